@@ -1,0 +1,58 @@
+"""Fast signal processing on directed graphs.
+
+The shift ``S`` has ``S[j, i] != 0`` for an edge i → j, so ``S @ x`` moves values along the arrows.
+A bare matrix passed as ``graph`` is always the shift, never the adjacency matrix.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+# The kernels load at once, so that threadpoolctl finds their OpenMP runtime and no fork is missed.
+from ._kernels import get_num_threads, set_num_threads
+from ._warnings import ConvergenceWarning
+
+if TYPE_CHECKING:
+    from . import filters, graphs, io
+    from ._config import show_config
+    from .filters import shift_powers
+    from .graph import Digraph
+    from .io import read_graph, read_signals
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "Digraph",
+    "filters",
+    "get_num_threads",
+    "graphs",
+    "io",
+    "read_graph",
+    "read_signals",
+    "set_num_threads",
+    "shift_powers",
+    "show_config",
+]
+
+_HOMES = {
+    "Digraph": "graph",
+    "read_graph": "io",
+    "read_signals": "io",
+    "shift_powers": "filters",
+    "show_config": "_config",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy one
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+            return globals()[name]
+        if name in __all__:
+            return _import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

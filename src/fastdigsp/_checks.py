@@ -1,0 +1,94 @@
+"""Checks of numbers and arrays at the public boundary. Each error names the argument."""
+
+import math
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
+    """The type to compute in: single precision stays, and all else becomes double."""
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
+    if dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold numbers, but its dtype is {dtype}.")
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
+    """An aligned float or complex array in native byte order. It may be the caller's own."""
+    if type(values) is not np.ndarray:
+        if hasattr(values, "tocsr"):
+            raise TypeError(f"{name} must be a dense array, not a sparse one; use .toarray().")
+        if hasattr(values, "mask") and np.ma.is_masked(values):
+            raise ValueError(f"{name} has masked entries; choose their value with .filled().")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype == object and all(isinstance(item, numbers.Number) for item in array.flat):
+        is_complex = any(isinstance(item, complex | np.complexfloating) for item in array.flat)
+        array = array.astype(complex if is_complex else float)
+    return array.astype(working_dtype(array.dtype, name), copy=not array.flags.aligned)
+
+
+def as_finite(values: ArrayLike, name: str, *, real: bool = False) -> NDArray[Any]:
+    """As `as_numbers`, but with no NaN or infinity."""
+    array = as_numbers(values, name)
+    if real and array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not complex.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = np.unravel_index(finite.argmin(), array.shape)
+        entry = f"{name}[{', '.join(map(str, where))}]" if where else "it"
+        raise ValueError(f"{name} must be finite, but {entry} is {array[where]}.")
+    return array
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """Make an array that we own read-only, and return a view that cannot be made writable."""
+    array.flags.writeable = False
+    if isinstance(array.base, np.ndarray):
+        array.base.flags.writeable = False
+    return array.view()
+
+
+def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}.")
+    return int(value)
+
+
+def as_real(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number within [low, high]."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}.")
+    if not low <= float(value) <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {bounds}, not {value}.")
+    return float(value)
+
+
+def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_memory(n_bytes: float, what: str, advice: str = "") -> None:
+    """Refuse work that cannot fit in this machine's memory, before the system has to."""
+    try:
+        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return
+    if 0 < total < n_bytes:
+        raise MemoryError(
+            f"{what} needs about {n_bytes / 2**30:,.0f} GiB, and this machine has "
+            f"{total / 2**30:,.0f} GiB. {advice}".strip()
+        )

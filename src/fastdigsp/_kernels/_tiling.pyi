@@ -1,0 +1,35 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+def by_row(
+    indptr: NDArray[Any],
+    indices: NDArray[Any],
+    order: NDArray[np.int64] | None,
+    rank: NDArray[np.int64] | None,
+    starts: NDArray[np.int64],
+    entries: NDArray[np.uint32],
+    origins: NDArray[Any],
+    n_threads: int,
+) -> None: ...
+def schedule_fetches(
+    starts: NDArray[np.int64], entries: NDArray[np.uint32], lookahead: int
+) -> NDArray[np.uint32]: ...
+def by_column(
+    indptr: NDArray[Any],
+    indices: NDArray[Any],
+    order: NDArray[np.int64] | None,
+    rank: NDArray[np.int64] | None,
+    tile_rows: NDArray[np.int64],
+    tile_entries: NDArray[np.int64],
+    tile_segments: NDArray[np.int64],
+    row_bits: int,
+    entries: NDArray[np.uint32],
+    origins: NDArray[Any],
+    segments: NDArray[np.int64],
+    n_threads: int,
+) -> None: ...
+def take(
+    values: NDArray[Any], origins: NDArray[Any], out: NDArray[Any], n_threads: int
+) -> None: ...

@@ -1,0 +1,126 @@
+"""Sparse matrices as the kernels take them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _tiling
+from .layout import Layout, entries_before, make_layout
+from .threads import threads_for
+
+
+class Tiles(NamedTuple):
+    """A stencil in one of the formats of tiling.pyx; the `Matrix` of gather.hpp."""
+
+    starts: NDArray[np.int64]
+    segments: NDArray[np.int64] | None
+    fetches: NDArray[np.uint32] | None
+    entries: NDArray[np.uint32]
+    row_bits: int
+    #: For each matrix, its real and any imaginary part, or no part if the stencil is uniform.
+    planes: list[list[NDArray[Any]]]
+
+
+class Stencil:
+    """Square matrices that share one CSR pattern, and whatever has been derived from them.
+
+    The arrays must be valid, contiguous and never change. Two threads may derive the same thing at
+    once; both get the right result, so there are no locks.
+    """
+
+    def __init__(
+        self, indptr: NDArray[Any], indices: NDArray[Any], values: Sequence[NDArray[Any]]
+    ) -> None:
+        self.indptr, self.indices, self.values = indptr, indices, values
+        self.n_nodes = indptr.size - 1
+        self._layouts: dict[bool, Layout] = {}
+        self._tiles: WeakKeyDictionary[Layout, dict[np.dtype[Any], Tiles]] = WeakKeyDictionary()
+
+    @cached_property
+    def transposed(self) -> Stencil:
+        """The transposes, as a second CSR pattern, so that an adjoint gathers too."""
+        from scipy.sparse import csr_array
+
+        single = len(self.values) == 1
+        data = self.values[0] if single else np.arange(self.indices.size, dtype=self.indptr.dtype)
+        shape = (self.n_nodes, self.n_nodes)
+        flipped = csr_array((data, self.indices, self.indptr), shape=shape).tocsc()
+        values = [flipped.data] if single else [plane[flipped.data] for plane in self.values]
+        return Stencil(flipped.indptr, flipped.indices, values)
+
+    @cached_property
+    def uniform_value(self) -> complex | None:
+        """The value of every entry, if there is just one. The kernels then read no values."""
+        first = self.values[0]
+        if len(self.values) == 1 and first.size and first[0] == first[-1]:
+            return first[0].item() if (first == first[0]).all() else None
+        return None
+
+    def layout(self, narrow: bool) -> Layout:
+        if narrow not in self._layouts:
+            self._layouts.setdefault(narrow, make_layout(self.indptr, self.indices, narrow))
+        return self._layouts[narrow]
+
+    def tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
+        """The matrices in a real `dtype`, under a layout that may be another stencil's."""
+        known = self._tiles.setdefault(layout, {})
+        if dtype not in known:
+            known.setdefault(dtype, self._make_tiles(layout, dtype))
+        return known[dtype]
+
+    def _make_tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
+        n_entries, order = self.indices.size, layout.order
+        rank = None
+        if order is not None:
+            rank = np.empty_like(order)
+            rank[order] = np.arange(self.n_nodes)
+        padding = layout.tile_rows[-1] - self.n_nodes
+        starts = np.pad(entries_before(self.indptr, order).astype(np.int64), (0, padding), "edge")
+        entries = np.empty(n_entries + layout.lookahead, dtype=np.uint32)
+        entries[n_entries:] = 0
+        origins = np.empty_like(self.indices)
+        n_threads = threads_for(32 * n_entries)
+        matrix = self.indptr, self.indices, order, rank
+
+        segments, fetches, row_bits = None, None, (layout.tallest - 1).bit_length()
+        if layout.by_column:
+            tile_entries = starts[layout.tile_rows]
+            most = np.minimum(np.diff(tile_entries), (self.n_nodes >> (32 - row_bits)) + 1)
+            starts = np.concatenate(([0], np.cumsum(most)))
+            segments = np.zeros((starts[-1], 3), dtype=np.int64)
+            _tiling.by_column(
+                *matrix, layout.tile_rows, tile_entries, starts, row_bits, entries, origins,
+                segments, n_threads,
+            )  # fmt: skip
+            used = np.flatnonzero(segments[:, 2])
+            starts, segments = np.searchsorted(used, starts).astype(np.int64), segments[used]
+        else:
+            _tiling.by_row(*matrix, starts, entries, origins, n_threads)
+            if layout.lookahead:
+                fetches = _tiling.schedule_fetches(starts, entries, layout.lookahead)
+
+        planes: list[list[NDArray[Any]]] = [[] for _ in self.values]
+        if self.uniform_value is None:
+            for parts, values in zip(planes, self.values, strict=True):
+                check_range(values, dtype)
+                for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
+                    parts.append(np.empty(n_entries, dtype=dtype))
+                    _tiling.take(part, origins, parts[-1], n_threads)
+        return Tiles(starts, segments, fetches, entries, row_bits, planes)
+
+
+def check_range(values: NDArray[Any], dtype: np.dtype[Any]) -> None:
+    """Refuse double-precision weights or taps that would become infinite in a float32 filter."""
+    if values.size and values.real.itemsize > dtype.itemsize:
+        largest = float(np.abs(values).max())
+        if largest > float(np.finfo(dtype).max):
+            raise OverflowError(
+                f"A weight or tap of size {largest:.3g} does not fit in {dtype}, the precision of "
+                "the signal. Convert the signal to double precision, or normalise the graph."
+            )

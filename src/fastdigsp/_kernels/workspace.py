@@ -1,0 +1,33 @@
+"""Work memory, kept between calls because mapping fresh pages can take as long as a filter step."""
+
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LARGEST_KEPT = 1 << 29
+
+# Popping and appending are atomic, so threads need no lock, and a fork cannot inherit a held one.
+_spare: deque[NDArray[np.uint8]] = deque(maxlen=1)
+
+
+def borrow(n_bytes: int) -> NDArray[np.uint8]:
+    """At least `n_bytes` of uninitialised memory, for this caller alone."""
+    try:
+        buffer = _spare.pop()
+    except IndexError:
+        pass
+    else:
+        if buffer.size >= n_bytes:
+            return buffer
+        del buffer
+    return np.empty(n_bytes, dtype=np.uint8)
+
+
+def give_back(buffer: NDArray[np.uint8]) -> None:
+    if buffer.size <= _LARGEST_KEPT:
+        _spare.append(buffer)
+
+
+def release() -> None:
+    _spare.clear()

@@ -1,0 +1,162 @@
+"""The spectral radius of any sparse matrix.
+
+The eigenvalues are those of the diagonal blocks that the strongly connected components give.
+Each block goes to the first method that suits it, and is skipped if a bound shows it cannot win.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from .._warnings import ConvergenceWarning
+from . import krylov
+from .elimination import Elimination, hermitian_radius, perron_root
+
+_TOLERANCE = 1e-13
+_TINY = 24  # blocks up to this size are solved densely, many at once
+_DENSE_FIRST = 400  # for signed blocks: dense before ARPACK, and dense after it fails
+_DENSE_AT_LAST = 4000
+_GROWTH_STEPS = 4000
+
+
+def spectral_radius(matrix: Any) -> float:
+    """The largest modulus of an eigenvalue of a canonical CSR matrix."""
+    matrix = matrix.astype(np.result_type(matrix.dtype, np.float64), copy=True)
+    n_parts, part = connected_components(abs(matrix), connection="strong")
+    sizes = np.bincount(part)
+    radius = float(np.abs(matrix.diagonal()[sizes[part] == 1]).max(initial=0))
+    if n_parts == matrix.shape[0]:
+        return radius
+
+    # Bring the blocks together, smallest first, and drop the entries between them.
+    if n_parts > 1:
+        matrix.data[np.repeat(part, np.diff(matrix.indptr)) != part[matrix.indices]] = 0
+        matrix.eliminate_zeros()
+        order = np.lexsort((part, sizes[part]))
+        matrix, sizes = matrix[order][:, order], np.sort(sizes)
+    starts = np.concatenate(([0], np.cumsum(sizes)))
+    for size in np.unique(sizes[(sizes > 1) & (sizes <= _TINY)]):
+        first, last = starts[np.searchsorted(sizes, [size, size + 1])]
+        radius = max(radius, _tiny_blocks(matrix[first:last, first:last], int(size)))
+
+    with np.errstate(over="ignore"):
+        sums = [np.ravel(abs(matrix).sum(axis=axis)) for axis in (0, 1)]
+    bounds = np.minimum(*(np.maximum.reduceat(line, starts[:-1]) for line in sums))
+    large = np.flatnonzero(sizes > _TINY)
+    for k in large[np.argsort(-bounds[large], kind="stable")]:
+        if bounds[k] > radius * (1 + _TOLERANCE):
+            span = slice(starts[k], starts[k + 1])
+            radius = max(radius, _irreducible(matrix[span, span], radius))
+    return radius
+
+
+def _dense(blocks: NDArray[Any]) -> float:
+    return float(np.abs(np.linalg.eigvals(blocks)).max())
+
+
+def _tiny_blocks(matrix: Any, size: int) -> float:
+    entries = matrix.tocoo()
+    blocks = np.zeros((matrix.shape[0], size), dtype=matrix.dtype)
+    blocks[entries.row, entries.col % size] = entries.data
+    return _dense(blocks.reshape(-1, size, size))
+
+
+def _irreducible(block: Any, floor: float) -> float:
+    """The radius of one block, or anything up to `floor` if it is no more than that."""
+    radius = _single_cycle(block)
+    if radius is not None:
+        return radius
+    scale = float(np.abs(block.data).max())
+    block = block / scale
+    if _has_removable_signs(block):
+        radius = _nonnegative(abs(block), floor / scale)
+    else:
+        radius = _signed(block)
+    if radius is None:
+        radius = krylov.growth_rate(block, _GROWTH_STEPS)
+        warnings.warn(
+            f"The outermost eigenvalues of a component of {block.shape[0]:,} nodes are too crowded "
+            f"or ill-conditioned to resolve. Its spectral radius, {radius * scale:.4g}, is an "
+            f"estimate from {_GROWTH_STEPS:,} power steps.",
+            ConvergenceWarning,
+            stacklevel=6,
+        )
+    return radius * scale
+
+
+def _single_cycle(block: Any) -> float | None:
+    """For d I plus one cycle, the eigenvalues are d plus the n-th roots of its weights' product."""
+    n, diagonal = block.shape[0], block.diagonal()
+    if block.nnz != (2 * n if diagonal[0] else n) or (diagonal != diagonal[0]).any():
+        return None
+    weights = block.data[block.indices != np.repeat(np.arange(n), np.diff(block.indptr))]
+    modulus = float(np.exp(np.log(np.abs(weights)).mean()))
+    if diagonal[0] == 0:
+        return modulus
+    roots = modulus * np.exp(1j * (np.angle(weights).sum() + 2 * np.pi * np.arange(n)) / n)
+    return float(np.abs(diagonal[0] + roots).max())
+
+
+def _has_removable_signs(block: Any) -> bool:
+    """Whether flipping the signs of some nodes, and perhaps of the whole, gives ``abs(block)``."""
+    if block.dtype.kind == "c":
+        return False
+    if block.data.min() > 0 or block.data.max() < 0:
+        return True
+    # Give each node a flipped twin. The twins stay apart exactly if every loop is positive.
+    positive, negative = block > 0, block < 0
+    return any(
+        connected_components(sp.bmat([[keep, flip], [flip, keep]]), directed=False)[0] == 2
+        for keep, flip in ((positive, negative), (negative, positive))
+    )
+
+
+def _power_bounds(block: Any, floor: float) -> tuple[float, float]:
+    """Collatz-Wielandt bounds on the Perron root, by power steps for as long as they pay."""
+    column_sums = np.ravel(block.sum(axis=0))
+    low, high = float(column_sums.min()), float(column_sums.max())
+    operator, x = krylov.as_operator(block), np.ones(block.shape[0])
+    earlier_gap = np.inf
+    for step in range(1000):
+        if high - low <= _TOLERANCE * high or high <= floor or x.min() < 1e-200:
+            break
+        if step % 25 == 0:
+            if high - low > 0.4 * earlier_gap:
+                break
+            earlier_gap = high - low
+        y = operator @ x
+        ratios = y / x
+        low, high = max(low, float(ratios.min())), min(high, float(ratios.max()))
+        x = y + low / 4 * x  # the shift damps the other eigenvalues of a periodic block
+        x /= x.max()
+    return low, high
+
+
+def _nonnegative(block: Any, floor: float) -> float | None:
+    low, high = _power_bounds(block, floor)
+    if high - low <= _TOLERANCE * high or high <= floor:
+        return high
+    elimination = Elimination(block)
+    if not elimination.is_cheap:
+        radius = krylov.checked_radius(block, "nonnegative", 300)
+        if radius is not None or not elimination.is_feasible:
+            return radius
+    return perron_root(block, elimination, low, high)
+
+
+def _signed(block: Any) -> float | None:
+    n = block.shape[0]
+    if n <= _DENSE_FIRST:
+        return _dense(block.toarray())
+    elimination = Elimination(block)
+    if abs(block - block.conj().T).max() <= _TOLERANCE:
+        radius = None if elimination.is_cheap else krylov.checked_radius(block, "hermitian", 300)
+        if radius is None and elimination.is_feasible:
+            return hermitian_radius(block, elimination, float(abs(block).sum(axis=1).max()))
+        return radius
+    radius = krylov.checked_radius(block, "general", 30 if elimination.is_cheap else 300)
+    return _dense(block.toarray()) if radius is None and n <= _DENSE_AT_LAST else radius

@@ -1,0 +1,85 @@
+"""The command line's grammar."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+
+def _taps(text: str) -> list[complex]:
+    try:
+        return [complex(tap) if "j" in tap else float(tap) for tap in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers such as 1,0.5,0.25"
+        ) from None
+
+
+def _columns(text: str) -> list[int | str]:
+    return [int(name) if name.isdecimal() else name for name in map(str.strip, text.split(","))]
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _delimiter(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+def _add_graph(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("graph", type=Path, metavar="GRAPH", help="edge list or Matrix Market file")
+    add = parser.add_argument_group("reading the graph").add_argument
+    add("--reverse", action="store_true", help="turn every edge round")
+    add(
+        "--orientation",
+        choices=["adjacency", "shift"],
+        default="adjacency",
+        help="whether a matrix's entry [i, j] is the edge i -> j (the default) or j -> i",
+    )
+    add("--header", action=argparse.BooleanOptionalAction, help="the first row names the columns")
+    add("--columns", type=_columns, metavar="SOURCE,TARGET[,WEIGHT]", help="names, or from 0")
+    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or 'tab'")
+    add("--comments", default="#%", metavar="CHARS", help="what begins a comment (default: #%%)")
+    add("--text-labels", action="store_true", help="keep numeric ids as text")
+    add("--encoding", help="if not UTF-8 or marked, such as cp1252")
+
+
+def _add_filter(parser: argparse.ArgumentParser) -> None:
+    _add_graph(parser)
+    add = parser.add_argument
+    add("signals", type=Path, metavar="SIGNALS", help=".npy or CSV file, with a row for each node")
+    add("--taps", type=_taps, required=True, metavar="H0,H1,...", help="lowest power first")
+    add("--normalize", choices=["spectral", "in", "out"], help="scale the shift first")
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=".npy, .csv or .tsv file")
+    add = parser.add_argument_group("reading a table of signals").add_argument
+    add("--signals-header", action=argparse.BooleanOptionalAction, help="as --header")
+    add("--labels", action=argparse.BooleanOptionalAction, help="it has a column of node labels")
+    add("--signals-delimiter", type=_delimiter, metavar="CHAR", help="as --delimiter")
+    add("--signals-encoding", metavar="ENCODING", help="as --encoding")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="fastdigsp", description="Fast signal processing on directed graphs."
+    )
+    parser.add_argument("--version", action="version", version=f"fastdigsp {version('fastdigsp')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # Abbreviations would stop working as soon as another option shared their start.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    demo = command("demo", "denoise signals on a generated digraph, and time it beside SciPy")
+    demo.add_argument("--nodes", type=_positive, default=200_000, help="default: %(default)s")
+    demo.add_argument("--signals", type=_positive, default=16, help="default: %(default)s")
+    _add_graph(command("info", "describe a graph file"))
+    _add_filter(command("filter", "apply h0 + h1 S + h2 S^2 + ... to signals"))
+
+    arguments = list(argv)
+    if "--taps" in arguments[:-1]:  # argparse would take "-1,2" for an option
+        k = arguments.index("--taps")
+        arguments[k : k + 2] = [f"--taps={arguments[k + 1]}"]
+    return parser.parse_args(arguments)

@@ -1,0 +1,223 @@
+"""Filters with a tap for each edge."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_finite, as_numbers, frozen
+from .._kernels import Assign, Emit, Load, Product, Stencil, Step, Term
+from ..graph import Digraph
+from ..graph._digraph import GraphLike, as_digraph
+from ..graph._matrices import as_square_csr, canonical, entry_rows, with_values
+from ._linear import LinearFilter, as_taps
+
+
+def _as_list(items: Any, name: str) -> list[Any]:
+    if sp.issparse(items) or not isinstance(items, Iterable):
+        raise TypeError(
+            f"{name} must be a sequence with one item for each step; wrap it in a list."
+        )
+    return list(items)
+
+
+def _as_matrix(matrix: Any, graph: Digraph, name: str) -> Any:
+    matrix = as_square_csr(matrix, name)
+    if matrix.shape[0] != graph.n_nodes:
+        raise ValueError(
+            f"{name} has shape {matrix.shape}, but the graph has {graph.n_nodes} nodes."
+        )
+    return matrix
+
+
+def _find_edges(matrix: Any, graph: Digraph, name: str, *, diagonal: bool) -> Any:
+    """Where each entry stands in ``shift.data``. It must be an edge, or on an allowed diagonal."""
+    shift = graph.shift
+    if np.array_equal(matrix.indptr, shift.indptr) and np.array_equal(
+        matrix.indices, shift.indices
+    ):
+        return slice(None)
+    if not matrix.nnz:
+        return slice(0)
+    targets, sources = entry_rows(matrix), matrix.indices
+    found = np.ravel(with_values(shift, np.arange(1, shift.nnz + 1))[targets, sources]) - 1
+    stray = (found < 0) & ((targets != sources) | (not diagonal))
+    if stray.any():
+        j, i = targets[stray.argmax()], sources[stray.argmax()]
+        hint = " It may be transposed." if shift[i, j] else ""
+        raise ValueError(
+            f"{name}[{j}, {i}] is not zero, but there is no edge from position {i} to {j}. Taps "
+            f"are laid out as the shift is.{hint}"
+        )
+    return found
+
+
+def _as_edge_values(taps: Any, graph: Digraph, name: str) -> NDArray[Any]:
+    """One tap for each edge, from such a vector or from a matrix."""
+    if not sp.issparse(taps) and (taps := as_numbers(taps, name)).ndim < 2:
+        if taps.shape != (graph.n_edges,):
+            raise ValueError(
+                f"edge_taps must have shape (n_taps - 1, {graph.n_edges}), one column for each "
+                f"edge, or be a sequence of matrices, but {name} has shape {taps.shape}."
+            )
+        return as_finite(taps, name)
+    matrix = _as_matrix(taps, graph, name)
+    values = np.zeros(graph.n_edges, dtype=matrix.dtype)
+    values[_find_edges(matrix, graph, name, diagonal=False)] = matrix.data
+    return values
+
+
+def _stencil_of(matrix: Any) -> Stencil:
+    return Stencil(matrix.indptr, matrix.indices, [matrix.data])
+
+
+class EdgeVariant(LinearFilter):
+    """The filter ``H = diag(h_0) + sum over l >= 1 of (H_l ∘ S) S^(l-1)``.
+
+    At each lag a node gives every in-neighbour a weight of its own. ``∘`` is the entrywise product.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    self_taps : (N,) array
+        ``h_0``.
+    edge_taps : (n_taps - 1, n_edges) array, or a sequence of n_taps - 1 matrices
+        The ``H_l``. Columns of the array follow ``graph.edges()``. Matrices are laid out as the
+        shift is, and are zero where it is.
+
+    Examples
+    --------
+    >>> H = fd.filters.EdgeVariant(fd.graphs.path(3), [1, 1, 1], [[10, 100]])
+    >>> H @ np.array([1.0, 2.0, 3.0])
+    array([  1.,  12., 203.])
+    """
+
+    def __init__(self, graph: GraphLike, self_taps: ArrayLike, edge_taps: Iterable[Any]) -> None:
+        graph = as_digraph(graph)
+        self._self_taps = as_taps(self_taps, "self_taps")
+        if self._self_taps.shape != (graph.n_nodes,):
+            raise ValueError(
+                f"self_taps must have shape ({graph.n_nodes},), one tap for each node, but its "
+                f"shape is {self._self_taps.shape}."
+            )
+        rows = [
+            _as_edge_values(taps, graph, f"edge_taps[{lag}]")
+            for lag, taps in enumerate(_as_list(edge_taps, "edge_taps"))
+        ]
+        empty = np.empty((0, graph.n_edges), dtype=graph.dtype)
+        self._edge_taps = frozen(np.stack(rows) if rows else empty)
+        super().__init__(graph, np.result_type(graph.dtype, self._self_taps, self._edge_taps))
+
+    @property
+    def self_taps(self) -> NDArray[Any]:
+        """The taps ``h_0``, of shape (N,); read-only."""
+        return self._self_taps.view()
+
+    @property
+    def edge_taps(self) -> NDArray[Any]:
+        """The taps of shape (n_taps - 1, n_edges), in the order of ``graph.edges()``; read-only."""
+        return self._edge_taps.view()
+
+    @cached_property
+    def _matrices(self) -> list[tuple[Stencil, int]]:
+        """S, then each ``H_l ∘ S``. Those that use every edge share a stencil, and so a pass."""
+        shift = self.graph.shift
+        full = [shift.data]
+        shared = Stencil(shift.indptr, shift.indices, full)
+        matrices = [(shared, 0)]
+        for taps in self._edge_taps:
+            values = taps * shift.data
+            if values.all():
+                matrices.append((shared, len(full)))
+                full.append(values)
+            else:
+                matrices.append((_stencil_of(canonical(with_values(shift, values), "H ∘ S")), 0))
+        return matrices
+
+    def _steps(self, transposed: bool) -> list[Step]:
+        def times(lag: int, panel: int) -> Term:
+            stencil, matrix = self._matrices[lag]
+            return Term(1, Product(stencil.transposed if transposed else stencil, panel, matrix))
+
+        n_lags, own = len(self._edge_taps), Term(self._self_taps, 2)
+        steps: list[Step] = [[Load(2)]]
+        if not n_lags:
+            return [[Load(2), Emit(0, [own])]]
+        if transposed:  # Horner's rule, with (H_l ∘ S).T x in the place of a tap times x
+            for lag in range(n_lags, 0, -1):
+                terms = [times(lag, 2)] + ([times(0, (lag + 1) % 2)] if lag < n_lags else [])
+                steps.append([Assign(lag % 2, terms) if lag > 1 else Emit(0, [*terms, own])])
+            return steps
+        for lag in range(1, n_lags + 1):  # panel 1 is the total, and S^l x alternates in 2 and 0
+            source, target = (2, 0) if lag % 2 else (0, 2)
+            terms = [times(lag, source), Term(1, 1) if lag > 1 else own]
+            advance: Step = [Assign(target, [times(0, source)]), Assign(1, terms)]
+            steps.append(advance if lag < n_lags else [Emit(0, terms)])
+        return steps
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.graph, self._self_taps, self._edge_taps), {}
+
+
+class RecursiveEdgeVariant(LinearFilter):
+    """The filter ``H = sum over k of Φ_k ... Φ_1 Φ_0``, which changes its weights at every hop.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        It says which entries the matrices may have. Its weights are not used.
+    matrices : sequence
+        ``Φ_0, Φ_1, ...``: dense or sparse, laid out as the shift is, and zero except on edges and
+        the diagonal. An ``(N,)`` array stands for a diagonal matrix.
+
+    Examples
+    --------
+    >>> graph = fd.graphs.path(3)
+    >>> H = fd.filters.RecursiveEdgeVariant(graph, [np.ones(3), 2 * graph.shift, 3 * graph.shift])
+    >>> H @ np.array([1.0, 0.0, 0.0])
+    array([1., 2., 6.])
+    """
+
+    def __init__(self, graph: GraphLike, matrices: Iterable[Any]) -> None:
+        graph = as_digraph(graph)
+        self._matrices = []
+        for k, matrix in enumerate(_as_list(matrices, "matrices")):
+            name = f"matrices[{k}]"
+            if not sp.issparse(matrix) and (matrix := as_numbers(matrix, name)).ndim == 1:
+                matrix = sp.dia_array((matrix[None], [0]), shape=matrix.shape * 2)
+            self._matrices.append(_as_matrix(matrix, graph, name))
+            _find_edges(self._matrices[-1], graph, name, diagonal=True)
+        if not self._matrices:
+            raise ValueError("matrices is empty; a filter needs at least one.")
+        super().__init__(graph, np.result_type(*{matrix.dtype for matrix in self._matrices}))
+        self._stencils = [_stencil_of(matrix) for matrix in self._matrices]
+
+    @property
+    def matrices(self) -> list[sp.csr_array]:
+        """Copies of the matrices ``Φ_k``."""
+        return [matrix.copy() for matrix in self._matrices]
+
+    def _steps(self, transposed: bool) -> list[Step]:
+        steps: list[Step] = [[Load(2)]]
+        last = len(self._stencils) - 1
+        if transposed:  # Φ_0.T (x + Φ_1.T (x + ...))
+            for k in range(last, -1, -1):
+                term = Term(
+                    1, Product(self._stencils[k].transposed, (k + 1) % 2 if k < last else 2)
+                )
+                steps.append([Assign(k % 2, [term, Term(1, 2)]) if k else Emit(0, [term])])
+            return steps
+        for k, stencil in enumerate(self._stencils):  # panel 1 is the total
+            source, target = (0, 2) if k % 2 else (2, 0)
+            term = Term(1, Product(stencil, source))
+            total = [term, Term(1, 1)] if k else [term]
+            steps.append(
+                [Assign(target, [term]), Assign(1, total)] if k < last else [Emit(0, total)]
+            )
+        return steps
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.graph, self._matrices), {}

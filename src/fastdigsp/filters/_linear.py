@@ -1,0 +1,147 @@
+"""What all linear filters share: the operator interface, transposes and the call to the kernels."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._checks import as_finite, frozen
+from .._kernels import Plan, Step
+from ..graph import Digraph
+from ..graph._signals import as_signals, check_output
+
+
+def as_taps(taps: ArrayLike, name: str = "taps") -> NDArray[Any]:
+    """A finite, non-empty, read-only copy."""
+    array = as_finite(taps, name)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; a filter needs at least one tap.")
+    return frozen(array.copy())
+
+
+def result_dtype(signal: np.dtype[Any], operator: np.dtype[Any]) -> np.dtype[Any]:
+    """The signal's precision, made complex if the operator is."""
+    return np.result_type(signal, np.complex64) if operator.kind == "c" else signal
+
+
+def run(plan: Plan, signals: NDArray[Any], out: NDArray[Any]) -> None:
+    signals = signals.astype(out.dtype, copy=False)
+    if signals.ndim == 1:
+        signals, out = signals[:, None], out[:, None]
+    plan.run(signals, out)
+
+
+class LinearFilter(LinearOperator):
+    """The base of the linear filters, for ``isinstance`` and annotations; not for subclassing.
+
+    ``H @ x`` filters a signal of shape ``(N,)`` or a batch of shape ``(N, n_signals)``, in the
+    precision of `x`. ``H.T`` and ``H.H`` are filters too, and run on the same kernels.
+    """
+
+    def __init__(
+        self, graph: Digraph, dtype: np.dtype[Any], n_outputs: int = 1, n_inputs: int = 1
+    ) -> None:
+        super().__init__(dtype, (n_outputs * graph.n_nodes, n_inputs * graph.n_nodes))
+        self._graph = graph
+        self._plans: dict[tuple[bool, bool], Plan] = {}
+
+    def _steps(self, transposed: bool) -> list[Step]:
+        """The recurrence of the filter or of its transpose."""
+        raise TypeError(
+            "LinearFilter is a base class; use Polynomial or another of its subclasses."
+        )
+
+    def _plan(self, transposed: bool, conjugate: bool) -> Plan:
+        key = transposed, conjugate and self.dtype.kind == "c"
+        if key not in self._plans:
+            stencil = self._graph._stencil.transposed if transposed else self._graph._stencil
+            self._plans[key] = Plan(stencil, self._steps(transposed), conjugate=key[1])
+        return self._plans[key]
+
+    @property
+    def graph(self) -> Digraph:
+        """The graph that the filter was built on."""
+        return self._graph
+
+    def apply(self, x: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """Filter signals; the same as ``H @ x``.
+
+        Parameters
+        ----------
+        x : (N,) or (N, n_signals) array
+        out : array, optional
+            Where to write the result. It has the result's shape and dtype, in any memory order,
+            and does not overlap `x`.
+        """
+        graph = self._graph
+        signals = as_signals(x, graph, n_blocks=self.shape[1] // graph.n_nodes)
+        shape, dtype = (self.shape[0], *signals.shape[1:]), result_dtype(signals.dtype, self.dtype)
+        if out is None:
+            out = np.empty(shape, dtype=dtype)
+        else:
+            check_output(out, shape, dtype, x if isinstance(x, np.ndarray) else signals)
+        run(self._plan(False, False), signals, np.asarray(out))
+        return out
+
+    def dot(self, x: Any) -> Any:
+        if type(x) is not np.ndarray and (isinstance(x, LinearOperator) or np.isscalar(x)):
+            return super().dot(x)
+        return self._matmat(x)
+
+    def __matmul__(self, x: Any) -> Any:
+        return self.apply(x) if type(x) is np.ndarray else super().__matmul__(x)
+
+    def _matvec(self, x: Any) -> NDArray[Any]:
+        return self.apply(x)
+
+    def _matmat(self, x: Any) -> NDArray[Any]:
+        return self.apply(x.toarray() if issparse(x) else x)
+
+    def _rmatvec(self, x: Any) -> NDArray[Any]:
+        return self._adjoint()._matvec(x)
+
+    def _rmatmat(self, x: Any) -> NDArray[Any]:
+        return self._adjoint()._matmat(x)
+
+    def _transpose(self) -> LinearFilter:
+        return self._flipped(True, False)
+
+    def _adjoint(self) -> LinearFilter:
+        return self._flipped(True, True)
+
+    def _flipped(self, transposed: bool, conjugate: bool) -> LinearFilter:
+        return _Flipped(self, transposed, conjugate) if transposed or conjugate else self
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        """The constructor's arguments. A pickle holds just these, and so none of the caches."""
+        return (self._graph, self.dtype), {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (type(self),), self._arguments()
+
+    def __setstate__(self, state: tuple[tuple[Any, ...], dict[str, Any]]) -> None:
+        type(self).__init__(self, *state[0], **state[1])
+
+
+class _Flipped(LinearFilter):
+    """The transpose, conjugate or adjoint of a filter, which keeps the plans for them all."""
+
+    def __init__(self, original: LinearFilter, transposed: bool, conjugate: bool) -> None:
+        blocks = [size // original.graph.n_nodes for size in original.shape]
+        super().__init__(original.graph, original.dtype, *(blocks[::-1] if transposed else blocks))
+        self._original, self._transposed, self._conjugate = original, transposed, conjugate
+
+    def _plan(self, transposed: bool, conjugate: bool) -> Plan:
+        return self._original._plan(transposed ^ self._transposed, conjugate ^ self._conjugate)
+
+    def _flipped(self, transposed: bool, conjugate: bool) -> LinearFilter:
+        return self._original._flipped(transposed ^ self._transposed, conjugate ^ self._conjugate)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        flips = (["T"] if self._transposed != self._conjugate else []) + ["H"] * self._conjugate
+        return attrgetter(".".join(flips)), (self._original,)

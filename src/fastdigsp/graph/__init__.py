@@ -1,0 +1,5 @@
+"""Directed graphs and their shifts."""
+
+from ._digraph import Digraph
+
+__all__ = ["Digraph"]

@@ -1,0 +1,328 @@
+"""The directed graph."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_real, check_choice, frozen
+from .._kernels import Stencil
+from . import _shifts
+from ._edges import shift_from_edges
+from ._labels import as_labels, as_nodes, match_rows
+from ._matrices import as_square_csr, canonical, entry_rows, with_values
+
+Labels: TypeAlias = Iterable[Hashable]
+
+
+class Digraph:
+    """An immutable weighted directed graph with labelled nodes.
+
+    Build one with a ``from_`` method, whose name says which way it reads its input. Repeated edges
+    add up, self-loops are kept, and an edge whose total weight is zero is no edge.
+
+    Examples
+    --------
+    >>> graph = fd.Digraph.from_edges(["a", "b"], ["b", "c"], [2, 3])
+    >>> graph.nodes.tolist()
+    ['a', 'b', 'c']
+    >>> graph.shift @ np.array([1.0, 0.0, 0.0])  # the value at a moves to b
+    array([0., 2., 0.])
+    """
+
+    _stencil: Stencil
+    _labels: NDArray[Any] | None
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError(
+            "Say which way the edges point: use Digraph.from_adjacency(W), Digraph.from_shift(S) "
+            "or Digraph.from_edges(sources, targets)."
+        )
+
+    @classmethod
+    def _adopt(cls, shift: Any, labels: NDArray[Any] | None = None) -> Digraph:
+        """Wrap a canonical CSR shift and distinct labels, to which nobody else can write."""
+        graph = cls.__new__(cls)
+        graph._stencil = Stencil(frozen(shift.indptr), frozen(shift.indices), [frozen(shift.data)])
+        graph._labels = None if labels is None else frozen(labels)
+        return graph
+
+    @classmethod
+    def from_edges(
+        cls,
+        sources: Labels,
+        targets: Labels,
+        weights: ArrayLike | None = None,
+        *,
+        nodes: Labels | None = None,
+        n_nodes: int | None = None,
+    ) -> Digraph:
+        """The graph with an edge ``sources[k]`` → ``targets[k]`` for each k.
+
+        Parameters
+        ----------
+        sources, targets : sequences of n_edges labels
+        weights : (n_edges,) array or a number, optional
+            One by default.
+        nodes : sequence of labels, optional
+            All the nodes, in order. By default they are the labels that occur, sorted.
+        n_nodes : int, optional
+            The number of nodes. With it, `sources` and `targets` are positions from 0.
+        """
+        return cls._adopt(*shift_from_edges(sources, targets, weights, nodes, n_nodes))
+
+    @classmethod
+    def from_shift(cls, S: Any, *, nodes: Labels | None = None) -> Digraph:
+        """The graph in which ``S[j, i]`` is the weight of the edge i → j.
+
+        `S` is dense or sparse, and is copied. `nodes` labels its rows and columns.
+        """
+        return cls._from_matrix(S, "The shift", nodes)
+
+    @classmethod
+    def from_adjacency(cls, W: Any, *, nodes: Labels | None = None) -> Digraph:
+        """The graph in which ``W[i, j]`` is the weight of the edge i → j.
+
+        This is the convention of NetworkX, PyGSP and ``scipy.sparse.csgraph``.
+        `W` is dense or sparse, and is copied. `nodes` labels its rows and columns.
+        """
+        flipped = cls._from_matrix(W, "The adjacency matrix", nodes)
+        return cls._adopt(flipped.shift.T.tocsr(), flipped._labels)
+
+    @classmethod
+    def _from_matrix(cls, matrix: Any, name: str, nodes: Labels | None) -> Digraph:
+        shift = as_square_csr(matrix, name)
+        if hasattr(matrix, "iloc"):  # a DataFrame, whose rows and columns may differ in order
+            columns = as_nodes(matrix.columns)
+            shift = shift[match_rows(as_labels(matrix.index, name), columns, name)]
+            nodes = columns if nodes is None else nodes
+        return cls._adopt(shift, None if nodes is None else as_nodes(nodes, shift.shape[0]))
+
+    @classmethod
+    def from_networkx(
+        cls, g: Any, *, nodes: Labels | None = None, weight: str | None = "weight"
+    ) -> Digraph:
+        """The graph of any NetworkX class. An undirected edge gives both directions.
+
+        Parameters
+        ----------
+        g : networkx.Graph
+        nodes : sequence of labels, optional
+            The nodes of `g` in the order wanted; by default, in the order of ``g.nodes``.
+        weight : str or None
+            The edge attribute to read, taken as 1 where it is absent. ``None`` ignores weights.
+        """
+        if not hasattr(g, "is_multigraph"):
+            raise TypeError(f"g must be a NetworkX graph, not {type(g).__name__}.")
+        edges = [
+            (i, j, 1.0 if weight is None else attributes.get(weight, 1.0))
+            for i, j, attributes in g.edges(data=True)
+        ]
+        if not g.is_directed():
+            edges += [(j, i, value) for i, j, value in edges if i != j]
+        labels = as_labels(g.nodes, "g")
+        order = labels if nodes is None else as_nodes(nodes)
+        match_rows(order, labels, "nodes")
+        sources, targets, weights = zip(*edges, strict=True) if edges else ((), (), ())
+        return cls.from_edges(sources, targets, weights, nodes=order)
+
+    @classmethod
+    def from_pygsp(cls, g: Any) -> Digraph:
+        """The graph whose adjacency matrix is a PyGSP graph's ``W``."""
+        if not hasattr(g, "W"):
+            raise TypeError(f"g must be a PyGSP graph, not {type(g).__name__}.")
+        return cls.from_adjacency(g.W)
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes, N."""
+        return self._stencil.n_nodes
+
+    @property
+    def n_edges(self) -> int:
+        """The number of distinct edges, self-loops included."""
+        return self._stencil.indices.size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the weights: float32, float64, complex64 or complex128."""
+        return self._stencil.values[0].dtype
+
+    @property
+    def nodes(self) -> NDArray[Any]:
+        """The label of each row of a signal; 0 to N - 1 if none were given."""
+        return frozen(np.arange(self.n_nodes)) if self._labels is None else self._labels.view()
+
+    @property
+    def shift(self) -> sp.csr_array:
+        """The read-only matrix S, with ``S[j, i]`` the weight of i → j."""
+        return _view(self._stencil)
+
+    @property
+    def adjacency(self) -> sp.csr_array:
+        """The read-only transpose of the shift: ``[i, j]`` is the weight of i → j."""
+        return _view(self._stencil.transposed)
+
+    def edges(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """The source positions, target positions and weights, sorted by target and then source.
+
+        This is the order of ``shift.data``, and of all arrays with one value for each edge.
+        """
+        shift = self.shift
+        return shift.indices.copy(), entry_rows(shift), shift.data.copy()
+
+    def degrees(self, direction: Literal["in", "out"]) -> NDArray[Any]:
+        """The total weight of the edges into or out of each node."""
+        check_choice(direction, "direction", ("in", "out"))
+        return _shifts.degrees(self.shift, direction).astype(self.dtype, copy=False)
+
+    def to_scipy(self, orientation: Literal["adjacency", "shift"] = "adjacency") -> sp.csr_array:
+        """A writable copy of the adjacency matrix (as ``csgraph`` reads it) or of the shift."""
+        check_choice(orientation, "orientation", ("adjacency", "shift"))
+        return self.shift.copy() if orientation == "shift" else self.shift.T.tocsr()
+
+    def to_networkx(self) -> Any:
+        """A ``networkx.DiGraph`` with the same labels, node order and ``weight`` attributes."""
+        try:
+            import networkx
+        except ImportError as error:
+            raise ImportError("to_networkx needs NetworkX: pip install networkx") from error
+        nodes, (sources, targets, weights) = self.nodes, self.edges()
+        g = networkx.DiGraph()
+        g.add_nodes_from(nodes.tolist())
+        g.add_weighted_edges_from(
+            zip(nodes[sources].tolist(), nodes[targets].tolist(), weights.tolist(), strict=True)
+        )
+        return g
+
+    def reverse(self) -> Digraph:
+        """The graph with every edge turned round. Its shift is the transpose of this one's."""
+        return Digraph._adopt(self.adjacency, self._labels)
+
+    def spectral_radius(self) -> float:
+        """The largest modulus of an eigenvalue of the shift; 0 for a graph without cycles.
+
+        It is computed once, one strongly connected component at a time.
+
+        Examples
+        --------
+        >>> fd.graphs.cycle(100_000).spectral_radius(), fd.graphs.path(100_000).spectral_radius()
+        (1.0, 0.0)
+        """
+        return self._spectral_radius
+
+    @cached_property
+    def _spectral_radius(self) -> float:
+        from .._solvers.spectral_radius import spectral_radius
+
+        return spectral_radius(self.shift)
+
+    def normalized(self, kind: Literal["spectral", "in", "out"] = "spectral") -> Digraph:
+        """The same edges with scaled weights.
+
+        Parameters
+        ----------
+        kind : {"spectral", "in", "out"}
+            ``"spectral"`` divides by the spectral radius. Where that is zero, as on any acyclic
+            graph, it divides by ``sqrt(|S|_1 |S|_inf)``, a bound on the 2-norm.
+            ``"in"`` makes the rows of S sum to one, so that S averages over in-neighbours.
+            ``"out"`` makes the columns sum to one, so that S takes a step of a random walk.
+            The row of a source and the column of a sink stay zero.
+        """
+        check_choice(kind, "kind", ("spectral", "in", "out"))
+        shift = self.shift
+        if kind != "spectral":
+            return self._derive(_shifts.divide_by_degree(shift, kind, self.nodes))
+        scale = self.spectral_radius()
+        if scale == 0:
+            norms = [_shifts.degrees(abs(shift), direction).max() for direction in ("in", "out")]
+            scale = np.sqrt(norms).prod()
+        return self._derive(with_values(shift, _shifts.in_double(shift).data / scale))
+
+    def laplacian(
+        self,
+        kind: Literal["in", "out", "symmetrized", "random_walk", "chung", "magnetic"],
+        *,
+        charge: float | None = None,
+        teleport: float | None = None,
+    ) -> Digraph:
+        """A Laplacian, as a graph on the same nodes whose ``shift`` is the matrix.
+
+        Parameters
+        ----------
+        kind : str
+            ``"in"``: ``D_in - S``, whose rows sum to zero.
+            ``"out"``: ``D_out - S``, whose columns sum to zero.
+            ``"symmetrized"``: ``D - (S + S.T) / 2``.
+            ``"random_walk"``: ``I - inv(D_in) S``, with a zero row at each source.
+            ``"chung"``: ``I - D^(-1/2) F D^(-1/2)``, where F is the symmetrised stationary flow of
+            a walk along the edges and D holds its row sums.
+            ``"magnetic"``: ``D - (S + S.T) / 2 * exp(2j pi charge (S - S.T) / (S + S.T))``, taken
+            entry by entry, with the D of ``"symmetrized"``. It is Hermitian.
+        charge : float, optional
+            For ``"magnetic"``; 0.25 by default.
+        teleport : float, optional
+            For ``"chung"``: the chance that the walker jumps to a uniformly random node, as it
+            always does from a sink. Jumps shape the stationary distribution but add no flow, so the
+            matrix stays sparse. By default 0 on a strongly connected graph, and otherwise 0.05.
+
+        Examples
+        --------
+        >>> fd.graphs.path(3).laplacian("in").shift.toarray()
+        array([[ 0.,  0.,  0.],
+               [-1.,  1.,  0.],
+               [ 0., -1.,  1.]])
+        """
+        check_choice(kind, "kind", _shifts.LAPLACIANS)
+        for name, value, owner in ("charge", charge, "magnetic"), ("teleport", teleport, "chung"):
+            if value is not None and kind != owner:
+                raise ValueError(f"{name} applies to the {owner!r} Laplacian, not to {kind!r}.")
+        charge = 0.25 if charge is None else as_real(charge, "charge")
+        teleport = None if teleport is None else as_real(teleport, "teleport", 0, 1)
+        return self._derive(_shifts.laplacian(self.shift, kind, self.nodes, charge, teleport))
+
+    def _derive(self, shift: Any) -> Digraph:
+        """A graph with these labels and this precision."""
+        dtype = np.result_type(self.dtype, np.complex64) if shift.dtype.kind == "c" else self.dtype
+        shift = canonical(shift.astype(dtype, copy=False), "The result")
+        return Digraph._adopt(shift, self._labels)
+
+    def __repr__(self) -> str:
+        return f"<Digraph of {self.n_nodes:,} nodes and {self.n_edges:,} edges, {self.dtype}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        shift = self.shift
+        return {"csr": (shift.data, shift.indices, shift.indptr), "nodes": self._labels}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        n_nodes = len(state["csr"][2]) - 1
+        shift = sp.csr_array(state["csr"], shape=(n_nodes, n_nodes))
+        vars(self).update(vars(Digraph.from_shift(shift, nodes=state["nodes"])))
+
+
+def _view(stencil: Stencil) -> sp.csr_array:
+    """A new matrix object on read-only arrays, so that nothing done to it reaches the graph."""
+    arrays = (stencil.values[0], stencil.indices, stencil.indptr)
+    matrix = sp.csr_array(tuple(map(frozen, arrays)), shape=(stencil.n_nodes, stencil.n_nodes))
+    matrix.has_canonical_format = True
+    return matrix
+
+
+#: A `Digraph`, or a dense or sparse matrix, which is taken as the shift.
+GraphLike: TypeAlias = "Digraph | sp.sparray | sp.spmatrix | ArrayLike"
+
+
+def as_digraph(graph: GraphLike) -> Digraph:
+    if isinstance(graph, Digraph):
+        return graph
+    for attribute, constructor in ("is_multigraph", "from_networkx"), ("lap_type", "from_pygsp"):
+        if hasattr(graph, attribute):
+            raise TypeError(
+                f"graph must be a Digraph or a shift matrix; convert it with Digraph.{constructor}."
+            )
+    return Digraph._from_matrix(graph, "graph", None)

@@ -1,0 +1,103 @@
+"""Shifts derived from another: degree normalisations and Laplacians, all in double precision."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ._labels import quote
+from ._matrices import entry_rows, with_values
+
+LAPLACIANS = ("in", "out", "symmetrized", "random_walk", "chung", "magnetic")
+_DEFAULT_TELEPORT = 0.05
+
+
+def in_double(shift: Any) -> Any:
+    return shift.astype(np.result_type(shift.dtype, np.float64), copy=False)
+
+
+def degrees(shift: Any, direction: str) -> NDArray[Any]:
+    """The total weight into ("in") or out of ("out") each node."""
+    shift = in_double(shift)
+    return (shift if direction == "in" else shift.T) @ np.ones(shift.shape[0])
+
+
+def check_nonnegative(shift: Any, purpose: str) -> None:
+    if shift.dtype.kind == "c":
+        raise ValueError(f"{purpose} needs real, non-negative weights, but these are complex.")
+    if shift.nnz and shift.data.min() < 0:
+        raise ValueError(f"{purpose} needs non-negative weights, but one is {shift.data.min():g}.")
+
+
+def divide_by_degree(shift: Any, direction: str, nodes: NDArray[Any]) -> Any:
+    """Scale rows ("in") or columns ("out") to sum to one. Those with no entries stay empty."""
+    owners = entry_rows(shift) if direction == "in" else shift.indices
+    totals = degrees(shift, direction)
+    magnitudes = degrees(abs(shift), direction)
+    if not np.isfinite(magnitudes).all():
+        raise OverflowError(f"The {direction}-degrees overflow; scale the weights down.")
+    cancelled = (magnitudes > 0) & (np.abs(totals) <= 4 * np.finfo(shift.dtype).eps * magnitudes)
+    if cancelled.any():
+        raise ValueError(
+            f"The {direction}-weights of node {quote(nodes[cancelled])} add up to zero, so they "
+            "cannot be scaled to sum to one. Use normalized('spectral')."
+        )
+    return with_values(shift, shift.data / totals[owners])
+
+
+def _diagonal(values: NDArray[Any]) -> Any:
+    return sp.dia_array((values[None], [0]), shape=(values.size, values.size)).tocsr()
+
+
+def _combinatorial(shift: Any, direction: str) -> Any:
+    # Self-loops cancel in D - S; removing them first makes that exact.
+    shift = shift - _diagonal(shift.diagonal())
+    return _diagonal(degrees(shift, direction)) - shift
+
+
+def _magnetic(shift: Any, charge: float) -> Any:
+    both = (shift + 1j * shift.T).tocsr()  # holds each pair's two weights in one entry
+    forward, backward = both.data.real, both.data.imag
+    total = forward + backward
+    phase = 2 * np.pi * charge * (forward - backward) / total
+    hermitian = with_values(both, total / 2 * np.exp(1j * phase))
+    return _diagonal(degrees(with_values(both, total / 2), "in")) - hermitian
+
+
+def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
+    from scipy.sparse.csgraph import connected_components
+
+    from .._solvers.stationary import stationary_distribution
+
+    n_parts = connected_components(shift.copy(), connection="strong", return_labels=False)
+    if teleport is None:
+        teleport = 0.0 if n_parts == 1 else _DEFAULT_TELEPORT
+    if teleport == 0 and n_parts > 1:
+        raise ValueError(
+            f"With teleport=0 the graph must be strongly connected, but it has {n_parts} strong "
+            "components. Leave teleport out, or give a positive value."
+        )
+    walk = divide_by_degree(shift, "out", nodes)
+    if walk.nnz == 0:
+        return walk
+    flow = with_values(walk, walk.data * stationary_distribution(walk, teleport)[walk.indices])
+    flow = ((flow + flow.T) / 2).tocsr()
+    root = np.sqrt(degrees(flow, "in"))
+    scaled = with_values(flow, flow.data / (root[entry_rows(flow)] * root[flow.indices]))
+    return _diagonal((root > 0).astype(float)) - scaled
+
+
+def laplacian(
+    shift: Any, kind: str, nodes: NDArray[Any], charge: float, teleport: float | None
+) -> Any:
+    """The matrices that `Digraph.laplacian` describes."""
+    shift = in_double(shift)
+    if kind in ("in", "out"):
+        return _combinatorial(shift, kind)
+    if kind == "symmetrized" and shift.dtype.kind != "c":
+        return _combinatorial((shift + shift.T) / 2, "in")
+    check_nonnegative(shift, f"The {kind!r} Laplacian")
+    if kind == "random_walk":
+        return _combinatorial(divide_by_degree(shift, "in", nodes), "in")
+    return _magnetic(shift, charge) if kind == "magnetic" else _chung(shift, nodes, teleport)

@@ -1,0 +1,142 @@
+"""Random digraphs with unit weights, in time proportional to the number of edges."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_real
+from ..graph import Digraph
+from ..graph._matrices import check_size, from_triplets
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def _successes(rng: np.random.Generator, n_trials: int, p: float) -> NDArray[np.int64]:
+    """Which of `n_trials` independent trials succeed, found by drawing the gaps between them."""
+    found = [np.empty(0, dtype=np.int64)]
+    last = -1
+    while p > 0 and last < n_trials - 1:
+        expected = (n_trials - last) * p
+        gaps = rng.geometric(p, int(expected + 4 * expected**0.5) + 1)
+        positions = last + np.cumsum(np.clip(gaps, 1, n_trials + 1))
+        beyond = positions >= n_trials
+        if beyond.any():
+            found.append(positions[: beyond.argmax()])
+            break
+        found.append(positions)
+        last = int(positions[-1])
+    return np.concatenate(found)
+
+
+def block_model(sizes: Sequence[int], probabilities: ArrayLike, *, seed: Seed = 0) -> Digraph:
+    """The directed stochastic block model.
+
+    Parameters
+    ----------
+    sizes : sequence of int
+        The number of nodes in each block. Nodes are numbered block by block.
+    probabilities : (n_blocks, n_blocks) array
+        ``probabilities[a][b]`` is the chance of an edge from a node of block a to one of block b.
+    seed : int, numpy.random.Generator or None
+
+    Examples
+    --------
+    >>> fd.graphs.block_model([1, 2], [[0, 1], [0, 0]]).adjacency.toarray()
+    array([[0., 1., 1.],
+           [0., 0., 0.],
+           [0., 0., 0.]])
+    """
+    if np.ndim(sizes) != 1 or not len(sizes):
+        raise ValueError(f"sizes must list the number of nodes in each block, not {sizes!r}.")
+    sizes = [as_count(size, "Each of sizes") for size in sizes]
+    chances = as_finite(probabilities, "probabilities", real=True)
+    if chances.shape != (len(sizes), len(sizes)):
+        raise ValueError(
+            f"probabilities must have shape {(len(sizes), len(sizes))}, a row and a column for "
+            f"each block, but its shape is {chances.shape}."
+        )
+    for extreme in chances.min(), chances.max():
+        as_real(extreme, "probabilities", 0, 1)
+    counts = np.array(sizes, dtype=float)
+    check_size(sum(sizes), counts @ chances @ counts)
+
+    rng = np.random.default_rng(seed)
+    starts = np.cumsum([0, *sizes])
+    sources, targets = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
+    for b, a in zip(*np.nonzero(chances.T), strict=True):
+        pairs = _successes(rng, sizes[a] * sizes[b], float(chances[a, b]))
+        target, source = np.divmod(pairs, sizes[a])
+        kept = (source != target) if a == b else slice(None)
+        sources.append(source[kept] + starts[a])
+        targets.append(target[kept] + starts[b])
+    return Digraph.from_edges(np.concatenate(sources), np.concatenate(targets), n_nodes=sum(sizes))
+
+
+def erdos_renyi(n: int, p: float, *, seed: Seed = 0) -> Digraph:
+    """Each of the ``n (n - 1)`` possible edges is present with probability `p`.
+
+    For about d edges into each node, take ``p = d / n``.
+
+    Examples
+    --------
+    >>> fd.graphs.erdos_renyi(4, 1.0).n_edges
+    12
+    """
+    return block_model([as_count(n, "n")], [[as_real(p, "p", 0, 1)]], seed=seed)
+
+
+def random_acyclic(n: int, p: float, *, seed: Seed = 0) -> Digraph:
+    """Each edge i → j with i < j is present with probability `p`, so S is lower triangular.
+
+    Examples
+    --------
+    >>> fd.graphs.random_acyclic(50, 0.2).spectral_radius()
+    0.0
+    """
+    n, p = as_count(n, "n"), as_real(p, "p", 0, 1)
+    check_size(n, n * n * p / 2)
+    pairs = _successes(np.random.default_rng(seed), n * (n - 1) // 2, p)
+    nodes = np.arange(n, dtype=np.int64)
+    first_pair = nodes * (nodes - 1) // 2
+    targets = np.searchsorted(first_pair, pairs, side="right") - 1
+    return Digraph.from_edges(pairs - first_pair[targets], targets, n_nodes=n)
+
+
+def scale_free(n: int, mean_degree: float, *, exponent: float = 2.5, seed: Seed = 0) -> Digraph:
+    """A graph with hubs, whose in- and out-degrees follow independent power laws.
+
+    Each of ``n * mean_degree`` edges picks its two ends at random, the node of rank r with weight
+    ``r ** (-1 / (exponent - 1))``. Self-loops and repeats are dropped, so slightly fewer remain.
+
+    Parameters
+    ----------
+    n : int
+    mean_degree : float
+    exponent : float
+        Above 2. The share of nodes of degree k falls as ``k ** -exponent``.
+    seed : int, numpy.random.Generator or None
+
+    Examples
+    --------
+    >>> degrees = fd.graphs.scale_free(10_000, 5).degrees("in")
+    >>> bool(degrees.max() > 50 * degrees.mean())
+    True
+    """
+    n = as_count(n, "n")
+    n_edges = round(n * as_real(mean_degree, "mean_degree", 0, n - 1))
+    if as_real(exponent, "exponent") <= 2:
+        raise ValueError(f"exponent must be above 2, for a finite mean degree, not {exponent}.")
+    check_size(n, n_edges)
+    rng = np.random.default_rng(seed)
+    weights = np.arange(1, n + 1) ** (-1 / (exponent - 1))
+    sources, targets = (
+        np.repeat(np.arange(n), rng.multinomial(n_edges, rng.permutation(weights / weights.sum())))
+        for _ in range(2)
+    )
+    rng.shuffle(sources)
+    kept = sources != targets
+    shift = from_triplets(targets[kept], sources[kept], np.ones(kept.sum()), n)
+    shift.data[:] = 1
+    return Digraph.from_shift(shift)

@@ -1,0 +1,162 @@
+// Panels, and the loops over their rows that need no matrix, each compiled for every width.
+//
+// A panel is a 64-byte aligned, row-major block of `width` columns; `width` is a power of two and a
+// row takes at most MAX_ROW_BYTES. Tiles start and end at multiples of ROW_MULTIPLE rows.
+#pragma once
+
+#include <algorithm>
+#include <type_traits>
+
+#include "vector.hpp"
+
+namespace fastdigsp {
+
+using std::int64_t;
+using std::uint32_t;
+
+constexpr int MAX_ROW_BYTES = 256;
+constexpr int ROW_MULTIPLE = 16;
+constexpr int STREAM_AHEAD_BYTES = 2048;
+
+// scale * slot, times node_scale[row] if there is one, times the imaginary unit if `rotated`.
+struct Term {
+    double scale;
+    const void* node_scale;
+    int slot, rotated;
+};
+
+// Slots from 0 up are panels, which all threads see. Slots from -1 down are one thread's sums for
+// the rows from `first_row`.
+struct Frame {
+    void *panels, *sums;
+    int64_t panel_bytes, sum_bytes, first_row;
+    int width;
+};
+
+// The caller's array, with strides in real numbers. A complex number takes two panel columns.
+struct Signals {
+    void* data;
+    const int64_t* order;  // the caller's row for each of ours, or null if they are the same
+    int64_t n_nodes, row_stride, column_stride, first_column;
+    int n_columns, is_complex;
+};
+
+inline char* locate(const Frame& frame, int slot, int64_t row, int itemsize) {
+    if (slot >= 0)
+        return static_cast<char*>(frame.panels) + slot * frame.panel_bytes +
+               row * frame.width * itemsize;
+    return static_cast<char*>(frame.sums) + ~slot * frame.sum_bytes +
+           (row - frame.first_row) * frame.width * itemsize;
+}
+
+// Calls `body` with the width as a compile-time constant.
+template <class T, int W = 1, class Body>
+inline void with_width(int width, Body body) {
+    if (width == W)
+        body(std::integral_constant<int, W>());
+    else if constexpr (W * sizeof(T) < MAX_ROW_BYTES)
+        with_width<T, 2 * W>(width, body);
+}
+
+// ROWS rows of a term that is rotated or has a scale for each node, without its overall scale.
+template <class T, int W, int ROWS>
+inline void expand_term(const Term& term, const T* __restrict from, int64_t row,
+                        T* __restrict to) {
+    if (term.rotated) {
+        for (int k = 0; k < ROWS * W; k += 2) {
+            to[k] = -from[k + 1];
+            to[k + 1] = from[k];
+        }
+    } else {
+        std::memcpy(to, from, ROWS * W * sizeof(T));
+    }
+    if (!term.node_scale) return;
+    const T* __restrict scales = static_cast<const T*>(term.node_scale) + row;
+    for (int r = 0; r < ROWS; ++r)
+        for (int k = 0; k < W; ++k) to[r * W + k] *= scales[r];
+}
+
+// to = the sum of the terms over rows [start, stop). It may be one of them.
+template <class T>
+void combine(const Frame& shared_frame, const Term* terms, int n_terms, int64_t start, int64_t stop,
+             T* to, bool streaming) {
+    const Frame frame = shared_frame;  // a copy that the stores below cannot alias
+    with_width<T>(frame.width, [&](auto width) {
+        constexpr int W = decltype(width)::value;
+        constexpr int ROWS = std::min<int>(ROW_MULTIPLE, MAX_ROW_BYTES / (W * sizeof(T)));
+        using Chunk = Registers<T, ROWS * W>;
+        using V = typename Chunk::type;
+        for (int64_t row = start; row < stop; row += ROWS) {
+            V sum[Chunk::count] = {};
+            for (const Term* term = terms; term < terms + n_terms; ++term) {
+                alignas(LINE_BYTES) T expanded[ROWS * W];
+                const T* from = reinterpret_cast<T*>(locate(frame, term->slot, row, sizeof(T)));
+                if (term->slot >= 0)
+                    for (int k = 0; k < int(sizeof expanded); k += LINE_BYTES)
+                        prefetch(from, STREAM_AHEAD_BYTES + k);
+                if (term->rotated || term->node_scale) {
+                    expand_term<T, W, ROWS>(*term, from, row, expanded);
+                    from = expanded;
+                }
+                const T scale = static_cast<T>(term->scale);
+                for (int k = 0; k < Chunk::count; ++k)
+                    sum[k] += scale * reinterpret_cast<const V*>(from)[k];
+            }
+            V* target = reinterpret_cast<V*>(to + (row - start) * W);
+            if (streaming)
+                for (int k = 0; k < Chunk::count; ++k) stream(target + k, sum[k]);
+            else
+                for (int k = 0; k < Chunk::count; ++k) target[k] = sum[k];
+        }
+    });
+}
+
+// Copies rows [start, stop) of block `block` of the caller's array to `ours` (LOAD), or back.
+template <class T, bool LOAD>
+void transfer(const Signals& shared_signals, int64_t block, int64_t start, int64_t stop, T* ours,
+              int panel_width) {
+    const Signals signals = shared_signals;
+    with_width<T>(panel_width, [&](auto width) {
+        constexpr int W = decltype(width)::value;
+        constexpr int row_bytes = W * sizeof(T);
+        constexpr int ahead = row_bytes > LINE_BYTES ? 8 : 16;
+        const int pair = signals.is_complex;
+        const bool packed = signals.n_columns == W && signals.column_stride == 1 + pair;
+        T* origin = static_cast<T*>(signals.data) + block * signals.n_nodes * signals.row_stride +
+                    (signals.first_column >> pair) * signals.column_stride;
+        const auto their_row = [&](int64_t row) {
+            return origin + (signals.order ? signals.order[row] : row) * signals.row_stride;
+        };
+
+        // Padding is kept at zero, so that stale values cannot slow the arithmetic.
+        if (LOAD && (!packed || stop > signals.n_nodes)) std::fill_n(ours, (stop - start) * W, T(0));
+        for (int64_t row = start; row < std::min(stop, signals.n_nodes); ++row, ours += W) {
+            if (row + ahead < signals.n_nodes) {
+                const T* later = their_row(row + ahead);
+                for (int line = 0; line < row_bytes; line += LINE_BYTES) prefetch(later, line);
+                if (W > 1) prefetch(later, row_bytes - 1);
+            }
+            T* theirs = their_row(row);
+            if (packed) {
+                std::memcpy(LOAD ? ours : theirs, LOAD ? theirs : ours, row_bytes);
+                continue;
+            }
+            for (int k = 0; k < signals.n_columns; ++k) {
+                T& value = theirs[(k >> pair) * signals.column_stride + (k & pair)];
+                (LOAD ? ours[k] : value) = LOAD ? value : ours[k];
+            }
+        }
+    });
+}
+
+template <class T>
+void load(const Signals& signals, int64_t block, int64_t start, int64_t stop, T* to, int width) {
+    transfer<T, true>(signals, block, start, stop, to, width);
+}
+
+template <class T>
+void store(const Signals& signals, int64_t block, int64_t start, int64_t stop, T* from, int width) {
+    transfer<T, false>(signals, block, start, stop, from, width);
+}
+
+}  // namespace fastdigsp
