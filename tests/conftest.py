@@ -1,0 +1,53 @@
+import importlib
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import fastdigsp as fd
+from fastdigsp import _kernels
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=80,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("FASTDIGSP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the real data is not here; set FASTDIGSP_DATA to its folder")
+    return DATA
+
+
+@pytest.fixture
+def optional():
+    """Imports an optional package: without it a test is skipped, but under CI it fails."""
+    return importlib.import_module if os.environ.get("CI") else pytest.importorskip
+
+
+@pytest.fixture(params=_kernels.INSTRUCTION_SETS)
+def instruction_set(request, monkeypatch):
+    """Runs a test on each build of the kernels."""
+    module = importlib.import_module(f"fastdigsp._kernels._program_{request.param}")
+    monkeypatch.setattr(_kernels.plan, "Program", module.Program)
+
+
+@pytest.fixture(autouse=True)
+def default_threads():
+    yield
+    fd.set_num_threads(None)

@@ -1,0 +1,198 @@
+import gzip
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import fastdigsp as fd
+from tests.reference import random_shift
+
+CLEAN = "1,2,0.5\n2,10,3\n10,1,-2\n"
+EDGES = {(1, 2): 0.5, (2, 10): 3, (10, 1): -2}
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="graph.txt", **options):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        graph = fd.read_graph(path, **options)
+        sources, targets, weights = graph.edges()
+        ends = zip(graph.nodes[sources].tolist(), graph.nodes[targets].tolist(), strict=True)
+        return dict(zip(ends, weights.tolist(), strict=True))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.strip(),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", " ").replace(".", ","),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\n\n,,\n# a note\n"),
+        CLEAN.replace("\n", ",\n"),
+        CLEAN.replace("10", '"10"'),
+        CLEAN.replace("10", "1.000000e+01"),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-32"),
+        gzip.compress(CLEAN.encode()),
+        "% a title\n# FromNodeId ToNodeId\n" + CLEAN,
+        "Source,Target,WEIGHT\n" + CLEAN,
+        "u,v,weight\n" + CLEAN,
+        "weight,to,kind,from\n0.5,2,a,1\n3,10,b,2\n-2,1,a,10\n",
+        ",source,target,weight\n0,1,2,0.5\n1,2,10,3\n2,10,1,-2\n",
+        "1 2 0.25\n2 10 3\n10 1 -2\n1 2 0.25\n",
+    ],
+)
+def test_forms_of_one_edge_list(read, content):
+    assert read(content) == EDGES
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "edges"),
+    [
+        ("a b\nb c\n", {}, {("a", "b"): 1, ("b", "c"): 1}),
+        ('"x, y",NA\nNA,C#\n', {}, {("x, y", "NA"): 1, ("NA", "C#"): 1}),
+        ("New York,Rome\nRome,San Jose\n", {}, {("New York", "Rome"): 1, ("Rome", "San Jose"): 1}),
+        ("007 7\n7 8\n", {}, {("007", "7"): 1, ("7", "8"): 1}),
+        ("1.1 1.10\n1.10 2\n", {}, {("1.1", "1.10"): 1, ("1.10", "2"): 1}),
+        (f"{2**53 + 1} {2**53}\n1.0 2\n", {}, {(2**53 + 1, 2**53): 1, (1, 2): 1}),
+        (f"{2**70} -1\n", {}, {(2**70, -1): 1}),
+        ("1 2\n", {"text_labels": True}, {("1", "2"): 1}),
+        ("1 2\n", {"reverse": True}, {(2, 1): 1}),
+        ("1|2\n", {"delimiter": "|"}, {(1, 2): 1}),
+        ("#a #b\n#b c\n", {"comments": ""}, {("#a", "#b"): 1, ("#b", "c"): 1}),
+        ("é,è\n".encode("cp1252"), {"encoding": "cp1252"}, {("é", "è"): 1}),
+        ("a,b,n\n1,2,7\n", {"columns": ["b", "A", "n"]}, {(2, 1): 7}),
+        ("1 2 3 4\n", {"columns": [0, 1]}, {(1, 2): 1}),
+        ("p q\na b\n", {"header": True}, {("a", "b"): 1}),
+        ("from to\na b\n", {"header": False}, {("from", "to"): 1, ("a", "b"): 1}),
+    ],
+)
+def test_labels_and_options(read, content, options, edges):
+    assert read(content, **options) == edges
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False).filter(bool), min_size=1))
+def test_weights_keep_every_digit(read, weights):
+    text = "".join(f"{k} 0 {weight!r}\n" for k, weight in enumerate(weights))
+    assert read(text) == {(k, 0): weight for k, weight in enumerate(weights)}
+
+
+def test_a_first_row_that_may_be_a_header_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="line 1.*may be a header"):
+        assert len(read("cat dog\na b\nb c\n")) == 3
+
+
+LONG = "".join(f"{k} {k + 1}\n" for k in range(100))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "holds no data"),
+        ("# only a note\n", "holds no data"),
+        ("source,target\n", "a header and no data"),
+        ("1\n2\n", "line 1: '1' is not a source and a target"),
+        (LONG + "7\n", "line 101: found 1 fields"),
+        (LONG + "7 8 9\n", "line 101: found 3 fields"),
+        (LONG + "7 NA\n", "line 101: 'NA' stands among numeric ids"),
+        ("My graph\nsource target\n" + LONG, "line 2: 'source' stands among"),
+        ("1,2\n3,\n", "line 2: field 2 is empty"),
+        ("# note\n1 2 0.5\n2 3 heavy\n", "line 3: 'heavy' is not a number"),
+        ("1 2 0.5\n\n2 3 nan\n", "line 3: the weight 'nan' is not finite"),
+        ("1 2 0.5\n2 3 1e999\n", "line 2: the weight '1e999' is not finite"),
+        ("1;2;1,500\n2;3;7\n", "line 1: the comma in '1,500' may mark decimals or thousands"),
+        ("1 2 3 4\n", "4 unnamed columns"),
+        ("source,target,time\n1,2,1700000000\n", "roles of the columns.*unclear"),
+        ("a b\n#tag a\nb c\n", "line 2: '#tag' may begin a comment or name a node"),
+        ('a,"b\nb,c\n', "line 1"),
+        ("é,è\n".encode("cp1252"), "line 1: the text is not utf-8"),
+        (CLEAN.encode("utf-16-le"), "zero bytes"),
+        (gzip.compress(LONG.encode())[:-20], "truncated gzip"),
+        (BANNER + "2 3 1\n1 1 1\n", "2 by 3 matrix"),
+        (BANNER + "2 2 2\n1 1 1\n", "(?i)truncated"),
+        (BANNER + "2 2 999999999999\n1 1 1\n", "truncated"),
+        (BANNER + "2 2 1\n1 1 1\n2 2 1\n", "not a valid Matrix Market"),
+        (BANNER + "2 2 1\n3 1 1\n", "not a valid Matrix Market"),
+        (BANNER + "2 2 1\n1 1 1,5\n", "line 3: '1 1 1,5' is not an entry"),
+        (BANNER + "2 2 1\n1 1 1D3\n", "line 3"),
+        (BANNER + "2 2 1\n1 1 nan\n", "line 3"),
+        (BANNER.replace("real", "pattern") + "2 2 1\n1 1 5\n", "line 3"),
+        (BANNER.replace("real", "odd") + "2 2 1\n1 1 5\n", "not a valid Matrix Market"),
+        ("% a title\n" + BANNER + "2 2 1\n1 1 1\n", "does not begin with"),
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "(?i)triangle|truncated"),
+    ],
+)
+def test_bad_files_are_explained(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+def test_a_small_file_cannot_declare_a_huge_graph(read):
+    with pytest.raises(MemoryError, match="1,000,000,000,000 nodes"):
+        read(BANNER + f"{10**12} {10**12} 1\n1 1 1\n")
+
+
+@given(
+    st.sampled_from(["", BANNER, "source,target\n"]), st.text('012 ,;.\t\n"#%-ae\xa0', max_size=25)
+)
+@pytest.mark.filterwarnings("ignore:.*may be a header")
+def test_any_text_gives_a_graph_or_an_error_that_names_the_file(read, start, text):
+    try:
+        outcome = all(np.isfinite(weight) for weight in read(start + text).values())
+    except ValueError as error:
+        outcome = "graph.txt" in str(error)
+    assert outcome
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("kind", ["general", "symmetric", "skew-symmetric", "hermitian", "integer"])
+def test_matrix_market(tmp_path, rng, kind, dense):
+    W = random_shift(rng, 7, dtype=complex if kind == "hermitian" else float).toarray()
+    W = {"symmetric": W + W.T, "skew-symmetric": W - W.T, "hermitian": W + W.conj().T}.get(kind, W)
+    W = (10 * W).astype(int) if kind == "integer" else W
+    scipy.io.mmwrite(tmp_path / "W.mtx", W if dense else sp.coo_matrix(W), precision=17)
+    path = tmp_path / "W.mtx.gz"
+    path.write_bytes(gzip.compress((tmp_path / "W.mtx").read_bytes()))
+    assert_array_equal(fd.read_graph(path).adjacency.toarray(), W)
+    assert_array_equal(fd.read_graph(path, orientation="shift").shift.toarray(), W)
+    assert_array_equal(fd.read_graph(path, reverse=True).shift.toarray(), W)
+
+
+def test_matrix_market_patterns_and_plus_signs(read):
+    assert read(BANNER.replace("real", "pattern") + "3 3 1\n1 3") == {(0, 2): 1}
+    assert read(BANNER + "% note\n\n3 3 1\n 1  3 +1.5E+1 \n\n") == {(0, 2): 15}
+
+
+@pytest.mark.parametrize(
+    ("file", "n_nodes", "n_edges"),
+    [
+        ("snap/email-Eu-core.txt.gz", 1005, 25_571),
+        ("snap/wiki-Vote.txt.gz", 7115, 103_689),
+        ("snap/p2p-Gnutella08.txt.gz", 6301, 20_777),
+        ("snap/p2p-Gnutella31.txt.gz", 62_586, 147_892),
+        ("cora/cora.cites", 2708, 5429),
+        ("macaque/edges.csv", 45, 463),
+        ("sachs/consensus_edges.csv", 11, 18),
+        ("us_states/edges.csv", 48, 105),
+        ("matrix_market/west0067.mtx", 67, 294),
+        ("matrix_market/cryg2500.mtx", 2500, 12_349),
+    ],
+)
+def test_real_files(data, file, n_nodes, n_edges):
+    graph = fd.read_graph(data / file)
+    assert (graph.n_nodes, graph.n_edges) == (n_nodes, n_edges)

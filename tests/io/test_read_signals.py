@@ -1,0 +1,79 @@
+import io
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastdigsp as fd
+
+NUMBERED = fd.Digraph.from_edges([10, 20], [20, 30])
+NAMED = fd.Digraph.from_edges(["a", "b"], ["b", "c"])
+X = np.array([[1.5, 2], [3, 4], [5, -6]])
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array, allow_pickle=True)
+    return file.getvalue()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, graph=NUMBERED, **options):
+        path = tmp_path / "signals"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return fd.read_signals(path, graph, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("content", "graph", "options"),
+    [
+        (npy(X), NAMED, {}),
+        (npy(np.asfortranarray(X).astype(">f8")), NAMED, {}),
+        ("1.5,2\n3,4\n5,-6\n", NAMED, {}),
+        ("# note\nx y\n1.5 2\n3 4\n5 -6\n", NAMED, {}),
+        ("x;y\r\n1,5;2\r\n3;4\r\n5;-6".encode("utf-16"), NAMED, {}),
+        ("0,1\n1.5,2\n3,4\n5,-6\n", NAMED, {"header": True}),
+        ("c,5,-6\na,1.5,2\nb,3,4\n", NAMED, {}),
+        ("state,x,y\nc,5,-6\na,1.5,2\nb,3,4\n", NAMED, {}),
+        ("x,Node,y\n5,30,-6\n1.5,10,2\n3,20,4\n", NUMBERED, {}),
+        (",0,1\n30,5,-6\n10,1.5,2\n20,3,4\n", NUMBERED, {}),
+        ("30,5,-6\n10,1.5,2\n20,3,4\n", NUMBERED, {"labels": True}),
+    ],
+)
+def test_forms_of_one_table(read, content, graph, options):
+    assert_array_equal(read(content, graph, **options), X, strict=True)
+
+
+def test_shapes_and_types(read):
+    assert_array_equal(read("1\nnan\n3\n"), np.array([1, np.nan, 3]), strict=True)
+    assert_array_equal(read("10\n20\n30\n"), [10, 20, 30])
+    assert_array_equal(read("(1+2j)\n3\n-1j\n"), [1 + 2j, 3, -1j])
+    assert_array_equal(read("10,1\n20,2\n30,3\n", labels=False), [[10, 1], [20, 2], [30, 3]])
+    assert_array_equal(read("0,05\n1,5\n2,25\n", delimiter=";"), [0.05, 1.5, 2.25])
+    assert read(npy(X.astype(np.float32))).dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (npy(X.T), "looks transposed"),
+        (npy(X)[:-8], "not a whole .npy file"),
+        (npy(X)[:20], "not a whole .npy file"),
+        (npy(X.astype(object)), "not a whole .npy file"),
+        (npy(X).replace(b"(3, 2), }" + b" " * 12, b"(3000000000000, 2), }"), "not a whole"),
+        ("1,2,3\n", "looks transposed"),
+        ("1\n2\n", r"shape is \(2, 1\)"),
+        ("0,1\n1.5,2\n3,4\n5,-6\n", "If the first names the columns"),
+        ("1,2\n3,\n5,6\n", "line 2: field 2 is empty"),
+        ("1,2\n3,four\n5,6\n", "line 2: 'four' is not a number"),
+        ("30,1\n10,2\n20,3\n", "may be labels or a signal"),
+        ("0,05\n1,5\n2,25\n", "may mark decimals"),
+        ("node,x\n10,1\n10,2\n99,3\n", "not nodes: 99.*no row: 20, 30.*several rows: 10"),
+    ],
+)
+def test_bad_files_are_explained(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)

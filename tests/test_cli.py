@@ -1,0 +1,116 @@
+import errno
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import eigs
+
+from fastdigsp.cli import main
+from tests.reference import horner
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("g.txt").write_text("a b 2\nb c 2\nc a 2\nc d 1\n")
+    Path("x.csv").write_text("1,0\n0,0\n0,0\n0,1\n")
+
+
+def run(command):
+    return main(command.split())
+
+
+def test_demo_denoises(capsys):
+    assert run("demo --nodes 30000 --signals 4") == 0
+    out = capsys.readouterr().out
+    before, after = map(float, re.search(r"([\d.]+)% before, ([\d.]+)% after", out).groups())
+    assert after < before / 2
+    assert re.search(r"SciPy +[\d.]+ s", out)
+    assert float(out.split()[-1]) < 1e-12
+
+
+def test_info(capsys):
+    assert run("info g.txt") == 0
+    facts = dict(re.split(r"  +", line) for line in capsys.readouterr().out.splitlines())
+    expected = {"nodes": "4", "edges": "4", "sinks": "1", "acyclic": "no", "spectral radius": "2"}
+    assert expected.items() <= facts.items()
+    assert facts["strong components"] == "2 (nodes in the largest: 3)"
+
+
+def test_filter_a_bare_table():
+    assert run("filter g.txt x.csv --taps -1,0.5,0.25 --normalize spectral -o y.csv") == 0
+    expected = [[-1, 0], [0.5, 0], [0.25, 0], [0, -1]]
+    np.testing.assert_allclose(np.loadtxt("y.csv", delimiter=","), expected)
+
+
+def test_filter_keeps_labels_and_names():
+    Path("x.csv").write_text("rain,node\n0,d\n0,c\n0,b\n0.1,a\n")
+    assert run("filter g.txt x.csv --taps 1,1 --reverse -o y.csv") == 0
+    assert Path("y.csv").read_text() == "node,rain\na,0.1\nb,0.0\nc,0.2\nd,0.0\n"
+
+
+def test_filter_keeps_the_shape_and_precision_of_npy():
+    np.save("x.npy", np.array([1, 0, 0, 0], dtype=np.float32))
+    assert run("filter g.txt x.npy --taps 0,1j -o y.npy") == 0
+    np.testing.assert_array_equal(np.load("y.npy"), np.complex64([0, 2j, 0, 0]), strict=True)
+
+
+def test_overflow_is_reported(capsys):
+    assert run("filter g.txt x.csv --taps 0,0,1e308 -o y.npy") == 0
+    assert "overflows float64" in capsys.readouterr().err
+
+
+def test_slashdot_gives_scipys_answer(data, rng):
+    path = data / "snap" / "soc-Slashdot0902.txt.gz"
+    sources, targets = np.loadtxt(path, dtype=int, unpack=True)
+    shift = sp.csr_array((np.ones(sources.size), (targets, sources)), shape=(82_168, 82_168))
+    shift /= abs(eigs(shift, 1, v0=np.ones(shift.shape[0]))[0][0])
+    x = rng.standard_normal((shift.shape[0], 64))
+    np.save("x.npy", x)
+    options = ["--taps", "1,0.5,0.25", "--normalize", "spectral", "-o", "y.npy"]
+    assert main(["filter", str(path), "x.npy", *options]) == 0
+    np.testing.assert_allclose(np.load("y.npy"), horner(shift, [1, 0.5, 0.25], x), atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("info missing.txt", "missing.txt: No such file"),
+        ("info .", "Is a directory"),
+        ("info g.txt --encoding klingon", "not a known text encoding"),
+        ("demo --nodes 5", "--nodes must be more than 12"),
+        ("filter g.txt missing.npy --taps 1 -o y.npy", "No such file"),
+        ("filter g.txt x.csv --taps 1,nan -o y.npy", r"taps\[1\] is nan"),
+        ("filter g.txt x.csv --taps 1 -o y.xlsx", "must end in"),
+        ("filter g.txt x.csv --taps 1 -o nowhere/y.npy", "does not exist"),
+        ("filter g.txt x.csv --taps 1 -o x.csv", "also an input"),
+    ],
+)
+def test_bad_input_gives_one_line_and_no_file(capsys, command, message):
+    assert run(command) == 1
+    assert re.fullmatch(f"fastdigsp: error: .*{message}.*\n", capsys.readouterr().err)
+    assert sorted(path.name for path in Path().iterdir()) == ["g.txt", "x.csv"]
+
+
+def test_a_failed_write_leaves_the_old_output(monkeypatch, capsys):
+    def fill_the_disk(file, *_, **__):
+        file.write(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    Path("y.npy").write_text("older")
+    monkeypatch.setattr(np, "save", fill_the_disk)
+    assert run("filter g.txt x.csv --taps 1 -o y.npy") == 1
+    assert "y.npy was not written: No space left" in capsys.readouterr().err
+    assert Path("y.npy").read_text() == "older"
+    assert len(list(Path().iterdir())) == 3
+
+
+def test_bad_usage():
+    command = [sys.executable, "-m", "fastdigsp", "filter", "g.txt", "x.csv", "--taps", "1,,2"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 2
+    assert "not a list of numbers" in result.stderr
