@@ -49,6 +49,7 @@ def test_forms_of_one_table(read, content, graph, options):
 
 def test_shapes_and_types(read):
     assert_array_equal(read("1\nnan\n3\n"), np.array([1, np.nan, 3]), strict=True)
+    assert_array_equal(read("1\n\N{MINUS SIGN}2\n3\n"), [1, -2, 3])
     assert_array_equal(read("10\n20\n30\n"), [10, 20, 30])
     assert_array_equal(read("(1+2j)\n3\n-1j\n"), [1 + 2j, 3, -1j])
     assert_array_equal(read("10,1\n20,2\n30,3\n", labels=False), [[10, 1], [20, 2], [30, 3]])
@@ -67,6 +68,9 @@ def test_shapes_and_types(read):
         ("1,2,3\n", "looks transposed"),
         ("1\n2\n", r"shape is \(2, 1\)"),
         ("0,1\n1.5,2\n3,4\n5,-6\n", "If the first names the columns"),
+        ("n/a\n1\n2\n", r"below the header \['n/a'\]"),
+        ("1\n(2.5)\n3\n", r"line 2: '\(2.5\)' is not a number"),
+        ("Rainfall,,\nnode,x,y\n10,1,2\n", "line 1: this looks like a title"),
         ("1,2\n3,\n5,6\n", "line 2: field 2 is empty"),
         ("1,2\n3,four\n5,6\n", "line 2: 'four' is not a number"),
         ("30,1\n10,2\n20,3\n", "may be labels or a signal"),

@@ -5,6 +5,7 @@ import gzip
 import os
 import secrets
 import shutil
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,7 +51,9 @@ def read_text(path: Path, encoding: str | None) -> bytes:
     if marked or encoding or not data.isascii():
         encoding = marked or encoding or "utf-8"
         try:
-            data = data.decode(encoding).replace("\xa0", " ").encode()
+            # An accent can be typed in two ways, which must not make two nodes.
+            text = unicodedata.normalize("NFC", data.decode(encoding))
+            data = text.replace("\xa0", " ").encode()
         except LookupError:
             raise ValueError(f"encoding {encoding!r} is not a known text encoding.") from None
         except UnicodeDecodeError as error:

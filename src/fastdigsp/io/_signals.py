@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, NamedTuple
@@ -47,7 +48,7 @@ def _match_labels(table: Table, column: int, graph: Digraph) -> NDArray[Any]:
     cells = table.cells(column)
     if graph.nodes.dtype.kind == "i":
         return as_labels([cell if (k := as_whole(cell)) is None else k for cell in cells], "labels")
-    by_text = {str(node): node for node in graph.nodes.tolist()}
+    by_text = {unicodedata.normalize("NFC", str(node)): node for node in graph.nodes.tolist()}
     return as_labels([by_text.get(cell, cell) for cell in cells], "labels")
 
 
@@ -86,6 +87,11 @@ def _read_table(table: Table, graph: Digraph, header: bool | None, labels: bool 
         raise ValueError(
             f"{table.path} has {len(values)} rows for {graph.n_nodes} nodes. If the first names "
             "the columns, set header."
+        )
+    elif len(values) == graph.n_nodes - 1 and table.header is not None:
+        raise ValueError(
+            f"{table.path} has {len(values)} rows for {graph.n_nodes} nodes, below the header "
+            f"{table.header[:5]}. If that is a node's row, it must hold numbers."
         )
     names = table.header and [table.header[k] for k in (key, *columns) if k is not None]
     is_single = values.shape == (graph.n_nodes, 1)

@@ -33,8 +33,11 @@ class Row(NamedTuple):
 
 def as_number(cell: str) -> complex | None:
     """The number in a cell, with a decimal point or comma; None for anything else."""
+    # Python would also take 1_000, a lone j, and (1.5), which in a spreadsheet is negative.
+    if "_" in cell or cell in ("j", "J") or ("(" in cell and "j" not in cell):
+        return None
     try:
-        return None if "_" in cell or cell in ("j", "J") else complex(cell.replace(",", "."))
+        return complex(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         return None
 
@@ -75,7 +78,9 @@ class Table:
         return ValueError(f"{self.path}, line {line}: {cause}")
 
     def skip_header(self) -> None:
-        self.header = self.sample.pop(0).cells
+        line, self.header = self.sample.pop(0)
+        if len(self.header) > 2 and not any(self.header[1:]):
+            raise self.error(line, "this looks like a title. Start it with '#'.")
         if not self.sample:
             raise ValueError(f"{self.path} holds a header and no data.")
 
