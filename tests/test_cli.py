@@ -114,3 +114,16 @@ def test_bad_usage():
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 2
     assert "not a list of numbers" in result.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses /dev/stdin")
+@pytest.mark.parametrize("name", ["x.csv", "x.npy"])
+def test_signals_from_a_pipe(name):
+    x = np.loadtxt("x.csv", delimiter=",")
+    np.save("x.npy", x)
+    command = [
+        sys.executable,
+        *["-m", "fastdigsp", "filter", "g.txt", "/dev/stdin", "--taps", "2", "-o", "y.npy"],
+    ]
+    subprocess.run(command, input=Path(name).read_bytes(), check=True)
+    np.testing.assert_array_equal(np.load("y.npy"), 2 * x)

@@ -54,6 +54,13 @@ def read(tmp_path):
         "u,v,weight\n" + CLEAN,
         "weight,to,kind,from\n0.5,2,a,1\n3,10,b,2\n-2,1,a,10\n",
         ",source,target,weight\n0,1,2,0.5\n1,2,10,3\n2,10,1,-2\n",
+        "1 2 {'weight': 0.5, 'c': 'r'}\n2 10 {'weight': np.float64(3.0)}\n10 1 {'weight': -2}\n",
+        ",0,1,2\n0,1,2,0.5\n1,2,10,3\n2,10,1,-2\n",
+        '"","V1","V2","weight"\n"1",1,2,0.5\n"2",2,1e+01,3\n"3",1e+01,1,-2\n',
+        '"from" "to" "weight"\n"1" 1 2 0.5\n"2" 2 10 3\n"3" 10 1 -2\n',
+        "dst_node,srcNode,edge weight\n2,1,0.5\n10,2,3\n1,10,-2\n",
+        "# target source weight\n2 1 0.5\n10 2 3\n# more\n1 10 -2\n",
+        CLEAN.replace("\n", "\t\n"),
         "1 2 0.25\n2 10 3\n10 1 -2\n1 2 0.25\n",
     ],
 )
@@ -65,11 +72,15 @@ def test_forms_of_one_edge_list(read, content):
     ("content", "options", "edges"),
     [
         ("a b\nb c\n", {}, {("a", "b"): 1, ("b", "c"): 1}),
-        ('"x, y",NA\nNA,C#\n', {}, {("x, y", "NA"): 1, ("NA", "C#"): 1}),
+        ('NA,"x, y"\nNA,C#\n', {}, {("NA", "x, y"): 1, ("NA", "C#"): 1}),
         ("New York,Rome\nRome,San Jose\n", {}, {("New York", "Rome"): 1, ("Rome", "San Jose"): 1}),
         ("a \xe9\ne\u0301 a\n", {}, {("a", "\xe9"): 1, ("\xe9", "a"): 1}),
         ("007 7\n7 8\n", {}, {("007", "7"): 1, ("7", "8"): 1}),
-        ("1.1 1.10\n1.10 2\n", {}, {("1.1", "1.10"): 1, ("1.10", "2"): 1}),
+        ("0 1 {}\n1 2 {}\n", {}, {(0, 1): 1, (1, 2): 1}),
+        ("0,1\n1,2\n", {}, {(0, 1): 1, (1, 2): 1}),
+        ("0,1\na,b\nb,c\n", {}, {("a", "b"): 1, ("b", "c"): 1}),
+        ("source target\ntarget a\n", {}, {("source", "target"): 1, ("target", "a"): 1}),
+        ("1.1 1.10\n1.10 2\n", {"text_labels": True}, {("1.1", "1.10"): 1, ("1.10", "2"): 1}),
         (f"{2**53 + 1} {2**53}\n1.0 2\n", {}, {(2**53 + 1, 2**53): 1, (1, 2): 1}),
         (f"{2**70} -1\n", {}, {(2**70, -1): 1}),
         ("1 2\n", {"text_labels": True}, {("1", "2"): 1}),
@@ -93,9 +104,18 @@ def test_weights_keep_every_digit(read, weights):
     assert read(text) == {(k, 0): weight for k, weight in enumerate(weights)}
 
 
-def test_a_first_row_that_may_be_a_header_gets_a_warning(read):
+@pytest.mark.parametrize(
+    "content", ["cat dog\na b\nb c\n", "0,1\n10,11\n11,12\n", "start,end,2019\na,b,3\nb,c,4\n"]
+)
+def test_a_first_row_that_may_be_a_header_gets_a_warning(read, content):
     with pytest.warns(UserWarning, match="line 1.*may be a header"):
-        assert len(read("cat dog\na b\nb c\n")) == 3
+        assert len(read(content)) == 3
+    assert len(read(content, header=False)) == 3
+
+
+def test_what_may_be_a_small_matrix_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="not as a 3 by 3 matrix"):
+        assert read("0 1 0\n0 0 1\n1 0 0\n") == {(0, 0): 1}
 
 
 LONG = "".join(f"{k} {k + 1}\n" for k in range(100))
@@ -117,6 +137,21 @@ LONG = "".join(f"{k} {k + 1}\n" for k in range(100))
         ("1 2 0.5\n\n2 3 nan\n", "line 3: the weight 'nan' is not finite"),
         ("1 2 0.5\n2 3 1e999\n", "line 2: the weight '1e999' is not finite"),
         ("1;2;1,500\n2;3;7\n", "line 1: the comma in '1,500' may mark decimals or thousands"),
+        ("# source target time\n1 2 1700000000\n", "roles of the columns.*unclear"),
+        ("source,target,\na,b,5\n", "roles of the columns.*unclear"),
+        ("source,target\n1,2\n#N/A,3\n2,3\n", "line 3: '#N/A' stands among numeric ids"),
+        ("source,target\na,b\nb,#REF!\n", "line 3: '#REF!' marks a missing value"),
+        ('"from","to"\n"a","b"\n"b",NA\n', "line 3: 'NA' marks a missing value"),
+        ("0.5 1 2\n0.25 2 3\n", "line 1: '0.5' is not whole"),
+        ("a b 0,5\nb c 1,5\n", "line 1: the comma may mark decimals"),
+        ("My graph\nsource target\na b\n", "line 2: this looks like a header"),
+        ('source,target,note\na,b,"two\nlines"\n', "line 2: the quotes do not pair up"),
+        (b"PK\x03\x04\0", "a ZIP archive"),
+        (BANNER[1:] + "2 2 1\n1 1 1\n", "does not begin with"),
+        (
+            BANNER.replace("general", "symmetric") + "2 2 2\n1 2 3\n2 1 3\n",
+            "each pair of nodes once",
+        ),
         ("1 2 3 4\n", "4 unnamed columns"),
         ("source,target,time\n1,2,1700000000\n", "roles of the columns.*unclear"),
         ("a b\n#tag a\nb c\n", "line 2: '#tag' may begin a comment or name a node"),
@@ -151,7 +186,7 @@ def test_a_small_file_cannot_declare_a_huge_graph(read):
 @given(
     st.sampled_from(["", BANNER, "source,target\n"]), st.text('012 ,;.\t\n"#%-ae\xa0', max_size=25)
 )
-@pytest.mark.filterwarnings("ignore:.*may be a header")
+@pytest.mark.filterwarnings("ignore:.*to confirm")
 def test_any_text_gives_a_graph_or_an_error_that_names_the_file(read, start, text):
     try:
         outcome = all(np.isfinite(weight) for weight in read(start + text).values())

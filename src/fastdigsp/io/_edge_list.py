@@ -1,12 +1,14 @@
 """Edge lists: a source, a target and perhaps a weight on each line."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..graph import Digraph
-from ._table import Table, as_number, normalized_name
+from ._cells import as_number, normalized_name
+from ._table import Table
 
 _SOURCES = {"source", "src", "from", "fromnode", "sourcenode", "origin", "sender", "cause", "tail"}
 _TARGETS = {
@@ -16,9 +18,43 @@ _TARGETS = {
 _WEIGHTS = {"weight", "edgeweight", "w", "value"}
 
 
+_ATTRIBUTES = re.compile(rb"(?m)(?<=[ \t,;])\{(?:'.*)?\}$")
+_WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
+
+
+def unpack_attributes(text: bytes) -> bytes:
+    """Replace the dictionary with which NetworkX ends each line by its weight, or by 1."""
+
+    def weight(attributes: re.Match[bytes]) -> bytes:
+        found = _WEIGHT_ATTRIBUTE.search(attributes[0])
+        return found[1] if found else b"1"
+
+    return _ATTRIBUTES.sub(weight, text) if text.endswith(b"}\n") else text
+
+
+def check_commas(table: Table) -> None:
+    """A line such as ``a b 0,5`` splits at its comma as well as at its spaces."""
+    rows = (",".join(row.cells) for row in table.sample)
+    if table.delimiter == "," and all(
+        re.fullmatch(r"\S+ \S+ -?[0-9]+,[0-9]+", row) for row in rows
+    ):
+        raise table.error(
+            table.sample[0].line, "the comma may mark decimals or end a label. Set delimiter."
+        )
+
+
 def _named(cells: list[str], names: set[str]) -> list[int]:
+    """The columns with one of these names, or failing that with one as a word, as in src_ip."""
     plain = [normalized_name(cell).removesuffix("id").removesuffix("s") for cell in cells]
-    return [k for k, name in enumerate(plain) if name in names]
+    words = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", c).lower()) for c in cells]
+    return [k for k, name in enumerate(plain) if name in names] or [
+        k for k, found in enumerate(words) if names & set(found) - {"w", "value"}
+    ]
+
+
+def _names_both_ends(cells: list[str]) -> bool:
+    sources, targets = _named(cells, _SOURCES), _named(cells, _TARGETS)
+    return len(sources) == len(targets) == 1 and sources != targets
 
 
 def _is_numeric(table: Table, column: int, start: int = 0) -> bool:
@@ -26,15 +62,26 @@ def _is_numeric(table: Table, column: int, start: int = 0) -> bool:
     return 2 * sum(numbers) > len(numbers)
 
 
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether these are the names that pandas gives to the columns of an array."""
+    return cells == [str(k) for k in range(len(cells))]
+
+
 def _has_header(table: Table) -> bool | None:
-    """Whether the first row names the columns; None if it is text like the rest."""
+    """Whether the first row names the columns; None if it looks like the rest but might."""
     cells = table.sample[0].cells
-    if _named(cells, _SOURCES) and _named(cells, _TARGETS):
-        return True
     is_number = [as_number(cell) is not None for cell in cells]
+    below = [_is_numeric(table, k, 1) for k in range(len(cells))]
+    if _is_numbering(cells) and table.delimiter == "," and len(table.sample) > 1:
+        return None if any(below[:2]) else True
+    if not cells[0] and all(cells[1:]) and len(cells) > 2:  # the corner above an index
+        return True
     if any(is_number):
-        return False
-    return True if any(_is_numeric(table, k, 1) for k in range(len(cells))) else None
+        return False if any(is_number[:2]) else None
+    if any(below):
+        return True
+    recurs = {cell for row in table.sample[1:] for cell in row.cells} & set(cells)
+    return True if _names_both_ends(cells) and not recurs else None
 
 
 def _given_columns(table: Table, columns: Sequence[int | str]) -> list[int]:
@@ -58,26 +105,28 @@ def _given_columns(table: Table, columns: Sequence[int | str]) -> list[int]:
 def _detect_columns(table: Table) -> list[int]:
     """The positions of the source, the target and any weight."""
     advice = "Set columns to the source, the target and any weight, by name or by position from 0."
-    if table.header is None:
-        if table.n_columns > 3:
-            raise table.error(table.sample[0].line, f"{table.n_columns} unnamed columns. {advice}")
-        return list(range(table.n_columns))
+    names = table.header
+    if names is None and _names_both_ends(commented := table.commented_header()):
+        names = commented
+    if names is None or _is_numbering(names[not names[0] :]):
+        positions = list(range(names is not None and not names[0], table.n_columns))
+        if len(positions) > 3:
+            raise table.error(table.sample[0].line, f"{len(positions)} unnamed columns. {advice}")
+        return positions
 
-    unclear = ValueError(
-        f"{table.path}: the roles of the columns {table.header} are unclear. {advice}"
-    )
-    sources, targets, weights = (_named(table.header, n) for n in (_SOURCES, _TARGETS, _WEIGHTS))
-    if len(sources) != 1 or len(targets) != 1:
-        n_others = table.n_columns - len(weights)
-        if n_others != 2 or {0, 1} & set(weights) or 1 in sources or 0 in targets:
+    unclear = ValueError(f"{table.path}: the roles of the columns {names} are unclear. {advice}")
+    sources, targets, weights = (_named(names, known) for known in (_SOURCES, _TARGETS, _WEIGHTS))
+    others = [k for k in range(not names[0], table.n_columns) if k not in weights]
+    if not _names_both_ends(names):
+        if len(others) != 2 or others[1] in sources or others[0] in targets:
             raise unclear
-        sources, targets = [0], [1]
-    others = set(range(table.n_columns)) - {*sources, *targets}
+        sources, targets = others[:1], others[1:]
     # A numeric column with another name could be a weight, or a time or a type.
-    unknown = [k for k in others if table.header[k] and _is_numeric(table, k)]
-    if len(weights) > 1 or (unknown and not weights):
+    unknown = [k for k in others if k not in sources + targets and _is_numeric(table, k)]
+    positions = [*sources, *targets, *weights]
+    if len(weights) > 1 or (unknown and not weights) or len(set(positions)) < len(positions):
         raise unclear
-    return [*sources, *targets, *weights]
+    return positions
 
 
 def read_edge_list(
@@ -105,32 +154,41 @@ def read_edge_list(
         row = table.rows[int(np.isfinite(weights).argmin())]
         raise table.error(row.line, f"the weight {row.cells[positions[2]]!r} is not finite.")
     sources, targets = table.labels(positions[:2], as_text=text_labels)
-    if sources.dtype == object and isinstance(sources[0], str):
+    if isinstance(sources[0], str):
         _check_text_rows(table, positions[:2], header)
+    later = np.concatenate((sources[1:], targets[1:])) if header is None else sources[:0]
+    if later.size and not ((later == sources[0]) | (later == targets[0])).any():
+        _warn(table, f"{first.cells} was read as an edge, but may be a header. Set header")
+    if columns is None and not header and _may_be_a_matrix(table):
+        _warn(table, "this was read as three edges, not as a 3 by 3 matrix. Set columns")
     return Digraph.from_edges(sources, targets, weights)
 
 
+def _may_be_a_matrix(table: Table) -> bool:
+    """Three rows of three, with a zero weight or the same pair twice."""
+    rows = [row.cells for row in table.sample]
+    if not len(rows) == table.n_columns == 3:
+        return False
+    return any(as_number(row[2]) == 0 for row in rows) or len({tuple(row[:2]) for row in rows}) < 3
+
+
+def _warn(table: Table, doubt: str) -> None:
+    warnings.warn(f"{table.path}, line {table.sample[0].line}: {doubt} to confirm.", stacklevel=4)
+
+
 def _check_text_rows(table: Table, ends: list[int], header: bool | None) -> None:
-    """With text for ids, a comment or a header can pass for an edge, and an edge for a comment."""
+    """With text for ids, a header can pass for an edge, and an edge for a comment."""
     for row in table.comment_rows():
-        if not (_named(row.cells, _SOURCES) and _named(row.cells, _TARGETS)):
+        if not _names_both_ends(row.cells):
             raise table.error(
                 row.line,
                 f"{row.cells[0]!r} may begin a comment or name a node. Put a space after the mark "
                 "of a comment, or set comments to '' if there are none.",
             )
-    for row in table.rows:
-        source, target = (row.cells[k] for k in ends)
-        is_named = header is None and _named([source], _SOURCES) and _named([target], _TARGETS)
-        if is_named or row.cells == table.header:
+    for position, row in enumerate(table.rows):
+        source, target = (row.cells[k].casefold() for k in ends)
+        is_named = (source, target) in (("source", "target"), ("from", "to"))
+        if row.cells == table.header or (header is None and is_named and position == 1):
             raise table.error(
                 row.line, "this looks like a header. Start it, or a title above it, with '#'."
             )
-    first, *rest = table.rows
-    later = {row.cells[k] for row in rest for k in ends}
-    if header is None and rest and later.isdisjoint(first.cells[k] for k in ends):
-        warnings.warn(
-            f"{table.path}, line {first.line}: {first.cells} was read as an edge, but may be a "
-            "header. Set header to say which.",
-            stacklevel=4,
-        )

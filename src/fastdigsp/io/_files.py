@@ -9,6 +9,7 @@ import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -23,6 +24,12 @@ _MARKS = [  # UTF-32 first, since its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a ZIP archive, such as .xlsx or .npz",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x93NUMPY": "a NumPy array",
+}
 _PARSING_OVERHEAD = 4  # the least memory that parsing takes for each byte of text
 
 
@@ -41,7 +48,15 @@ def _decompress(path: Path, file: BinaryIO) -> bytes:
 def read_text(path: Path, encoding: str | None) -> bytes:
     """A text file, gzipped or not, as UTF-8 in which every line ends with a line feed."""
     with path.open("rb") as file:
-        data = _decompress(path, file) if file.peek(2)[:2] == b"\x1f\x8b" else file.read()
+        return decode(path, file, encoding)
+
+
+def decode(path: Path, file: BufferedReader, encoding: str | None) -> bytes:
+    """As `read_text`, from a file that is already open."""
+    data = _decompress(path, file) if file.peek(2)[:2] == b"\x1f\x8b" else file.read()
+    for start, kind in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise ValueError(f"{path} is {kind}; plain or gzipped text is needed here.")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and encoding is None and b"\0" in data:
         raise ValueError(
@@ -72,7 +87,7 @@ def read_text(path: Path, encoding: str | None) -> bytes:
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is wholly written."""
-    path = path.resolve()
+    path = Path(os.path.realpath(path))
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         with partial.open("xb") as file:

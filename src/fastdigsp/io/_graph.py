@@ -6,7 +6,7 @@ from typing import Literal
 
 from .._checks import check_choice
 from ..graph import Digraph
-from ._edge_list import read_edge_list
+from ._edge_list import check_commas, read_edge_list, unpack_attributes
 from ._files import PathLike, read_text
 from ._matrix_market import BANNER, read_matrix_market
 from ._table import Table
@@ -69,9 +69,12 @@ def read_graph(
         is_shift = (orientation == "shift") != bool(reverse)
         return Digraph.from_shift(matrix) if is_shift else Digraph.from_adjacency(matrix)
     # Its size line would pass for an edge.
-    if ".mtx" in path.name.lower()[-7:] or b"%%matrixmarket" in text[:4096].lower():
+    if ".mtx" in path.name.lower()[-7:] or b"%matrixmarket" in text[:4096].lower():
         raise ValueError(f"{path} does not begin with the '%%MatrixMarket' banner.")
     if orientation == "shift":
         raise ValueError(f"{path} is an edge list; orientation applies to matrices. Use reverse.")
-    graph = read_edge_list(Table(path, text, delimiter, comments), header, columns, text_labels)
+    table = Table(path, unpack_attributes(text), delimiter, comments)
+    if delimiter is None:
+        check_commas(table)
+    graph = read_edge_list(table, header, columns, text_labels)
     return graph.reverse() if reverse else graph

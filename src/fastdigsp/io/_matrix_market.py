@@ -67,4 +67,8 @@ def read_matrix_market(path: Path, text: bytes) -> Any:
         count = len(re.findall(rb"(?m)^[ \t]*[-.0-9]", text)) - 1
         if count != n_entries + n_rows * (symmetry != "skew-symmetric"):
             raise ValueError(f"{invalid}: {count} values do not make a triangle of order {n_rows}.")
+    if layout != "array" and symmetry != "general":
+        n_listed = matrix.nnz
+        if matrix.tocsr().nnz < n_listed:  # SciPy would add each entry to its mirror image
+            raise ValueError(f"{invalid}: a {symmetry} file must list each pair of nodes once.")
     return matrix

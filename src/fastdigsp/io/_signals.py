@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import as_labels, find, match_rows
 from ..graph._signals import as_signals
-from ._files import PathLike, read_text, replacing
-from ._table import Table, as_number, as_whole, normalized_name
+from ._cells import as_number, as_whole, normalized_name
+from ._files import PathLike, decode, replacing
+from ._table import Table
 
 OUTPUT_SUFFIXES = (".npy", ".csv", ".tsv")
-_LABEL_NAMES = {"", "node", "nodeid", "vertex", "id", "label", "name"}
+_LABEL_NAMES = ("node", "nodeid", "vertex", "id", "name", "label")  # the first that is found
+_MISSING = "A signal holds numbers; write a missing one as nan."
 
 
 class Signals(NamedTuple):
@@ -28,8 +30,11 @@ class Signals(NamedTuple):
     is_labelled: bool = False
 
 
-def _read_npy(path: Path) -> NDArray[Any]:
-    try:  # mapping checks the declared size against the file's before anything is allocated
+def _read_npy(path: Path, file: io.BufferedReader) -> NDArray[Any]:
+    try:
+        if not file.seekable():
+            return np.load(io.BytesIO(file.read()), allow_pickle=False)
+        # Mapping checks the declared size against the file's before anything is allocated.
         return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
     except (ValueError, EOFError, OverflowError, TokenError, SyntaxError, TypeError) as error:
         raise ValueError(f"{path} is not a whole .npy file of numbers: {error}") from None
@@ -37,14 +42,18 @@ def _read_npy(path: Path) -> NDArray[Any]:
 
 def _has_header(table: Table, graph: Digraph) -> bool:
     first, *rest = table.sample[0].cells
-    if rest and all(as_number(cell) is not None for cell in rest):
-        # pandas writes numbered columns under an empty or named corner.
-        return normalized_name(first) in _LABEL_NAMES and first not in graph.nodes.tolist()
-    return all(as_number(cell) is None for cell in (first, *rest))
+    if all(as_number(cell) is None for cell in (first, *rest)):
+        return True
+    # Columns may be named by numbers, such as years, beside a corner that names no node.
+    if not rest or as_number(first) is not None or first in map(str, graph.nodes.tolist()):
+        return False
+    return normalized_name(first) in ("", *_LABEL_NAMES) or len(table.rows) == graph.n_nodes + 1
 
 
 def _match_labels(table: Table, column: int, graph: Digraph) -> NDArray[Any]:
     """The cells of a column as the graph's labels, whether those are numbers or text."""
+    if graph.nodes.dtype.kind == "i" and (integers := table.plain_integers([column])):
+        return integers[0]
     cells = table.cells(column)
     if graph.nodes.dtype.kind == "i":
         return as_labels([cell if (k := as_whole(cell)) is None else k for cell in cells], "labels")
@@ -56,13 +65,13 @@ def _label_column(table: Table, graph: Digraph, labels: bool | None) -> int | No
     if labels is False or (labels is None and table.n_columns == 1):
         return None
     names = [normalized_name(name) for name in table.header or []]
-    named = [k for k, name in enumerate(names) if name in _LABEL_NAMES and (name or k == 0)]
-    if named:
-        return named[0]
+    for name in _LABEL_NAMES:
+        if name in names:
+            return names.index(name)
     sample = [row.cells[0] for row in table.sample]
-    if labels or 2 * sum(as_number(cell) is None for cell in sample) > len(sample):
+    if labels or names[:1] == [""] or 2 * sum(as_number(c) is None for c in sample) > len(sample):
         return 0
-    if graph.n_nodes > 1 and all(cell.isdigit() for cell in sample):
+    if graph.n_nodes > 1 and all(as_whole(cell) is not None for cell in sample):
         positions = find(_match_labels(table, 0, graph), graph.nodes)
         if np.array_equal(np.sort(positions), np.arange(graph.n_nodes)):
             raise table.error(
@@ -77,10 +86,12 @@ def _read_table(table: Table, graph: Digraph, header: bool | None, labels: bool 
     if _has_header(table, graph) if header is None else header:
         table.skip_header()
     key = _label_column(table, graph, labels)
-    columns = [k for k in range(table.n_columns) if k != key]
+    # Beside the labels, a first column without a name is the row numbers of pandas or R.
+    has_index = key is not None and table.header is not None and not table.header[0]
+    columns = [k for k in range(has_index, table.n_columns) if k != key]
     if not columns:
         raise ValueError(f"{table.path} holds labels and no signals.")
-    values = np.column_stack([table.numbers(k) for k in columns])
+    values = np.column_stack([table.numbers(k, _MISSING) for k in columns])
     if key is not None:
         values = values[match_rows(_match_labels(table, key, graph), graph.nodes, str(table.path))]
     elif len(values) == graph.n_nodes + 1 and table.header is None:
@@ -106,18 +117,15 @@ def load_signals(
     delimiter: str | None = None,
     encoding: str | None = None,
 ) -> Signals:
-    with path.open("rb") as file:
-        is_npy = file.read(6) == np.lib.format.MAGIC_PREFIX
-    if is_npy:
-        signals = Signals(_read_npy(path))
-    elif path.suffix.lower() in (".npy", ".npz"):
-        raise ValueError(f"{path} is not a .npy file; save a single array with numpy.save.")
-    else:
-        table = Table(path, read_text(path, encoding), delimiter, "#")
-        is_unclear = delimiter is None and table.delimiter == "," and table.n_columns == 2
-        signals = _read_table(table, graph, header, labels)
-        if is_unclear and signals.values.ndim == 2 and table.header is None:
-            _check_decimal_commas(table)
+    with path.open("rb") as file:  # only once, since it may be a pipe
+        if file.peek(6).startswith(np.lib.format.MAGIC_PREFIX):
+            return Signals(as_signals(_read_npy(path, file), graph, name=str(path)))
+        if path.suffix.lower() in (".npy", ".npz"):
+            raise ValueError(f"{path} is not a .npy file; save a single array with numpy.save.")
+        table = Table(path, decode(path, file, encoding), delimiter, "#")
+    signals = _read_table(table, graph, header, labels)
+    if delimiter is None and table.delimiter == "," and table.n_columns == 2 and not table.header:
+        _check_decimal_commas(table)
     return signals._replace(values=as_signals(signals.values, graph, name=str(path)))
 
 
@@ -155,7 +163,7 @@ def read_signals(
         Whether the first row of a table names the columns. Detected by default.
     labels : bool, optional
         Whether a table has a column of node labels. By default, that is a column named ``node``,
-        ``vertex``, ``id``, ``label`` or ``name``, or a first column of text or with no name.
+        ``vertex``, ``id``, ``name`` or ``label``, or a first column of text or with no name.
     delimiter, encoding : str, optional
         As for `read_graph`.
 

@@ -9,6 +9,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -18,42 +19,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..graph._labels import as_labels
+from ._cells import as_number, as_whole, is_fraction
 
 _SAMPLE = 50
-_WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,400})(\.0*)?|[0-9]\.[0-9]+[eE]\+[0-9]+")
 _NUMERIC = re.compile(r"[+-]?([0-9][0-9.,]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _SEVERAL_NUMBERS = re.compile(r"[-+.0-9]+[\s,;']+[-+.0-9\s,;']+")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
-
-
-def as_number(cell: str) -> complex | None:
-    """The number in a cell, with a decimal point or comma; None for anything else."""
-    # Python would also take 1_000, a lone j, and (1.5), which in a spreadsheet is negative.
-    if "_" in cell or cell in ("j", "J") or ("(" in cell and "j" not in cell):
-        return None
-    try:
-        return complex(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        return None
-
-
-def as_whole(cell: str) -> int | None:
-    """The integer in a cell, also as ``3.0`` or ``3.0e+00``. An id such as ``007`` is text."""
-    if not _WHOLE.fullmatch(cell):
-        return None
-    if "e" not in cell.lower():
-        return int(cell.partition(".")[0])
-    value = float(cell)
-    return int(value) if value.is_integer() and value < 2**53 else None
-
-
-def normalized_name(cell: str) -> str:
-    return re.sub(r"[\W_]+", "", cell).casefold()
 
 
 class Table:
@@ -67,10 +44,15 @@ class Table:
         self.sample = list(islice(self._split(self.delimiter), _SAMPLE))
         if not self.sample:
             raise ValueError(f"{path} holds no data.")
-        self.n_columns = len(self.sample[0].cells)
+        first, *rest = self.sample
+        is_short = all(len(row.cells) == len(first.cells) + 1 and row.cells[-1] for row in rest)
+        if rest and is_short and text.startswith(b'"'):
+            first.cells.insert(0, "")  # R gives its column of row names no heading
+        self.n_columns = len(first.cells)
         while not any(any(row.cells[self.n_columns - 1 :]) for row in self.sample):
             self.n_columns -= 1  # every line ends with a delimiter
         self.header: list[str] | None = None
+        self._n_skipped = 0
         for row in self.sample:
             self._fit(row)
 
@@ -79,6 +61,8 @@ class Table:
 
     def skip_header(self) -> None:
         line, self.header = self.sample.pop(0)
+        self._n_skipped = 1
+        vars(self).pop("rows", None)
         if len(self.header) > 2 and not any(self.header[1:]):
             raise self.error(line, "this looks like a title. Start it with '#'.")
         if not self.sample:
@@ -104,10 +88,17 @@ class Table:
 
     def _split(self, delimiter: str) -> Iterator[Row]:
         for number, line in self._lines():
-            if not line.lstrip().startswith(self._comments):
+            if not line.lstrip().startswith(self._comments) or _SPREADSHEET_ERROR.match(line):
                 cells = self._cells(number, line, delimiter)
                 if any(cells):
                     yield Row(number, cells)
+
+    def commented_header(self) -> list[str]:
+        """The cells of a comment just above the rows, if it has one for each column."""
+        above = [line for _, line in islice(self._lines(), self.sample[0].line - 1) if line.strip()]
+        line = above[-1].lstrip("".join(self._comments) + " \t").replace('"', "") if above else ""
+        cells = self._cells(0, line, self.delimiter)
+        return cells if len(cells) == self.n_columns else []
 
     def comment_rows(self) -> Iterator[Row]:
         """The comments that could equally be rows whose first label starts with the mark."""
@@ -121,11 +112,12 @@ class Table:
         """The one that splits most rows into the same number of cells; " " is any white space."""
 
         def merit(delimiter: str) -> tuple[int, int]:
-            try:
-                rows = list(islice(self._split(delimiter), _SAMPLE))
-            except ValueError:
-                return -1, 0
+            rows: list[Row] = []
+            with suppress(ValueError):  # if it is the right delimiter, this error will come again
+                rows.extend(islice(self._split(delimiter), _SAMPLE))
             counts = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+            if not any(any(row.cells[1:]) for row in rows):
+                return 0, -_SAMPLE if counts or not rows else 0
             cells = (cell for row in rows for cell in row.cells)
             unsplit = sum(
                 as_number(cell) is None and bool(_SEVERAL_NUMBERS.fullmatch(cell)) for cell in cells
@@ -150,7 +142,7 @@ class Table:
 
     @cached_property
     def rows(self) -> list[Row]:
-        rows = list(islice(self._split(self.delimiter), self.header is not None, None))
+        rows = list(islice(self._split(self.delimiter), self._n_skipped, None))
         for row in rows:
             self._fit(row)
         return rows
@@ -163,6 +155,9 @@ class Table:
         import pandas as pd
 
         body = self._text.split(b"\n", self.sample[0].line - 1)[-1]
+        for mark in self._comments:
+            if b"\n" + mark.encode() in body:  # a spreadsheet's #N/A stays, and is then refused
+                body = re.sub(b"\n" + re.escape(mark).encode() + rb"(?![A-Z])[^\n]*", b"", body)
         separator = r"\s+" if self.delimiter == " " else self.delimiter
         is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
         exact = {"float_precision": "round_trip"} if is_old else {}  # since then, the default
@@ -184,15 +179,17 @@ class Table:
                 raise self.error(row.line, f"field {column + 1} is empty.")
         return [row.cells[column] for row in self.rows]
 
-    def numbers(self, column: int) -> NDArray[Any]:
+    def numbers(self, column: int, advice: str = "") -> NDArray[Any]:
         """A column as float64 or complex128."""
         if self._numeric is not None:
             return self._numeric[column].astype(float)
-        cells = self.cells(column)
+        cells = [row.cells[column] for row in self.rows]
         values = [as_number(cell) for cell in cells]
         if None in values:
             row = self.rows[values.index(None)]
-            raise self.error(row.line, f"{row.cells[column]!r} is not a number.")
+            cell = row.cells[column]
+            cause = f"{cell!r} is not a number." if cell else f"field {column + 1} is empty."
+            raise self.error(row.line, f"{cause} {advice}".strip())
         # A comma is surely decimal only if it cannot group thousands, and no point competes.
         commas = [k for k, cell in enumerate(cells) if "," in cell]
         if commas and (
@@ -212,29 +209,46 @@ class Table:
             re.search(re.escape(mark).encode() + rb"0[0-9]", self._text) for mark in marks
         )
 
+    def plain_integers(self, columns: list[int]) -> list[NDArray[Any]] | None:
+        """Columns of integers, if they can be had without splitting the text cell by cell."""
+        if self._numeric is None or self._has_padded_numbers():
+            return None
+        found = [self._numeric[column] for column in columns]
+        if not all(array.dtype.kind == "i" or _are_exact_integers(array) for array in found):
+            return None
+        return [array.astype(np.int64, copy=False) for array in found]
+
     def labels(self, columns: list[int], *, as_text: bool) -> list[NDArray[Any]]:
         """Columns of ids: integers if they all are, or else text."""
-        if not as_text and self._numeric is not None and not self._has_padded_numbers():
-            found = [self._numeric[column] for column in columns]
-            if all(a.dtype.kind == "i" or _are_exact_integers(a) for a in found):
-                return [array.astype(np.int64, copy=False) for array in found]
+        if not as_text and (integers := self.plain_integers(columns)):
+            return integers
         texts = [self.cells(column) for column in columns]
         if not as_text:
             wholes = {cell: as_whole(cell) for cell in set().union(*texts)}
             if None not in wholes.values():
                 return [as_labels(map(wholes.__getitem__, cells), "ids") for cells in texts]
             for cells in texts:
-                self._check_one_kind(cells)
+                self._check_text_ids(cells)
         return [np.array(cells, dtype=object) for cells in texts]
 
-    def _check_one_kind(self, cells: list[str]) -> None:
-        """A word among numeric ids is more likely a stray header, total or gap than a node."""
+    def _check_text_ids(self, cells: list[str]) -> None:
+        """Refuse ids that are more likely a stray header, a total, a gap or a weight than nodes."""
         words = [k for k, cell in enumerate(cells) if not _NUMERIC.fullmatch(cell)]
-        if words and 2 * len(words) < len(cells):
+        if 2 * len(words) < len(cells):
+            fractions = [k for k, cell in enumerate(cells) if is_fraction(cell)]
+            odd, cause = (
+                (words, "stands among numeric ids") if words else (fractions, "is not whole")
+            )
+        else:
+            is_from_r = self._text.startswith(b'"') and b'"NA"' not in self._text  # a bare NA
+            gaps = {"NA"} if is_from_r else set()
+            odd = [k for k in words if cells[k] in gaps or _SPREADSHEET_ERROR.match(cells[k])]
+            cause = "marks a missing value"
+        if odd:
             raise self.error(
-                self.rows[words[0]].line,
-                f"{cells[words[0]]!r} stands among numeric ids. If it names a node, set "
-                "text_labels; otherwise remove the line or start it with '#'.",
+                self.rows[odd[0]].line,
+                f"{cells[odd[0]]!r} {cause}. If it names a node, set text_labels; otherwise remove "
+                "the line, or set columns to those that hold the ids.",
             )
 
 
