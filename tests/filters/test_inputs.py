@@ -92,6 +92,16 @@ def test_taps_are_copied_and_read_only():
 def test_pandas_signals_are_matched_by_label():
     H = Polynomial(fd.Digraph.from_edges(["a", "b"], ["b", "c"]), [0, 1])
     np.testing.assert_array_equal(H @ pd.Series({"c": 3, "a": 1, "b": 2}), [0, 1, 2])
+    shuffled, ordered = pd.Series({"c": 3, "a": 1, "b": 2}), np.array([1, 2, 3])
+    np.testing.assert_array_equal(H.matvec(shuffled), H @ ordered)
+    np.testing.assert_array_equal(H.rmatmat(shuffled.to_frame())[:, 0], H.T @ ordered)
+    for scaling in (
+        NodeVariant(H.graph, shuffled.to_frame().T),
+        EdgeVariant(H.graph, shuffled, []),
+        RecursiveEdgeVariant(H.graph, [shuffled]),
+        RecursiveEdgeVariant(H.graph, [pd.DataFrame(np.diag(shuffled), *[shuffled.index] * 2)]),
+    ):
+        np.testing.assert_array_equal(scaling @ np.ones(3), ordered)
     with pytest.raises(ValueError, match="these nodes have no row: 'a', 'b', 'c'"):
         H @ pd.DataFrame(np.ones((3, 2)))
 
@@ -101,6 +111,7 @@ def test_pandas_signals_are_matched_by_label():
     [
         (lambda: H3 @ np.ones(4), ValueError, r"shape \(3,\) or .* is \(4,\)\.$"),
         (lambda: H3 @ np.ones((5, 3)), ValueError, "looks transposed"),
+        (lambda: H3.matmat(np.ones((5, 3))), ValueError, "looks transposed"),
         (lambda: H3.T @ np.ones((5, 3)), ValueError, "looks transposed"),
         (lambda: H3 @ np.ones((3, 2, 2)), ValueError, r"\(3, 2, 2\)"),
         (lambda: H3.apply(1.0), ValueError, r"shape is \(\)"),

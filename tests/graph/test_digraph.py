@@ -81,6 +81,8 @@ def test_labels_keep_their_identity():
         1,
         "alone",
     ]
+    days = np.array([1, 2], dtype="m8[D]")
+    assert list(Digraph.from_edges(days[:1], days[1:]).nodes) == list(days)
     huge = np.array([2**63 + 1], dtype=np.uint64)
     assert Digraph.from_edges(huge, np.array([-1])).nodes.tolist() == [-1, 2**63 + 1]
     graph = Digraph.from_edges(pd.Series(["b", "c"]), np.array(["a", "a"]))
@@ -93,6 +95,8 @@ def test_a_data_frame_is_read_by_its_labels():
     graph = Digraph.from_adjacency(table)
     assert graph.nodes.tolist() == list("abc")
     assert_array_equal(graph.adjacency.toarray(), W)
+    backwards = Digraph.from_adjacency(table, nodes=list("cba"))
+    assert_array_equal(backwards.adjacency.toarray(), W[::-1, ::-1])
 
 
 def test_small_integers_do_not_overflow():
@@ -224,6 +228,8 @@ def test_a_stale_canonical_flag_is_not_trusted():
         (lambda: Digraph.from_edges([1], ["a"]), TypeError, "cannot be sorted"),
         (lambda: Digraph.from_edges([np.nan], [1.0]), ValueError, "missing value"),
         (lambda: Digraph.from_edges(["a", None], ["b", "c"]), ValueError, "missing value"),
+        (lambda: Digraph.from_edges({1, 2}, [3, 4]), TypeError, "cannot be a set"),
+        (lambda: Digraph.from_edges(np.ma.masked_all(1), [3]), ValueError, "masked"),
         (lambda: Digraph.from_networkx(W), TypeError, "NetworkX graph"),
         (lambda: Digraph.from_pygsp(W), TypeError, "PyGSP graph"),
     ],

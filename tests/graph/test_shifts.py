@@ -85,10 +85,27 @@ def test_chung_on_a_walk_that_mixes_slowly():
     assert_allclose(L @ np.sqrt(visits), 0, atol=1e-10)
 
 
-def test_chung_on_a_large_mesh_is_the_normalised_laplacian(rng):
-    S = fd.graphs.knn(rng.random((20_000, 3)), 8).shift
-    graph = Digraph.from_shift(S + S.T)
-    assert_allclose(graph.laplacian("chung").shift @ np.sqrt(graph.degrees("in")), 0, atol=1e-8)
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_chung_on_a_large_mesh_is_the_normalised_laplacian(rng, symmetric):
+    S = fd.graphs.knn(rng.random((12_000, 3)), 8).shift
+    S = S + S.T
+    # Scaling a node's out-weights changes nothing about the walk.
+    graph = Digraph.from_shift(S if symmetric else S @ sp.diags(rng.uniform(1, 2, 12_000)))
+    assert_allclose(graph.laplacian("chung").shift @ np.sqrt(S.sum(axis=0)), 0, atol=1e-8)
+
+
+def two_wells(half):
+    up = np.r_[np.full(half, 0.5), np.ones(half)]
+    return sp.diags([up, up[::-1]], [-1, 1]).toarray()
+
+
+def test_chung_across_a_bottleneck():
+    S = two_wells(60)
+    walk = S / S.sum(0)  # it is reversible, so its Laplacian needs no stationary distribution
+    expected = np.eye(len(S)) - np.sqrt(walk * walk.T)
+    assert_allclose(dense(Digraph.from_shift(S).laplacian("chung")), expected, atol=1e-13)
+    with pytest.raises(ValueError, match="mixes too slowly"):
+        Digraph.from_shift(two_wells(400)).laplacian("chung")
 
 
 def test_chung_refuses_a_distribution_that_underflows():

@@ -70,6 +70,32 @@ def test_a_long_cycle_with_a_chord(rng, spread):
     assert graph.spectral_radius() == pytest.approx(np.exp(root), rel=1e-11)
 
 
+@pytest.mark.parametrize("n", [24, 300, 450])
+@pytest.mark.parametrize("above", [0.001, -0.25, 0.25j, 0.25 + 0j])
+def test_a_chain_with_drift_and_any_signs(n, above):
+    shift = sp.diags([np.ones(n - 1), np.full(n - 1, above)], [-1, 1])
+    expected = 2 * np.sqrt(abs(above)) * np.cos(np.pi / (n + 1))
+    assert radius(shift) == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_banded_laplacian_has_the_radius_of_its_transpose():
+    shift = sp.diags([0.2, 0.02, 1, 0.5], [1, 2, -1, -2], shape=(300, 300))
+    laplacian = fd.Digraph.from_shift(shift).laplacian("in")
+    assert laplacian.spectral_radius() == pytest.approx(radius(laplacian.adjacency), rel=1e-7)
+
+
+@pytest.mark.parametrize("shift", [[[1, 1], [-1, -1]], [[5, -3, 2], [15, -9, 6], [10, -6, 4]]])
+def test_nilpotent_through_cancellation(shift):
+    assert radius(shift) == 0
+    assert np.linalg.norm(fd.Digraph.from_shift(shift).normalized().shift.toarray(), 2) < 1.001
+
+
+def test_weights_at_the_ends_of_the_range():
+    assert radius(np.full((30, 30), 1e-310)) == pytest.approx(3e-309, rel=1e-12, abs=0)
+    with pytest.raises(OverflowError, match="scale the weights down"):
+        fd.Digraph.from_shift(np.full((30, 30), 1e308)).normalized()
+
+
 @pytest.mark.parametrize("n", [60, 300, 5000])
 @pytest.mark.parametrize("signs", [(1, 0, 1), (-1, 2, -1)])
 def test_a_chain_that_is_far_from_normal(n, signs):
@@ -91,8 +117,8 @@ def test_a_reducible_graph_takes_its_best_component(rng):
 
 def test_a_large_mesh(rng):
     # The eigenvalues of a Kronecker sum are the sums of its factors'.
-    side = tridiagonal(32, 1.2, 0, 0.8)
-    expected = 3 * 2 * np.sqrt(1.2 * 0.8) * np.cos(np.pi / 33)
+    side = tridiagonal(32, 1.2, 0, 0.3)
+    expected = 3 * 2 * np.sqrt(1.2 * 0.3) * np.cos(np.pi / 33)
     assert radius(sp.kronsum(sp.kronsum(side, side), side)) == pytest.approx(expected, rel=1e-9)
 
 

@@ -25,7 +25,7 @@ class Elimination:
         self._is_thin = front.mean() < 20
         flops = float(np.square(front).sum())
         self.is_cheap = flops < max(1e9, 400 * n)
-        self.is_feasible = self.is_cheap or flops < 1e12
+        self.is_feasible = self.is_cheap or flops < 3e10  # a few seconds for each factorisation
 
     def arrange(self, matrix: Any) -> Any:
         """The matrix in the order that `factorize` expects."""
@@ -93,7 +93,12 @@ def perron_root(matrix: Any, elimination: Elimination, low: float, high: float) 
                 return None
         else:
             high, step = sigma, min(2 * step, 0.5)
-        x = np.clip(np.nan_to_num(factors.solve(ones), nan=1e150), 1e-150, 1e150)
+        x = ones
+        for _ in range(8):  # a solve costs far less than the factors
+            x = np.clip(np.nan_to_num(factors.solve(x), nan=1e150), 1e-150, 1e150)
+            x /= x.min()
+            if x.max() > 1e50:
+                break
         matrix.data *= x[matrix.indices] / x[rows]
         sums = matrix @ ones
         low, high = max(low, float(sums.min())), min(high, float(sums.max()))

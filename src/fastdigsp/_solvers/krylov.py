@@ -24,7 +24,7 @@ def as_operator(matrix: Any) -> LinearOperator:
 
 
 def extreme_eigenpairs(
-    matrix: Any, kind: str, n_restarts: int
+    matrix: Any, kind: str, n_restarts: int, seed: int = 0
 ) -> tuple[NDArray[Any], NDArray[Any]] | None:
     """A few outermost eigenpairs by ARPACK, or None if it does not converge.
 
@@ -35,11 +35,12 @@ def extreme_eigenpairs(
         "hermitian": (eigsh, "LM", 1, 32),
         "general": (eigs, "LM", 8, 64),  # with fewer, a crowded rim hides the largest
     }[kind]
-    start = np.random.default_rng(0).uniform(0.5, 1.5, matrix.shape[0]).astype(matrix.dtype)
+    start = np.random.default_rng(seed).uniform(0.5, 1.5, matrix.shape[0]).astype(matrix.dtype)
+    tol = 1e-10 if kind == "general" else 1e-12
     try:
         with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
             return solver(
-                as_operator(matrix), count, which=which, v0=start, ncv=n_vectors, tol=1e-12,
+                as_operator(matrix), count, which=which, v0=start, ncv=n_vectors, tol=tol,
                 maxiter=n_restarts,
             )  # fmt: skip
     except ArpackError:
@@ -64,6 +65,17 @@ def checked_radius(matrix: Any, kind: str, n_restarts: int) -> float | None:
         return None
     same = np.abs(left[0] - value) <= 1e-9 * abs(value)
     return float(abs(value)) if np.any(np.abs(vector @ left[1][:, same]) > 1e-5) else None
+
+
+def is_nilpotent(matrix: Any) -> bool:
+    """Whether a few products take a vector exactly to zero. Eigenvalues would show only noise."""
+    x = np.random.default_rng(0).integers(1, 1 << 20, matrix.shape[0]).astype(float)
+    for _ in range(min(matrix.shape[0], 32)):
+        x = matrix @ x
+        if not x.any():
+            return True
+        x *= 2.0 ** -max(int(np.frexp(np.abs(x).max())[1]), -1000)
+    return False
 
 
 def growth_rate(matrix: Any, n_steps: int) -> float:

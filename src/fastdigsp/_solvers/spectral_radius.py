@@ -14,18 +14,21 @@ from scipy.sparse.csgraph import connected_components
 
 from .._warnings import ConvergenceWarning
 from . import krylov
+from .balancing import balanced
 from .elimination import Elimination, hermitian_radius, perron_root
 
 _TOLERANCE = 1e-13
 _TINY = 24  # blocks up to this size are solved densely, many at once
 _DENSE_FIRST = 400  # for signed blocks: dense before ARPACK, and dense after it fails
-_DENSE_AT_LAST = 4000
+_DENSE_AT_LAST = 3000
 _GROWTH_STEPS = 4000
 
 
 def spectral_radius(matrix: Any) -> float:
     """The largest modulus of an eigenvalue of a canonical CSR matrix."""
     matrix = matrix.astype(np.result_type(matrix.dtype, np.float64), copy=True)
+    if matrix.dtype.kind == "c" and not matrix.data.imag.any():
+        matrix = matrix.real.copy()
     n_parts, part = connected_components(abs(matrix), connection="strong")
     sizes = np.bincount(part)
     radius = float(np.abs(matrix.diagonal()[sizes[part] == 1]).max(initial=0))
@@ -39,30 +42,42 @@ def spectral_radius(matrix: Any) -> float:
         order = np.lexsort((part, sizes[part]))
         matrix, sizes = matrix[order][:, order], np.sort(sizes)
     starts = np.concatenate(([0], np.cumsum(sizes)))
+    is_open = sizes > _TINY
     for size in np.unique(sizes[(sizes > 1) & (sizes <= _TINY)]):
-        first, last = starts[np.searchsorted(sizes, [size, size + 1])]
-        radius = max(radius, _tiny_blocks(matrix[first:last, first:last], int(size)))
+        first, last = np.searchsorted(sizes, [size, size + 1])
+        span = slice(starts[first], starts[last])
+        radii, errors = _dense(_stack(matrix[span, span], int(size)))
+        is_sure = errors <= 1e-11 * radii
+        radius = max(radius, float(radii[is_sure].max(initial=0)))
+        is_open[first:last] = ~is_sure
 
     with np.errstate(over="ignore"):
         sums = [np.ravel(abs(matrix).sum(axis=axis)) for axis in (0, 1)]
     bounds = np.minimum(*(np.maximum.reduceat(line, starts[:-1]) for line in sums))
-    large = np.flatnonzero(sizes > _TINY)
-    for k in large[np.argsort(-bounds[large], kind="stable")]:
+    remaining = np.flatnonzero(is_open)
+    for k in remaining[np.argsort(-bounds[remaining], kind="stable")]:
         if bounds[k] > radius * (1 + _TOLERANCE):
             span = slice(starts[k], starts[k + 1])
             radius = max(radius, _irreducible(matrix[span, span], radius))
     return radius
 
 
-def _dense(blocks: NDArray[Any]) -> float:
-    return float(np.abs(np.linalg.eigvals(blocks)).max())
+def _dense(blocks: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The radius of each matrix in a stack, and how far noise at rounding level moves it."""
+    noise = 1e-15 * np.random.default_rng(0).standard_normal(blocks.shape[-2:])
+    scales = np.abs(blocks).max(axis=(-2, -1))
+    blocks = blocks / scales[..., None, None]
+    radii, moved = (np.abs(np.linalg.eigvals(b)).max(axis=-1) for b in (blocks, blocks + noise))
+    with np.errstate(over="ignore"):
+        return radii * scales, np.abs(moved - radii) * scales
 
 
-def _tiny_blocks(matrix: Any, size: int) -> float:
+def _stack(matrix: Any, size: int) -> NDArray[Any]:
+    """The diagonal blocks of a matrix that has nothing else."""
     entries = matrix.tocoo()
     blocks = np.zeros((matrix.shape[0], size), dtype=matrix.dtype)
     blocks[entries.row, entries.col % size] = entries.data
-    return _dense(blocks.reshape(-1, size, size))
+    return blocks.reshape(-1, size, size)
 
 
 def _irreducible(block: Any, floor: float) -> float:
@@ -70,14 +85,15 @@ def _irreducible(block: Any, floor: float) -> float:
     radius = _single_cycle(block)
     if radius is not None:
         return radius
-    scale = float(np.abs(block.data).max())
-    block = block / scale
+    scale = 2.0 ** (int(np.frexp(np.abs(block.data).max())[1]) - 1)  # dividing by it is exact
+    block.data /= scale
+    block.eliminate_zeros()
     if _has_removable_signs(block):
         radius = _nonnegative(abs(block), floor / scale)
     else:
-        radius = _signed(block)
+        radius = 0.0 if krylov.is_nilpotent(block) else _signed(block)
     if radius is None:
-        radius = krylov.growth_rate(block, _GROWTH_STEPS)
+        radius = krylov.growth_rate(balanced(block), _GROWTH_STEPS)
         warnings.warn(
             f"The outermost eigenvalues of a component of {block.shape[0]:,} nodes are too crowded "
             f"or ill-conditioned to resolve. Its spectral radius, {radius * scale:.4g}, is an "
@@ -142,21 +158,28 @@ def _nonnegative(block: Any, floor: float) -> float | None:
         return high
     elimination = Elimination(block)
     if not elimination.is_cheap:
-        radius = krylov.checked_radius(block, "nonnegative", 300)
+        radius = krylov.checked_radius(balanced(block), "nonnegative", 300)
         if radius is not None or not elimination.is_feasible:
             return radius
     return perron_root(block, elimination, low, high)
 
 
+def _sure_dense(block: Any) -> float | None:
+    radius, error = _dense(block.toarray())
+    return float(radius) if error <= 1e-6 * radius else None
+
+
 def _signed(block: Any) -> float | None:
     n = block.shape[0]
+    is_hermitian = abs(block - block.conj().T).max() <= _TOLERANCE
+    block = block if is_hermitian else balanced(block)
     if n <= _DENSE_FIRST:
-        return _dense(block.toarray())
+        return _sure_dense(block)
     elimination = Elimination(block)
-    if abs(block - block.conj().T).max() <= _TOLERANCE:
+    if is_hermitian:
         radius = None if elimination.is_cheap else krylov.checked_radius(block, "hermitian", 300)
         if radius is None and elimination.is_feasible:
             return hermitian_radius(block, elimination, float(abs(block).sum(axis=1).max()))
         return radius
     radius = krylov.checked_radius(block, "general", 30 if elimination.is_cheap else 300)
-    return _dense(block.toarray()) if radius is None and n <= _DENSE_AT_LAST else radius
+    return _sure_dense(block) if radius is None and n <= _DENSE_AT_LAST else radius

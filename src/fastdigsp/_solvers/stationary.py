@@ -1,5 +1,6 @@
 """The stationary distribution of a random walk, accurate even in its smallest entries."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .elimination import Elimination
 
 _TOLERANCE = 1e-12
 _SMALLEST = 1e-290
+_DENSE = 500
 
 
 def _with_hub(walk: Any, teleport: float) -> Any:
@@ -45,6 +47,47 @@ def _solve(walk: Any, elimination: Elimination, anchor: int) -> NDArray[Any]:
     return x
 
 
+def _reduce_states(walk: NDArray[Any]) -> NDArray[Any]:
+    """The elimination of Grassmann, Taksar and Heyman, which never subtracts or cancels."""
+    n = len(walk)
+    x = np.ones(n)
+    with np.errstate(all="ignore"):  # a result out of range is refused by the caller
+        for k in range(n - 1, 0, -1):
+            walk[k, :k] /= walk[:k, k].sum()
+            walk[:k, :k] += np.outer(walk[:k, k], walk[k, :k])
+        for k in range(1, n):
+            x[k] = walk[k, :k] @ x[:k]
+    return x
+
+
+def _attempts(walk: Any, teleport: float) -> Iterator[Iterator[tuple[NDArray[Any], bool]]]:
+    """Methods, cheapest first. Each lazily gives two solutions, from different starting points."""
+    n = walk.shape[0]
+    starts = np.ones(n), np.random.default_rng(0).uniform(0.1, 10, n)
+    yield (_iterate(walk, start, 1000 if teleport else 200) for start in starts)
+    elimination = Elimination(walk)
+    if not elimination.is_cheap:  # ARPACK's error is absolute; the steps repair the small entries
+        found = (krylov.extreme_eigenpairs(walk, "nonnegative", 300, seed) for seed in range(2))
+        yield (
+            _iterate(walk, np.abs(pairs[1][:, 0]), 2000) if pairs else (starts[0], False)
+            for pairs in found
+        )
+    if elimination.is_feasible:
+        visits = _iterate(walk, starts[0], 200)[0][elimination.order]
+        busiest = visits[: n // 2].argmax(), n // 2 + visits[n // 2 :].argmax()
+        yield (_iterate(walk, _solve(walk, elimination, elimination.order[k]), 50) for k in busiest)
+
+
+def _confirmed(solutions: Iterator[tuple[NDArray[Any], bool]]) -> NDArray[Any] | None:
+    """A small residual says nothing of how a bottleneck splits the mass, so two must agree."""
+    found = []
+    for x, converged in solutions:
+        if not converged or not 0 < x.max() < np.inf:
+            return None
+        found.append(x / x.max())
+    return found[0] if np.allclose(found[0], found[1], rtol=1e-6, atol=0) else None
+
+
 def stationary_distribution(walk: Any, teleport: float) -> NDArray[np.float64]:
     """The distribution that a column-stochastic CSR matrix leaves unchanged, up to scale.
 
@@ -54,17 +97,11 @@ def stationary_distribution(walk: Any, teleport: float) -> NDArray[np.float64]:
     n = walk.shape[0]
     if teleport:
         walk = _with_hub(walk, teleport)
-    x, converged = _iterate(walk, np.ones(walk.shape[0]), 1000 if teleport else 200)
-    if not converged:
-        elimination = Elimination(walk)
-        pairs = (
-            None if elimination.is_cheap else krylov.extreme_eigenpairs(walk, "nonnegative", 300)
-        )
-        if pairs is not None:  # its error is absolute, and the steps repair the small entries
-            x, converged = _iterate(walk, np.abs(pairs[1][:, 0]), 2000)
-        if not converged and elimination.is_feasible:
-            x, converged = _iterate(walk, _solve(walk, elimination, int(x.argmax())), 50)
-    if not converged or not x.min() > _SMALLEST * x.max():
+    if n <= _DENSE:
+        x: NDArray[Any] | None = _reduce_states(walk.toarray())
+    else:
+        x = next((x for x in map(_confirmed, _attempts(walk, teleport)) if x is not None), None)
+    if x is None or not x.min() > _SMALLEST * x.max():
         raise ValueError(
             "The walk mixes too slowly, or visits some nodes too rarely, for its stationary "
             "distribution to be found in double precision. Give a larger teleport, such as 0.05."

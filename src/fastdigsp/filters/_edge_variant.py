@@ -13,6 +13,7 @@ from .._kernels import Assign, Emit, Load, Product, Stencil, Step, Term
 from ..graph import Digraph
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._matrices import as_square_csr, canonical, entry_rows, with_values
+from ..graph._signals import as_signals, node_order
 from ._linear import LinearFilter, as_taps
 
 
@@ -25,6 +26,8 @@ def _as_list(items: Any, name: str) -> list[Any]:
 
 
 def _as_matrix(matrix: Any, graph: Digraph, name: str) -> Any:
+    if hasattr(matrix, "iloc"):
+        matrix = matrix.iloc[node_order(matrix, graph, name), node_order(matrix, graph, name, 1)]
     matrix = as_square_csr(matrix, name)
     if matrix.shape[0] != graph.n_nodes:
         raise ValueError(
@@ -57,13 +60,14 @@ def _find_edges(matrix: Any, graph: Digraph, name: str, *, diagonal: bool) -> An
 
 def _as_edge_values(taps: Any, graph: Digraph, name: str) -> NDArray[Any]:
     """One tap for each edge, from such a vector or from a matrix."""
-    if not sp.issparse(taps) and (taps := as_numbers(taps, name)).ndim < 2:
+    if not sp.issparse(taps) and as_numbers(taps, name).ndim < 2:
+        taps = as_finite(taps, name)
         if taps.shape != (graph.n_edges,):
             raise ValueError(
                 f"edge_taps must have shape (n_taps - 1, {graph.n_edges}), one column for each "
                 f"edge, or be a sequence of matrices, but {name} has shape {taps.shape}."
             )
-        return as_finite(taps, name)
+        return taps
     matrix = _as_matrix(taps, graph, name)
     values = np.zeros(graph.n_edges, dtype=matrix.dtype)
     values[_find_edges(matrix, graph, name, diagonal=False)] = matrix.data
@@ -103,6 +107,7 @@ class EdgeVariant(LinearFilter):
                 f"self_taps must have shape ({graph.n_nodes},), one tap for each node, but its "
                 f"shape is {self._self_taps.shape}."
             )
+        self._self_taps = frozen(self._self_taps[node_order(self_taps, graph, "self_taps")])
         rows = [
             _as_edge_values(taps, graph, f"edge_taps[{lag}]")
             for lag, taps in enumerate(_as_list(edge_taps, "edge_taps"))
@@ -186,8 +191,9 @@ class RecursiveEdgeVariant(LinearFilter):
         self._matrices = []
         for k, matrix in enumerate(_as_list(matrices, "matrices")):
             name = f"matrices[{k}]"
-            if not sp.issparse(matrix) and (matrix := as_numbers(matrix, name)).ndim == 1:
-                matrix = sp.dia_array((matrix[None], [0]), shape=matrix.shape * 2)
+            if not sp.issparse(matrix) and as_numbers(matrix, name).ndim == 1:
+                values = as_signals(matrix, graph, name=name)
+                matrix = sp.dia_array((values[None], [0]), shape=values.shape * 2)
             self._matrices.append(_as_matrix(matrix, graph, name))
             _find_edges(self._matrices[-1], graph, name, diagonal=True)
         if not self._matrices:

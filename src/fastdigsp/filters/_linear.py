@@ -96,6 +96,23 @@ class LinearFilter(LinearOperator):
     def __matmul__(self, x: Any) -> Any:
         return self.apply(x) if type(x) is np.ndarray else super().__matmul__(x)
 
+    # SciPy's versions of these drop a pandas index, and report only "dimension mismatch".
+    def matvec(self, x: Any) -> Any:
+        return super().matvec(self._checked(x, 1))
+
+    def matmat(self, X: Any) -> Any:
+        return super().matmat(self._checked(X, 1))
+
+    def rmatvec(self, x: Any) -> Any:
+        return super().rmatvec(self._checked(x, 0))
+
+    def rmatmat(self, X: Any) -> Any:
+        return super().rmatmat(self._checked(X, 0))
+
+    def _checked(self, x: Any, axis: int) -> Any:
+        n_blocks = self.shape[axis] // self._graph.n_nodes
+        return x if issparse(x) else as_signals(x, self._graph, n_blocks=n_blocks)
+
     def _matvec(self, x: Any) -> NDArray[Any]:
         return self.apply(x)
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, check_memory
+from .._checks import as_count, check_memory, frozen
 from .._kernels import Plan, Step
 from ..graph._digraph import GraphLike, as_digraph
-from ..graph._signals import as_signals
+from ..graph._signals import as_signals, node_order
 from . import _recurrences
 from ._linear import LinearFilter, as_taps, result_dtype, run
 
@@ -123,6 +123,7 @@ class NodeVariant(LinearFilter):
                 f"taps must have shape (n_taps, {graph.n_nodes}), one column for each node, but "
                 f"its shape is {shape}.{hint}"
             )
+        self._taps = frozen(self._taps[:, node_order(taps, graph, "taps", axis=1)])
         super().__init__(graph, np.result_type(graph.dtype, self._taps.dtype))
 
     @property

@@ -80,7 +80,8 @@ class Digraph:
     def from_shift(cls, S: Any, *, nodes: Labels | None = None) -> Digraph:
         """The graph in which ``S[j, i]`` is the weight of the edge i → j.
 
-        `S` is dense or sparse, and is copied. `nodes` labels its rows and columns.
+        `S` is dense or sparse, and is copied. `nodes` labels its rows and columns, or for a
+        DataFrame gives the order wanted.
         """
         return cls._from_matrix(S, "The shift", nodes)
 
@@ -89,7 +90,8 @@ class Digraph:
         """The graph in which ``W[i, j]`` is the weight of the edge i → j.
 
         This is the convention of NetworkX, PyGSP and ``scipy.sparse.csgraph``.
-        `W` is dense or sparse, and is copied. `nodes` labels its rows and columns.
+        `W` is dense or sparse, and is copied. `nodes` labels its rows and columns, or for a
+        DataFrame gives the order wanted.
         """
         flipped = cls._from_matrix(W, "The adjacency matrix", nodes)
         return cls._adopt(flipped.shift.T.tocsr(), flipped._labels)
@@ -100,7 +102,9 @@ class Digraph:
         if hasattr(matrix, "iloc"):  # a DataFrame, whose rows and columns may differ in order
             columns = as_nodes(matrix.columns)
             shift = shift[match_rows(as_labels(matrix.index, name), columns, name)]
-            nodes = columns if nodes is None else nodes
+            nodes = columns if nodes is None else as_nodes(nodes)
+            order = match_rows(columns, nodes, name)
+            shift = canonical(shift[order][:, order], name)
         return cls._adopt(shift, None if nodes is None else as_nodes(nodes, shift.shape[0]))
 
     @classmethod
@@ -242,6 +246,8 @@ class Digraph:
         if scale == 0:
             norms = [_shifts.degrees(abs(shift), direction).max() for direction in ("in", "out")]
             scale = np.sqrt(norms).prod()
+        if not np.isfinite(scale):
+            raise OverflowError("The spectral radius overflows; scale the weights down.")
         return self._derive(with_values(shift, _shifts.in_double(shift).data / scale))
 
     def laplacian(

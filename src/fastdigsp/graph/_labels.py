@@ -18,7 +18,9 @@ def quote(labels: Sequence[Any] | NDArray[Any]) -> str:
 def _from_objects(items: list[Any], name: str) -> NDArray[Any]:
     # np.array would turn [1, "a"] into text and [(0, 1), (0, 2)] into a matrix.
     kinds = set(map(type, items))
-    if bool not in kinds and all(issubclass(kind, numbers.Integral) for kind in kinds):
+    if not kinds & {bool, np.timedelta64} and all(
+        issubclass(kind, numbers.Integral) for kind in kinds
+    ):
         items = list(map(int, items))
         if not items or -(2**63) <= min(items) <= max(items) < 2**63:
             return np.array(items, dtype=np.int64)
@@ -38,6 +40,10 @@ def as_labels(values: Any, name: str) -> NDArray[Any]:
     """A one-dimensional array of labels. It may be the caller's own."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a sequence of node labels, not {values!r}.")
+    if isinstance(values, set | frozenset):
+        raise TypeError(f"{name} must be in a definite order, so it cannot be a set; sort it.")
+    if hasattr(values, "mask") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries, which cannot name a node.")
     if not hasattr(values, "__array__"):
         labels = _from_objects(list(values), name)
     elif (array := np.asarray(values)).ndim != 1:

@@ -81,8 +81,11 @@ def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
     walk = divide_by_degree(shift, "out", nodes)
     if walk.nnz == 0:
         return walk
-    flow = with_values(walk, walk.data * stationary_distribution(walk, teleport)[walk.indices])
-    flow = ((flow + flow.T) / 2).tocsr()
+    if teleport == 0 and (shift != shift.T).nnz == 0:  # the visits are then the degrees
+        flow = shift
+    else:
+        flow = with_values(walk, walk.data * stationary_distribution(walk, teleport)[walk.indices])
+    flow = (flow / 2 + flow.T / 2).tocsr()
     root = np.sqrt(degrees(flow, "in"))
     scaled = with_values(flow, flow.data / (root[entry_rows(flow)] * root[flow.indices]))
     return _diagonal((root > 0).astype(float)) - scaled

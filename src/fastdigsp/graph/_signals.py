@@ -26,12 +26,17 @@ def as_signals(x: ArrayLike, graph: Digraph, *, n_blocks: int = 1, name: str = "
             f"{name} must have shape ({n_rows},) or ({n_rows}, n_signals), {reason}, but its "
             f"shape is {signals.shape}.{hint}"
         )
-    if n_blocks == 1 and hasattr(x, "iloc"):
-        labels = as_labels(x.index, f"The index of {name}")  # type: ignore[union-attr]
+    return signals[node_order(x, graph, name)] if n_blocks == 1 else signals
+
+
+def node_order(values: Any, graph: Digraph, name: str, axis: int = 0) -> NDArray[np.intp] | slice:
+    """An index that puts one axis of a pandas object in node order, and leaves others alone."""
+    if hasattr(values, "iloc"):
+        labels = as_labels(values.axes[axis], f"The index of {name}")
         is_shuffled = labels.dtype.kind == "i" and np.array_equal(np.sort(labels), graph.nodes)
         if graph._labels is not None or is_shuffled:
-            return signals[match_rows(labels, graph.nodes, name)]
-    return signals
+            return match_rows(labels, graph.nodes, name)
+    return slice(None)
 
 
 def _overlaps_itself(array: NDArray[Any]) -> bool:

@@ -1,0 +1,43 @@
+"""The diagonal similarity that brings a matrix closest to normal.
+
+LAPACK balances one row at a time, which cannot undo a drift that builds up along a chain. The
+eigenvalues of such a matrix are then lost to rounding, although a rescaling makes them well
+conditioned.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import cg
+
+_NEWTON_STEPS = 40
+_LEAST_GAIN = 1e-7
+
+
+def balanced(matrix: Any) -> Any:
+    """``inv(D) M D`` of least Frobenius norm, by Newton's method on log D. M is irreducible CSR."""
+    n = matrix.shape[0]
+    rows, columns = np.repeat(np.arange(n), np.diff(matrix.indptr)), matrix.indices
+    matrix = matrix.copy()
+
+    def squares(growth: NDArray[Any] | float) -> NDArray[Any]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return (rows != columns) * (np.abs(matrix.data) * np.exp(growth)) ** 2
+
+    for _ in range(_NEWTON_STEPS):
+        weights = sp.csr_array((squares(0.0), columns, matrix.indptr), shape=matrix.shape)
+        into, out = np.bincount(rows, weights.data, n), np.bincount(columns, weights.data, n)
+        # The Hessian is the weights' Laplacian; a little more on its diagonal makes it definite.
+        degrees = (into + out) * (1 + 1e-12) + 1e-200
+        hessian = sp.diags(degrees) - weights - weights.T
+        step = cg(hessian, (into - out) / 2, rtol=1e-6, maxiter=2000, M=sp.diags(1 / degrees))[0]
+        growth = step[columns] - step[rows]
+        before = weights.data.sum()
+        trials = [(squares(length * growth).sum(), length) for length in (0.01, 0.1, 0.5, 1, 2, 8)]
+        after, length = min((trial for trial in trials if trial[0] < before), default=(before, 0))
+        if after >= before * (1 - _LEAST_GAIN):
+            break
+        matrix.data *= np.exp(length * growth)
+    return matrix
