@@ -152,34 +152,38 @@ def _power_bounds(block: Any, floor: float) -> tuple[float, float]:
     return low, high
 
 
+def _by_arpack(block: Any, kind: str, n_restarts: int) -> float | None:
+    """A short run as it stands, since balancing costs more than most matrices need in all."""
+    radius = krylov.checked_radius(block, kind, n_restarts // 10)
+    return krylov.checked_radius(balanced(block), kind, n_restarts) if radius is None else radius
+
+
 def _nonnegative(block: Any, floor: float) -> float | None:
     low, high = _power_bounds(block, floor)
     if high - low <= _TOLERANCE * high or high <= floor:
         return high
     elimination = Elimination(block)
     if not elimination.is_cheap:
-        radius = krylov.checked_radius(balanced(block), "nonnegative", 300)
+        radius = _by_arpack(block, "nonnegative", 300)
         if radius is not None or not elimination.is_feasible:
             return radius
     return perron_root(block, elimination, low, high)
 
 
 def _sure_dense(block: Any) -> float | None:
-    radius, error = _dense(block.toarray())
+    radius, error = _dense(balanced(block).toarray())
     return float(radius) if error <= 1e-6 * radius else None
 
 
 def _signed(block: Any) -> float | None:
     n = block.shape[0]
-    is_hermitian = abs(block - block.conj().T).max() <= _TOLERANCE
-    block = block if is_hermitian else balanced(block)
     if n <= _DENSE_FIRST:
         return _sure_dense(block)
     elimination = Elimination(block)
-    if is_hermitian:
+    if abs(block - block.conj().T).max() <= _TOLERANCE:
         radius = None if elimination.is_cheap else krylov.checked_radius(block, "hermitian", 300)
         if radius is None and elimination.is_feasible:
             return hermitian_radius(block, elimination, float(abs(block).sum(axis=1).max()))
         return radius
-    radius = krylov.checked_radius(block, "general", 30 if elimination.is_cheap else 300)
+    radius = _by_arpack(block, "general", 30 if elimination.is_cheap else 300)
     return _sure_dense(block) if radius is None and n <= _DENSE_AT_LAST else radius
