@@ -188,7 +188,12 @@ class Plan:
             self._programs[key] = self._prepare(*key)
         program, layout = self._programs[key]
 
-        panels = _split_columns(n_columns, layout.row_bytes // itemsize, LINE_BYTES // itemsize)
+        widest, line = layout.row_bytes // itemsize, LINE_BYTES // itemsize
+        if widest > 2 * line:  # half the width costs less than mapping fresh memory at every call
+            needs = [program.workspace_bytes(size, 1, False) for size in (widest // 2, widest)]
+            if needs[0] < workspace.LARGEST_KEPT < needs[1]:
+                widest //= 2
+        panels = _split_columns(n_columns, widest, line)
         width = panels[0][2]
         work = (layout.n_nodes + layout.n_edges) * max(width * itemsize, 32)
         n_threads = threads_for(work * len(panels) * len(self._steps))

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-_LARGEST_KEPT = 1 << 29
+LARGEST_KEPT = 1 << 29
 
 # Popping and appending are atomic, so threads need no lock, and a fork cannot inherit a held one.
 _spare: deque[NDArray[np.uint8]] = deque(maxlen=1)
@@ -25,7 +25,7 @@ def borrow(n_bytes: int) -> NDArray[np.uint8]:
 
 
 def give_back(buffer: NDArray[np.uint8]) -> None:
-    if buffer.size <= _LARGEST_KEPT:
+    if buffer.size <= LARGEST_KEPT:
         _spare.append(buffer)
 
 
