@@ -37,9 +37,18 @@ function(add_kernel module source)
 endfunction()
 
 add_kernel(_runtime runtime)
+add_kernel(_flows flows)
 add_kernel(_ordering ordering)
 add_kernel(_tiling tiling)
-add_kernel(_program_baseline program)
+
+# The hot sources are built once for each instruction set; further arguments are its flags.
+function(add_build name)
+  foreach(source program stiefel variation)
+    add_kernel(_${source}_${name} ${source} ${ARGN})
+  endforeach()
+endfunction()
+
+add_build(baseline)
 
 # Ask the compiler what it targets: the host's name misleads in cross and universal builds.
 include(CheckCXXSourceCompiles)
@@ -49,11 +58,11 @@ check_cxx_source_compiles("
   #endif
   int main() {}" FASTDIGSP_X86_64)
 if(FASTDIGSP_X86_64 AND MSVC)
-  add_kernel(_program_avx2 program /arch:AVX2)
-  add_kernel(_program_avx512 program /arch:AVX512)
+  add_build(avx2 /arch:AVX2)
+  add_build(avx512 /arch:AVX512)
 elseif(FASTDIGSP_X86_64)
   set(avx2 -mavx2 -mfma -mbmi2 -ffp-contract=fast)
-  add_kernel(_program_avx2 program ${avx2})
-  add_kernel(_program_avx512 program ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw
-             -mprefer-vector-width=512)
+  add_build(avx2 ${avx2})
+  add_build(avx512 ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw
+            -mprefer-vector-width=512)
 endif()

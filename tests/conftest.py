@@ -43,8 +43,13 @@ def optional():
 @pytest.fixture(params=_kernels.INSTRUCTION_SETS)
 def instruction_set(request, monkeypatch):
     """Runs a test on each build of the kernels."""
-    module = importlib.import_module(f"fastdigsp._kernels._program_{request.param}")
-    monkeypatch.setattr(_kernels.plan, "Program", module.Program)
+
+    def build(source):
+        return importlib.import_module(f"fastdigsp._kernels._{source}_{request.param}")
+
+    monkeypatch.setattr(_kernels.plan, "Program", build("program").Program)
+    for source in "stiefel", "variation":
+        monkeypatch.setattr(f"fastdigsp._kernels.{source}._build", build(source))
 
 
 @pytest.fixture(autouse=True)

@@ -11,6 +11,8 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint32_t, uintptr_t
 from libcpp.vector cimport vector
 
+from arrays cimport Signals, describe, load, pointer, store
+
 
 cdef extern from "gather.hpp" namespace "fastdigsp" nogil:
     cdef struct Segment:
@@ -39,18 +41,10 @@ cdef extern from "gather.hpp" namespace "fastdigsp" nogil:
         int64_t panel_bytes, sum_bytes, first_row
         int width
 
-    cdef struct Signals:
-        void* data
-        const int64_t* order
-        int64_t n_nodes, row_stride, column_stride, first_column
-        int n_columns, is_complex
-
     char* locate(const Frame&, int, int64_t, int)
     void gather_rows[T](const Frame&, const Matrix&, const Finish&, int64_t, int64_t, const T*, T*)
     void gather_tile[T](const Frame&, const Matrix&, int64_t, int64_t, const T*, T*)
     void combine[T](const Frame&, const Term*, int, int64_t, int64_t, T*, bint)
-    void load[T](const Signals&, int64_t, int64_t, int64_t, T*, int)
-    void store[T](const Signals&, int64_t, int64_t, int64_t, T*, int)
     void fence()
 
 
@@ -84,27 +78,8 @@ cdef struct Job:
     Signals x, out
 
 
-cdef void* pointer(array):
-    if array is None:
-        return NULL
-    return <void*><uintptr_t>array.ctypes.data
-
-
 cdef inline int64_t staggered(int64_t n_bytes) noexcept nogil:
     return (n_bytes + PAGE_BYTES - 1) // PAGE_BYTES * PAGE_BYTES + STAGGER_BYTES
-
-
-cdef Signals describe(array, int64_t n_nodes, const int64_t* order, bint is_complex, int itemsize):
-    cdef Signals signals
-    signals.data = <void*><uintptr_t>array.__array_interface__["data"][0]
-    signals.order = order
-    signals.n_nodes = n_nodes
-    signals.row_stride = <int64_t>array.strides[0] // itemsize
-    signals.column_stride = 1 + is_complex
-    if array.shape[1] > 1:
-        signals.column_stride = <int64_t>array.strides[1] // itemsize
-    signals.is_complex = is_complex
-    return signals
 
 
 cdef class Program:
@@ -180,14 +155,14 @@ cdef class Program:
             + PAGE_BYTES
         )
 
-    def run(self, x, out, list panels, unsigned char[::1] workspace, int n_threads, bint by_panel):
+    def run(self, x, out, list panels, workspace, int n_threads, bint by_panel):
         """Filter `x` into `out`; `panels` lists (first column, columns, width), widest first.
 
         The threads share the tiles of one panel after another or, if `by_panel`, take whole panels.
         """
         cdef int width = panels[0][2]
         cdef bint is_complex = x.itemsize != self.itemsize
-        cdef uintptr_t aligned = (<uintptr_t>&workspace[0] // PAGE_BYTES + 1) * PAGE_BYTES
+        cdef uintptr_t aligned = (<uintptr_t>pointer(workspace) // PAGE_BYTES + 1) * PAGE_BYTES
         cdef char* private = <char*>aligned
         cdef int64_t private_bytes = self.private_bytes(width)
         cdef int64_t set_bytes = self.n_panels * self.panel_bytes(width)

@@ -4,10 +4,19 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <type_traits>
 
 #if defined(__x86_64__) || defined(_M_X64)
 #include <immintrin.h>
 #define FASTDIGSP_X86_64
+#endif
+
+#if defined(__GNUC__)
+#define FASTDIGSP_UNROLL _Pragma("GCC unroll 16")
+#define FASTDIGSP_NOINLINE __attribute__((noinline))
+#else
+#define FASTDIGSP_UNROLL
+#define FASTDIGSP_NOINLINE
 #endif
 
 namespace fastdigsp {
@@ -21,7 +30,7 @@ constexpr int REGISTER_BYTES = 32;
 constexpr int REGISTER_BYTES = 16;
 #endif
 
-// Lanes<T, N>::type holds N values of T and has `+=` and multiplication by a scalar.
+// Lanes<T, N>::type holds N values of T and has arithmetic lane by lane, and with a scalar.
 template <class T, int N>
 struct Lanes {
 #if defined(__GNUC__)
@@ -36,6 +45,12 @@ struct Lanes {
             for (int k = 0; k < N; ++k) v.lane[k] *= scale;
             return v;
         }
+        friend type operator*(type a, const type& b) {
+            for (int k = 0; k < N; ++k) a.lane[k] *= b.lane[k];
+            return a;
+        }
+        friend type operator+(type a, const type& b) { return a += b, a; }
+        friend type operator-(const type& a, const type& b) { return a + T(-1) * b; }
     };
 #endif
 };
@@ -44,6 +59,18 @@ template <class T>
 struct Lanes<T, 1> {
     typedef T type;
 };
+
+// max(v, 0) in each lane, which keeps NaN as NumPy's maximum does.
+template <class V>
+inline V positive_part(V v) {
+#if !defined(__GNUC__)
+    if constexpr (std::is_class_v<V>) {
+        for (auto& lane : v.lane) lane = lane < 0 ? 0 : lane;
+        return v;
+    } else
+#endif
+        return V{} > v ? V{} : v;
+}
 
 // N adjacent values of T, seen as `count` registers.
 template <class T, int N>

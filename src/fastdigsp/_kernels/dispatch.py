@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import _runtime
@@ -22,7 +23,13 @@ if INSTRUCTION_SET not in INSTRUCTION_SETS:
         f"Unset it, or choose from {', '.join(INSTRUCTION_SETS)}."
     )
 
+
+def load_build(source: str) -> ModuleType:
+    """The chosen build of ``src/kernels/<source>.pyx``."""
+    return importlib.import_module(f"{__package__}._{source}_{INSTRUCTION_SET}")
+
+
 if TYPE_CHECKING:
     from ._program_baseline import Program as Program
 else:
-    Program = importlib.import_module(f"{__package__}._program_{INSTRUCTION_SET}").Program
+    Program = load_build("program").Program

@@ -97,6 +97,20 @@ def cut(before: NDArray[Any], height: int, n_shares: int) -> NDArray[np.int64]:
     return np.unique(np.concatenate(pieces))
 
 
+def split_columns(n_columns: int, widest: int, line: int) -> list[tuple[int, int, int]]:
+    """Panels as (first column, columns, width), widest first. Widths are powers of two."""
+    panels = []
+    first = 0
+    while first < n_columns:
+        left = n_columns - first
+        width = min(widest, 1 << (left - 1).bit_length())
+        if width > line and 4 * left <= 3 * width:  # two passes cost less than so much padding
+            width //= 2
+        panels.append((first, min(left, width), width))
+        first += width
+    return panels
+
+
 def make_layout(indptr: NDArray[Any], indices: NDArray[Any], narrow: bool) -> Layout:
     """The layout for narrow panels, or for the others."""
     n_nodes = indptr.size - 1

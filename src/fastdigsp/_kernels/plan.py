@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from . import workspace
 from .dispatch import Program
-from .layout import LINE_BYTES, NARROW_ROW_BYTES, Layout
+from .layout import LINE_BYTES, NARROW_ROW_BYTES, Layout, split_columns
 from .stencil import Stencil, Tiles, check_range
 from .steps import Assign, Coefficient, Load, Product, Step, Term
 from .threads import threads_for
@@ -141,20 +141,6 @@ class _Translator:
         return _RealTerm(1.0, node_scale, slot, rotated)
 
 
-def _split_columns(n_columns: int, widest: int, line: int) -> list[tuple[int, int, int]]:
-    """Panels as (first column, columns, width), widest first. Widths are powers of two."""
-    panels = []
-    first = 0
-    while first < n_columns:
-        left = n_columns - first
-        width = min(widest, 1 << (left - 1).bit_length())
-        if width > line and 4 * left <= 3 * width:  # two passes cost less than so much padding
-            width //= 2
-        panels.append((first, min(left, width), width))
-        first += width
-    return panels
-
-
 class Plan:
     """A recurrence, ready to run. It prepares itself for each kind of signal on first use.
 
@@ -193,7 +179,7 @@ class Plan:
             needs = [program.workspace_bytes(size, 1, False) for size in (widest // 2, widest)]
             if needs[0] < workspace.LARGEST_KEPT < needs[1]:
                 widest //= 2
-        panels = _split_columns(n_columns, widest, line)
+        panels = split_columns(n_columns, widest, line)
         width = panels[0][2]
         work = (layout.n_nodes + layout.n_edges) * max(width * itemsize, 32)
         n_threads = threads_for(work * len(panels) * len(self._steps))

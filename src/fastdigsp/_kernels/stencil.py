@@ -14,6 +14,8 @@ from . import _tiling
 from .layout import Layout, entries_before, make_layout
 from .threads import threads_for
 
+_EDGES_AHEAD = 64  # at least that of variation.hpp
+
 
 class Tiles(NamedTuple):
     """A stencil in one of the formats of tiling.pyx; the `Matrix` of gather.hpp."""
@@ -25,6 +27,14 @@ class Tiles(NamedTuple):
     row_bits: int
     #: For each matrix, its real and any imaginary part, or no part if the stencil is uniform.
     planes: list[list[NDArray[Any]]]
+
+
+class Neighbours(NamedTuple):
+    """A stencil's first matrix, in its own order; the `Neighbours` of variation.hpp."""
+
+    starts: NDArray[np.int64]
+    indices: NDArray[Any]
+    weights: NDArray[Any]
 
 
 class Stencil:
@@ -41,6 +51,7 @@ class Stencil:
         self.n_nodes = indptr.size - 1
         self._layouts: dict[bool, Layout] = {}
         self._tiles: WeakKeyDictionary[Layout, dict[np.dtype[Any], Tiles]] = WeakKeyDictionary()
+        self._neighbours: dict[np.dtype[Any], Neighbours] = {}
 
     @cached_property
     def transposed(self) -> Stencil:
@@ -61,6 +72,17 @@ class Stencil:
         if len(self.values) == 1 and first.size and first[0] == first[-1]:
             return first[0].item() if (first == first[0]).all() else None
         return None
+
+    def neighbours(self, dtype: np.dtype[Any]) -> Neighbours:
+        """A real matrix in `dtype`."""
+        if dtype not in self._neighbours:
+            check_range(self.values[0], dtype)
+            if self.n_nodes > 2**32:
+                raise OverflowError(f"Variation takes up to 2^32 nodes, not {self.n_nodes:,}.")
+            indices = np.pad(self.indices.astype(np.uint32), (0, _EDGES_AHEAD))
+            weights = np.ascontiguousarray(self.values[0], dtype=dtype)
+            self._neighbours[dtype] = Neighbours(self.indptr.astype(np.int64), indices, weights)
+        return self._neighbours[dtype]
 
     def layout(self, narrow: bool) -> Layout:
         if narrow not in self._layouts:

@@ -239,16 +239,36 @@ class Digraph:
             The row of a source and the column of a sink stay zero.
         """
         check_choice(kind, "kind", ("spectral", "in", "out"))
-        shift = self.shift
         if kind != "spectral":
-            return self._derive(_shifts.divide_by_degree(shift, kind, self.nodes))
-        scale = self.spectral_radius()
+            return self._derive(_shifts.divide_by_degree(self.shift, kind, self.nodes))
+        return self._divided_by_radius()
+
+    def _spectral_scale(self) -> float:
+        """The spectral radius or, where that is zero, a bound on the norm."""
+        shift, scale = self.shift, self.spectral_radius()
         if scale == 0:
             norms = [_shifts.degrees(abs(shift), direction).max() for direction in ("in", "out")]
             scale = np.sqrt(norms).prod()
         if not np.isfinite(scale):
             raise OverflowError("The spectral radius overflows; scale the weights down.")
-        return self._derive(with_values(shift, _shifts.in_double(shift).data / scale))
+        return scale
+
+    def _divided_by_radius(self) -> Digraph:
+        shift = _shifts.in_double(self.shift)
+        return self._derive(with_values(shift, shift.data / self._spectral_scale()))
+
+    @cached_property
+    def _unit_radius(self) -> Digraph:
+        """``normalized("spectral")``, kept for those who need it at every call."""
+        return self._divided_by_radius()
+
+    @cached_property
+    def _is_nonnegative(self) -> bool:
+        return self.dtype.kind != "c" and bool(self._stencil.values[0].min(initial=0) >= 0)
+
+    def _check_nonnegative(self, purpose: str) -> None:
+        if not self._is_nonnegative:
+            _shifts.check_nonnegative(self.shift, purpose)
 
     def laplacian(
         self,

@@ -65,10 +65,9 @@ def _magnetic(shift: Any, charge: float) -> Any:
     return _diagonal(degrees(with_values(both, total / 2), "in")) - hermitian
 
 
-def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
+def choose_teleport(shift: Any, teleport: float | None) -> float:
+    """The chance of a jump, which must give a walk on the graph one stationary distribution."""
     from scipy.sparse.csgraph import connected_components
-
-    from .._solvers.stationary import stationary_distribution
 
     n_parts = connected_components(shift.copy(), connection="strong", return_labels=False)
     if teleport is None:
@@ -78,6 +77,13 @@ def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
             f"With teleport=0 the graph must be strongly connected, but it has {n_parts} strong "
             "components. Leave teleport out, or give a positive value."
         )
+    return teleport
+
+
+def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
+    from .._solvers.stationary import stationary_distribution
+
+    teleport = choose_teleport(shift, teleport)
     walk = divide_by_degree(shift, "out", nodes)
     if walk.nnz == 0:
         return walk
@@ -92,7 +98,7 @@ def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
 
 
 def laplacian(
-    shift: Any, kind: str, nodes: NDArray[Any], charge: float, teleport: float | None
+    shift: Any, kind: str, nodes: NDArray[Any], charge: float = 0.0, teleport: float | None = None
 ) -> Any:
     """The matrices that `Digraph.laplacian` describes."""
     shift = in_double(shift)

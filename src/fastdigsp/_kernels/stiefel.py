@@ -1,0 +1,48 @@
+"""Projection and retractions for batches of real matrices with few columns."""
+
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import workspace
+from .dispatch import load_build
+from .layout import LINE_BYTES
+from .threads import threads_for
+
+if TYPE_CHECKING:
+    from . import _stiefel_baseline as _build
+else:
+    _build = load_build("stiefel")
+
+MOST_COLUMNS = 128  # beyond this the square matrices leave the cache, and BLAS is quicker
+_SHARE_BYTES = 1 << 21  # a huge page, so that threads do not wait for each other to map the output
+
+
+class Operation(IntEnum):
+    PROJECT = 0
+    QR = 1
+    POLAR = 2
+    CAYLEY = 3
+
+
+def run(
+    operation: Operation, points: NDArray[Any], tangents: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The results, and the positions of those left undefined: too ill-conditioned, or not finite.
+
+    Both arrays are non-empty, C-contiguous and of one real dtype, with shape (count, n, p).
+    """
+    count, n, p = points.shape
+    out, succeeded = np.empty_like(points), np.empty(count, dtype=np.uint8)
+    n_threads = min(threads_for(points.nbytes * max(4, p // 2)), count)
+    share = max(1, min(_SHARE_BYTES // points[0].nbytes, count // (4 * n_threads)))
+    row_bytes = p * points.itemsize
+    # Rows are padded to a power of two, or to whole registers.
+    row_bytes += -row_bytes % min(1 << (row_bytes - 1).bit_length(), LINE_BYTES)
+    private_bytes = -(-(3 * n + 6 * p) * row_bytes // LINE_BYTES) * LINE_BYTES
+    memory = workspace.borrow(n_threads * private_bytes + LINE_BYTES)
+    _build.run(operation, points, tangents, out, succeeded, memory, private_bytes, share, n_threads)
+    workspace.give_back(memory)
+    return out, np.flatnonzero(succeeded == 0)
