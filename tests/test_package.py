@@ -30,7 +30,8 @@ def test_a_filter_imports_no_heavy_package():
     assert run_python(script) == "set()"
 
 
-def test_public_names_resolve():
+def test_public_names_resolve(optional):
+    optional("matplotlib")
     assert all(getattr(fd, name) for name in dir(fd))
     with pytest.raises(AttributeError, match="no attribute 'nothing'"):
         _ = fd.nothing
@@ -44,13 +45,14 @@ def test_show_config(capsys):
     )
 
 
-def test_docstring_examples(tmp_path, monkeypatch):
+def test_docstring_examples(tmp_path, monkeypatch, optional):
+    optional("matplotlib")
     monkeypatch.chdir(tmp_path)
     names = {"np": np, "fd": fd, "Path": Path}
     results = [
         doctest.testmod(importlib.import_module(module.name), extraglobs=names, optionflags=FLAGS)
         for module in pkgutil.walk_packages(fd.__path__, "fastdigsp.")
-        if "._program_" not in module.name
+        if not module.name.endswith(("_avx2", "_avx512"))
     ]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 30

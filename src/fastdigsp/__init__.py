@@ -12,8 +12,9 @@ from ._kernels import get_num_threads, set_num_threads
 from ._warnings import ConvergenceWarning
 
 if TYPE_CHECKING:
-    from . import filters, graphs, io
+    from . import filters, gft, graphs, io, plot, stiefel, variation
     from ._config import show_config
+    from ._storage import load, save
     from .filters import shift_powers
     from .graph import Digraph
     from .io import read_graph, read_signals
@@ -25,19 +26,27 @@ __all__ = [
     "Digraph",
     "filters",
     "get_num_threads",
+    "gft",
     "graphs",
     "io",
+    "load",
+    "plot",
     "read_graph",
     "read_signals",
+    "save",
     "set_num_threads",
     "shift_powers",
     "show_config",
+    "stiefel",
+    "variation",
 ]
 
 _HOMES = {
     "Digraph": "graph",
+    "load": "_storage",
     "read_graph": "io",
     "read_signals": "io",
+    "save": "_storage",
     "shift_powers": "filters",
     "show_config": "_config",
 }

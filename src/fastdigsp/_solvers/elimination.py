@@ -26,18 +26,23 @@ class Elimination:
         flops = float(np.square(front).sum())
         self.is_cheap = flops < max(1e9, 400 * n)
         self.is_feasible = self.is_cheap or flops < 3e10  # a few seconds for each factorisation
+        # Separators like those of a planar graph leave far less fill than the fronts suggest.
+        self.is_mesh_like = front.max() <= 12 * n**0.5 and front.sum() < 3e9
 
     def arrange(self, matrix: Any) -> Any:
         """The matrix in the order that `factorize` expects."""
         return matrix[self.order][:, self.order]
 
-    def factorize(self, matrix: Any, sigma: float) -> Any:
-        """The LU factors of ``sigma I - matrix`` without pivoting, or None if it is singular."""
+    def factorize(self, matrix: Any, sigma: float, pivoting: float = 0) -> Any:
+        """The LU factors of ``sigma I - matrix``, or None if it is singular.
+
+        A diagonal pivot is passed over only if it is below `pivoting` times the largest on offer.
+        """
         try:
             return splu(
                 (sigma * self._identity - matrix).tocsc(),
                 permc_spec="NATURAL" if self._is_thin else "MMD_AT_PLUS_A",
-                diag_pivot_thresh=0,
+                diag_pivot_thresh=pivoting,
                 options={"SymmetricMode": True},
             )
         except RuntimeError:

@@ -1,0 +1,63 @@
+"""Choices among equally good eigenvectors that do not depend on rounding."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+# Not a ratio that symmetric graphs produce, as they do 1, 1/2 and the golden ratio.
+_LARGE_ENTRY = 0.5372
+
+
+def tie_numbers(values: NDArray[Any], tolerance: NDArray[Any] | float) -> NDArray[np.intp]:
+    """The rank of each value, where neighbours closer than `tolerance` share one."""
+    order = np.argsort(values, kind="stable")
+    apart = np.diff(values[order]) > np.broadcast_to(tolerance, values.shape)[order][1:]
+    ranks = np.empty(values.size, dtype=np.intp)
+    ranks[order] = np.concatenate(([0], np.cumsum(apart)))[: values.size]
+    return ranks
+
+
+def runs(labels: NDArray[Any]) -> list[slice]:
+    """The stretches of equal labels."""
+    cuts = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), labels.size]
+    return [slice(cuts[k], cuts[k + 1]) for k in range(len(cuts) - 1)]
+
+
+def phases(vectors: NDArray[Any]) -> NDArray[Any]:
+    """For each column, the unit factor that makes its first large entry positive."""
+    sizes = np.abs(vectors)
+    first = (sizes >= _LARGE_ENTRY * sizes.max(axis=0)).argmax(axis=0)
+    entries = vectors[first, np.arange(vectors.shape[1])]
+    return entries.conj() / np.abs(entries)
+
+
+def rotation(vectors: NDArray[Any]) -> NDArray[Any]:
+    """The unitary matrix that takes orthonormal columns to a basis fixed by their span alone.
+
+    That basis diagonalises the position of a node, so parts of the span that lie on separate nodes
+    come apart, in node order. The positions are jittered, or a symmetric graph could tie again.
+    """
+    n, size = vectors.shape
+    if size == 1:
+        return phases(vectors)[None]
+    positions = np.arange(n) + np.random.default_rng(0).uniform(0, 0.9, n)
+    turn = scipy.linalg.eigh((vectors.conj().T * positions) @ vectors, driver="evd")[1]
+    return turn * phases(vectors @ turn)
+
+
+def canonical_basis(vectors: NDArray[Any], is_real: bool) -> NDArray[Any]:
+    """The orthonormal basis that `rotation` gives for the span of independent columns.
+
+    `is_real` says that the span is its own conjugate, though the columns may be complex.
+    """
+    size = vectors.shape[1]
+    if size == 1:
+        vectors = vectors * (phases(vectors) / np.linalg.norm(vectors))
+    else:
+        if is_real and size > 256:  # real parts at random phases span it too, at far less cost
+            vectors = (vectors * np.exp(2j * np.pi * np.random.default_rng(0).random(size))).real
+        vectors = scipy.linalg.qr(vectors, mode="economic")[0]
+        vectors = vectors @ rotation(vectors)
+    return vectors.real.copy() if is_real else vectors

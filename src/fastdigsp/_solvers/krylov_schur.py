@@ -1,0 +1,133 @@
+"""Stewart's Krylov-Schur iteration, on blocks, for the dominant invariant subspace of a function.
+
+ARPACK runs the same idea on one vector. A block finds repeated eigenvalues, reads the basis once
+for several vectors, and lets the function change while the vectors already found are kept.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+from .accelerators import RANGE
+from .schur import move
+
+Array: TypeAlias = NDArray[Any]
+
+WIDTH = 4
+_TOLERANCE = 1e-11
+
+
+def _moduli(triangle: Array) -> Array:
+    """Of the eigenvalues of a Schur form, which if real has 2 x 2 blocks with equal diagonals."""
+    products = np.abs(triangle.diagonal(1) * triangle.diagonal(-1))
+    return np.sqrt(np.abs(triangle.diagonal()) ** 2 + np.r_[products, 0] + np.r_[0, products])
+
+
+def _dominant_first(matrix: Array, is_hermitian: bool) -> tuple[Array, Array]:
+    if is_hermitian:
+        values, vectors = scipy.linalg.eigh((matrix + matrix.conj().T) / 2)
+        order = np.argsort(-np.abs(values), kind="stable")
+        return np.diag(values[order]), vectors[:, order]
+    triangle, unitary = map(np.asfortranarray, scipy.linalg.schur(matrix))
+    for k in range(len(triangle)):
+        if k == 0 or triangle[k, k - 1] == 0:
+            move(triangle, unitary, k + int(_moduli(triangle)[k:].argmax()), k)
+    return triangle, unitary
+
+
+class KrylovSchur:
+    """Orthonormal rows: those found, those still searching, and a block that waits to join them."""
+
+    def __init__(self, known: Array, n_kept: int, is_hermitian: bool) -> None:
+        self._rng = np.random.default_rng(0)
+        self._n_kept, self._is_hermitian = n_kept, is_hermitian
+        self._rows, self._n_found, self._n_searching = known, len(known), 0
+        self._projection = np.zeros((2 * n_kept + 2 * WIDTH,) * 2, dtype=known.dtype)
+        self._peak = 0.0
+        #: The moduli of the function's values: the last one found, and the greatest not yet found.
+        self.last_gain, self.next_gain = np.inf, np.inf
+
+    @property
+    def found(self) -> Array:
+        return self._rows[: self._n_found]
+
+    @property
+    def searching(self) -> Array:
+        return self._rows[self._n_found : self._n_found + self._n_searching]
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the values that remain are too small beside those found to be accurate."""
+        return self.next_gain < self._peak / RANGE
+
+    def restart(self, *, afresh: bool) -> None:
+        """Begin a new sequence, from noise or from a blend of the vectors still searching."""
+        block = self._rng.standard_normal((WIDTH, self._rows.shape[1]))
+        if not afresh:  # a little noise keeps in play what the last function could not see
+            block = 1e-6 * block + (block @ self.searching.conj().T) @ self.searching
+        self._n_searching, self._peak, self.last_gain = 0, 0.0, np.inf
+        self._projection[:] = 0
+        self._append(self._n_found, block)
+
+    def _append(self, count: int, block: Array) -> Array:
+        """Put `block` after the first `count` rows. Returns its coordinates in all of them."""
+        if len(self._rows) < count + WIDTH:
+            grown = np.empty((count + 3 * self._n_kept, block.shape[1]), dtype=self._rows.dtype)
+            grown[:count] = self._rows[:count]
+            self._rows = grown
+        known, size = self._rows[:count], np.linalg.norm(block)
+        first = (known @ block.conj().T).conj()
+        left, singular, right = np.linalg.svd((block - first.T @ known).T, full_matrices=False)
+        # Where the block adds nothing new, a random direction keeps the search going.
+        lost = singular <= 1e-14 * size
+        left[:, lost] = self._rng.standard_normal((len(left), np.count_nonzero(lost)))
+        mixing = np.where(lost, 0, singular)[:, None] * right
+        second = (known @ left.conj()).conj()
+        left, triangle = np.linalg.qr(left - (second.T @ known).T)
+        self._rows[count : count + WIDTH] = left.T
+        return np.vstack((first + second @ mixing, triangle @ mixing))
+
+    def cycle(self, function: Callable[[Array], Array], on_step: Callable[[], None]) -> int:
+        """Grow the search space, then shrink it to its best part. Returns how many were found."""
+        start, size, projection = self._n_found, self._n_searching, self._projection
+        while size < 2 * self._n_kept:
+            end = start + size + WIDTH
+            with np.errstate(all="ignore"):
+                block = function(self._rows[end - WIDTH : end])
+            if not np.abs(block).max() < 1e100:
+                raise np.linalg.LinAlgError(
+                    "The matrix is defective, or too far from normal for its eigenvectors to be "
+                    "found. With non-negative weights, magnetic and chung work on any graph."
+                )
+            coordinates = self._append(end, block)
+            projection[: size + 2 * WIDTH, size : size + WIDTH] = coordinates[start:]
+            size += WIDTH
+            on_step()
+
+        triangle, unitary = _dominant_first(projection[:size, :size], self._is_hermitian)
+        gains, residuals = _moduli(triangle), projection[size : size + WIDTH, :size] @ unitary
+        self._peak = max(self._peak, gains[0])
+        is_done = np.linalg.norm(residuals, axis=0) <= _TOLERANCE * gains
+        n_done = int(
+            np.r_[(is_done & (gains >= self._peak / RANGE))[: self._n_kept], False].argmin()
+        )
+        if n_done and triangle[n_done, n_done - 1]:  # a conjugate pair stays together
+            n_done -= 1
+        kept = min(n_done + self._n_kept, size - WIDTH)
+        kept += bool(triangle[kept, kept - 1])
+
+        rows = self._rows[start:]
+        rows[:kept] = unitary[:, :kept].T @ rows[:size]
+        rows[kept : kept + WIDTH] = rows[size : size + WIDTH].copy()
+        self._n_found, self._n_searching = start + n_done, kept - n_done
+        projection[:] = 0
+        projection[: kept - n_done + WIDTH, : kept - n_done] = np.vstack(
+            (triangle[n_done:kept, n_done:kept], residuals[:, n_done:kept])
+        )
+        self.next_gain = gains[n_done]
+        if n_done:
+            self.last_gain = gains[n_done - 1]
+        return n_done

@@ -1,0 +1,22 @@
+"""Fourier transforms on digraphs. Each returns a `Basis`; docs/transforms.md compares them."""
+
+from ._basis import Basis
+from ._by_name import transform
+from ._laplacians import chung, laplacian, magnetic
+from ._min_cut import min_cut
+from ._spectral import eigen, jordan, projectors, random_walk
+from ._spread import spread
+
+__all__ = [
+    "Basis",
+    "chung",
+    "eigen",
+    "jordan",
+    "laplacian",
+    "magnetic",
+    "min_cut",
+    "projectors",
+    "random_walk",
+    "spread",
+    "transform",
+]

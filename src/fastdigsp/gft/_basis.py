@@ -1,0 +1,192 @@
+"""What every transform returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_numbers, check_memory, frozen
+from .._solvers.canonical import runs
+from ..graph import Digraph
+from ..graph._signals import as_signals
+
+
+def _in_precision_of(signals: NDArray[Any], result: NDArray[Any]) -> NDArray[Any]:
+    is_complex = result.dtype.kind == "c"
+    dtype = np.result_type(signals, np.complex64) if is_complex else signals.real.dtype
+    return result.astype(dtype, copy=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Basis:
+    """K frequency components on N nodes, low frequency first. The transforms of `fd.gft` make one.
+
+    It is held in double precision, and returns results in the precision of their input.
+
+    Attributes
+    ----------
+    kind : str
+        The name of the transform.
+    graph : Digraph
+    vectors : (N, K) array
+        The components, each of unit 2-norm.
+    frequencies : (K,) array
+        In ascending order. Each transform says what they measure.
+    eigenvalues : (K,) array or None
+        Of the shift or Laplacian, for the transforms that decompose one.
+    groups : (K,) array
+        Numbers the invariant subspaces from 0. Within one, the vectors are a matter of convention.
+    couplings : (K,) array or None
+        For ``"jordan"``: ``(S - eigenvalues[j]) v[j] = couplings[j] v[j - 1]``.
+    condition_number : float
+        The product of the 2-norms of `forward` and `inverse`; 1 for orthonormal vectors.
+    residual : float or None
+        The largest error of an eigenvector or invariant subspace, relative to the matrix's norm.
+    converged : bool
+    n_iter : int
+        The steps of an iterative method, and otherwise 0.
+    objective : float or None
+        What ``"spread"`` or ``"min_cut"`` minimised.
+
+    Examples
+    --------
+    >>> basis = fd.gft.eigen(fd.graphs.cycle(4))
+    >>> basis.frequencies.round(3)
+    array([0.   , 1.414, 1.414, 2.   ])
+    >>> basis.filter([3, 1, 3, 1], lambda frequency: frequency < 1.5).round(9)
+    array([2., 2., 2., 2.])
+    """
+
+    kind: str
+    graph: Digraph
+    vectors: NDArray[Any]
+    frequencies: NDArray[np.float64]
+    groups: NDArray[np.intp]
+    eigenvalues: NDArray[Any] | None = None
+    couplings: NDArray[np.float64] | None = None
+    condition_number: float = 1.0
+    residual: float | None = None
+    converged: bool = True
+    n_iter: int = 0
+    objective: float | None = None
+    # The (K, N) matrix of `forward`, unless that is the adjoint of the vectors.
+    _dual: NDArray[Any] | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            if isinstance(value := getattr(self, item.name), np.ndarray):
+                object.__setattr__(self, item.name, frozen(np.ascontiguousarray(value)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        n_nodes, size = self.vectors.shape
+        return f"<Basis {self.kind!r} of {size:,} vectors on {n_nodes:,} nodes>"
+
+    @property
+    def dispersion(self) -> float:
+        """The sum of the squared gaps between neighbouring frequencies."""
+        return float(np.square(np.diff(self.frequencies)).sum())
+
+    @property
+    def dispersion_bound(self) -> float:
+        """The least dispersion between these two ends, which evenly spaced frequencies have."""
+        return float(np.ptp(self.frequencies) ** 2 / max(self.frequencies.size - 1, 1))
+
+    @property
+    def chains(self) -> list[NDArray[np.intp]]:
+        """For ``"jordan"``, the columns of each chain, from its eigenvector up."""
+        if self.couplings is None:
+            raise AttributeError(f"Only a 'jordan' basis has chains, and this is {self.kind!r}.")
+        return np.split(np.arange(self.couplings.size), np.flatnonzero(self.couplings == 0)[1:])
+
+    def _analyze(self, signals: NDArray[Any]) -> NDArray[Any]:
+        if self._dual is not None:
+            return self._dual @ signals
+        return (self.vectors.T @ signals.conj()).conj()
+
+    def forward(self, x: ArrayLike) -> NDArray[Any]:
+        """The coefficients of signals: ``(N,)`` to ``(K,)``, or ``(N, m)`` to ``(K, m)``.
+
+        A partial basis gives the first K coefficients of the full transform.
+        """
+        signals = as_signals(x, self.graph)
+        return _in_precision_of(signals, self._analyze(signals))
+
+    def inverse(self, c: ArrayLike) -> NDArray[Any]:
+        """The signals with these coefficients: ``vectors @ c``."""
+        coefficients, size = as_numbers(c, "c"), self.frequencies.size
+        if coefficients.ndim not in (1, 2) or len(coefficients) != size:
+            is_transposed = coefficients.ndim == 2 and coefficients.shape[1] == size
+            raise ValueError(
+                f"c must have shape ({size},) or ({size}, n_signals), one row for each frequency, "
+                f"but its shape is {coefficients.shape}." + " It looks transposed." * is_transposed
+            )
+        return _in_precision_of(coefficients, self.vectors @ coefficients)
+
+    def filter(
+        self, x: ArrayLike, response: ArrayLike | Callable[[NDArray[np.float64]], ArrayLike]
+    ) -> NDArray[Any]:
+        """Scale each frequency component of signals by a gain.
+
+        Parameters
+        ----------
+        x : (N,) or (N, n_signals) array
+        response : (K,) array, or a function from `frequencies` to one
+
+        Returns
+        -------
+        array shaped like `x`
+            It is real if `x` and the filter are, as when conjugate components have equal real
+            gains.
+        """
+        signals, size = as_signals(x, self.graph), self.frequencies.size
+        gains = as_finite(
+            response(self.frequencies) if callable(response) else response, "response"
+        )
+        if gains.shape not in ((), (size,)):
+            raise ValueError(
+                f"response must give one gain for each of the {size} frequencies, but its shape "
+                f"is {gains.shape}."
+            )
+        gains = np.broadcast_to(gains, size)
+        result = self.vectors @ (gains * self._analyze(signals).T).T
+        if result.dtype.kind == "c" and signals.dtype.kind != "c" and self._is_real(gains):
+            result = result.real.copy()
+        return _in_precision_of(signals, result)
+
+    def _is_real(self, gains: NDArray[Any]) -> bool:
+        """Whether the filter is a real matrix. A probe decides, so the dtype never depends on x."""
+        probe = np.random.default_rng(0).standard_normal(self.graph.n_nodes)
+        coefficients = gains * self._analyze(probe)
+        error = 1e-13 * max(self.condition_number, 100) * np.abs(coefficients).sum()
+        return bool(np.linalg.norm((self.vectors @ coefficients).imag) <= error)
+
+    def components(self, x: ArrayLike) -> NDArray[Any]:
+        """The part of the signals in each group, as an array of shape ``(n_groups, *x.shape)``.
+
+        These do not depend on the choice of vectors within a group, and in a full basis they add up
+        to `x`.
+        """
+        signals, spans = as_signals(x, self.graph), runs(self.groups)
+        check_memory(
+            32 * len(spans) * signals.size,
+            f"{len(spans):,} components of signals of shape {signals.shape}",
+            "Pass fewer signals at a time.",
+        )
+        coefficients = self._analyze(signals)
+        parts = np.stack([self.vectors[:, span] @ coefficients[span] for span in spans])
+        return _in_precision_of(signals, parts)
+
+    def projector(self, group: int) -> NDArray[Any]:
+        """The N × N matrix that gives one of the `components`."""
+        spans, n = runs(self.groups), self.graph.n_nodes
+        if as_count(group, "group", minimum=0) >= len(spans):
+            raise ValueError(f"group must be less than {len(spans)}, not {group}.")
+        check_memory(self.vectors.itemsize * n * n, f"A {n:,} × {n:,} projector", "Use components.")
+        vectors = self.vectors[:, spans[group]]
+        return vectors @ (vectors.conj().T if self._dual is None else self._dual[spans[group]])

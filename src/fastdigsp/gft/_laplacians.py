@@ -1,0 +1,173 @@
+"""Orthonormal bases of eigenvectors of Hermitian Laplacians."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from .._checks import as_real
+from .._progress import Progress
+from .._solvers.accelerators import Operator
+from .._solvers.canonical import rotation, runs, tie_numbers
+from .._solvers.nearest_eigenvalues import nearest_subspace
+from ..graph import _shifts
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._labels import quote
+from ._basis import Basis
+from ._preparation import SOLVER_NOISE, choose_size, unit_shift, warn_unconverged, weight_noise
+
+
+def _lowest(
+    kind: str,
+    graph: Digraph,
+    matrix: Any,
+    scale: float,
+    size: tuple[int, bool],
+    progress: bool | None,
+) -> Basis:
+    """The first eigenvectors of a positive semi-definite matrix."""
+    (k, is_sparse), n = size, graph.n_nodes
+    matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
+    bound = 2.0 if kind == "chung" else float(abs(matrix).sum(axis=1).max()) or 1.0
+    converged, n_iter = True, 0
+    with Progress(kind, progress) as bar:
+        if is_sparse:
+            flipped = Operator(sp.csr_array(sp.identity(n) - 2 / bound * matrix))
+            span, converged, n_iter = nearest_subspace(flipped, k, np.empty((n, 0)), bar)
+            values, vectors = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
+            vectors = span @ vectors
+        else:
+            values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
+
+    values[values <= SOLVER_NOISE * bound / 10] = 0
+    # A relative change in the weights moves each eigenvalue in proportion.
+    groups = tie_numbers(values, SOLVER_NOISE * bound + 4 * weight_noise(graph) * values)
+    for group in runs(groups):
+        if group.start < k:
+            vectors[:, group] = vectors[:, group] @ rotation(vectors[:, group])
+            values[group] = values[group].mean()
+    values, vectors = values[:k], vectors[:, :k]
+    residual = float(np.linalg.norm(matrix @ vectors - vectors * values, axis=0).max() / bound)
+    if not converged:
+        warn_unconverged(residual, stacklevel=3)
+    return Basis(
+        kind=kind, graph=graph, vectors=vectors, frequencies=scale * values, groups=groups[:k],
+        eigenvalues=scale * values, residual=residual, converged=converged, n_iter=n_iter,
+    )  # fmt: skip
+
+
+def _check_symmetric(graph: Digraph, shift: Any) -> None:
+    excess = (shift - shift.T).multiply((shift + shift.T).power(-1)).tocoo()
+    if excess.nnz and excess.data.max() > 1e-12 + 4 * weight_noise(graph):
+        worst = excess.data.argmax()
+        source, target = (quote(graph.nodes[[ends[worst]]]) for ends in (excess.col, excess.row))
+        raise ValueError(
+            f"laplacian needs a symmetric graph, but the edge {source} → {target} outweighs its "
+            "reverse. Pass symmetrize=True to ignore direction, or keep it with magnetic, chung, "
+            "spread or another transform."
+        )
+
+
+def laplacian(
+    graph: GraphLike,
+    k: int | None = None,
+    *,
+    symmetrize: bool = False,
+    progress: bool | None = None,
+) -> Basis:
+    """The transform for undirected graphs: eigenvectors of ``L = D - A``.
+
+    The frequencies are the eigenvalues, which are the Dirichlet energies of the vectors.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        Symmetric, with non-negative weights.
+    k : int, optional
+        Find only the k lowest frequencies, without an N × N array on a large graph.
+    symmetrize : bool
+        Accept any digraph, and give each pair of nodes the mean of its two weights.
+    progress : bool, optional
+        Whether the sparse solver shows a bar; by default, only on a terminal.
+
+    Examples
+    --------
+    >>> fd.gft.laplacian(fd.graphs.path(3), symmetrize=True).frequencies.round(9)
+    array([0. , 0.5, 1.5])
+    """
+    graph = as_digraph(graph)
+    size = choose_size(graph, k, 5)
+    graph._check_nonnegative("The Laplacian transform")
+    shift, scale = unit_shift(graph)
+    if not symmetrize:
+        _check_symmetric(graph, shift)
+    matrix = _shifts.laplacian(shift, "symmetrized", graph.nodes)
+    return _lowest("laplacian", graph, matrix, scale, size, progress)
+
+
+def chung(
+    graph: GraphLike,
+    k: int | None = None,
+    *,
+    teleport: float | None = None,
+    progress: bool | None = None,
+) -> Basis:
+    """Real orthonormal eigenvectors of Chung's Laplacian, ``graph.laplacian("chung")``.
+
+    Low frequencies vary little along the edges that a random walk uses most. The frequencies are
+    the eigenvalues, from 0 to 2. The first vector is the square root of the walk's visits, not a
+    constant.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        With non-negative weights.
+    k, progress : optional
+        As for `laplacian`.
+    teleport : float, optional
+        The chance that the walker jumps to a uniformly random node, as it always does from a sink.
+        By default 0 on a strongly connected graph, and otherwise 0.05.
+
+    Examples
+    --------
+    >>> fd.gft.chung(fd.graphs.cycle(4)).frequencies.round(9)
+    array([0., 1., 1., 2.])
+    """
+    graph = as_digraph(graph)
+    size = choose_size(graph, k, 5)
+    teleport = None if teleport is None else as_real(teleport, "teleport", 0, 1)
+    graph._check_nonnegative("The 'chung' Laplacian")
+    matrix = _shifts.laplacian(unit_shift(graph)[0], "chung", graph.nodes, teleport=teleport)
+    return _lowest("chung", graph, matrix, 1.0, size, progress)
+
+
+def magnetic(
+    graph: GraphLike, k: int | None = None, *, charge: float = 0.25, progress: bool | None = None
+) -> Basis:
+    """Complex orthonormal eigenvectors of ``graph.laplacian("magnetic")``.
+
+    A smooth signal turns by ``2 pi charge`` along each one-way edge. The frequencies are the
+    eigenvalues. The Laplacian is Hermitian on any graph, so sinks need no teleportation.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        With non-negative weights.
+    k, progress : optional
+        As for `laplacian`.
+    charge : float
+        1/m favours cycles of length m, and 0 ignores direction.
+
+    Examples
+    --------
+    >>> fd.gft.magnetic(fd.graphs.cycle(4), k=1).vectors[:, 0].round(9) + 0
+    array([ 0.5+0.j ,  0. +0.5j, -0.5+0.j ,  0. -0.5j])
+    """
+    graph = as_digraph(graph)
+    size = choose_size(graph, k, 10)
+    charge = as_real(charge, "charge")
+    graph._check_nonnegative("The 'magnetic' Laplacian")
+    shift, scale = unit_shift(graph)
+    matrix = _shifts.laplacian(shift, "magnetic", graph.nodes, charge=charge)
+    return _lowest("magnetic", graph, matrix, scale, size, progress)

@@ -1,0 +1,106 @@
+"""The orthonormal basis of least total cut variation."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import as_count, as_real
+from .._kernels.variation import Penalty, edge_sums
+from .._progress import Progress
+from .._solvers.least_cut import lower_cut, move_freely, move_within_span
+from .._solvers.rotations import Search, in_single, orthonormal_beside, without
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ._basis import Basis
+from ._learning import coarsened, constant, laplacian_start, learned_basis, unit_graph
+from ._preparation import check_dense
+
+_CLEAR_GAP = 1.5
+
+
+def _count_cluster_vectors(energies: NDArray[Any]) -> int:
+    """The number of eigenvalues before the last clear gap among the low ones, or the widest."""
+    low = energies[: (energies.size + 1) // 3 + 1] + 1e-9 * energies.max()
+    ratios = low[1:] / low[:-1]
+    return (
+        int(np.flatnonzero(ratios >= min(ratios.max(), _CLEAR_GAP))[-1]) + 1 if ratios.size else 0
+    )
+
+
+def _search(
+    graph: Digraph, n_clusters: int | None, tol: float, max_iter: int, progress: Progress
+) -> Search:
+    columns, stencil = laplacian_start(graph), graph._stencil
+    energies = edge_sums(stencil, Penalty.SQUARE, columns)
+    lower = partial(lower_cut, stencil, curvature=float(energies.max()), progress=progress)
+    count = _count_cluster_vectors(energies) if n_clusters is None else n_clusters - 1
+    # The long steps that the rest need would break up the clusters, so those are settled first.
+    low = Search(columns[:, :0], True, 0)
+    if count:
+        start = columns[:, :count].copy()
+        low = lower(start, move_freely, rigidity=1.0, tol=1e-5 * tol, max_iter=max_iter)
+    fixed = orthonormal_beside(low.columns, constant(graph))
+    for vector in fixed.T:
+        columns = without(columns, vector)
+    if not columns.size:
+        return low
+    rest = lower(
+        in_single(columns), move_within_span, rigidity=0.15, tol=tol, max_iter=max_iter - low.n_iter
+    )
+    columns = orthonormal_beside(rest.columns, np.hstack((constant(graph), fixed)))
+    return Search(
+        np.hstack((fixed, columns)), low.converged and rest.converged, low.n_iter + rest.n_iter
+    )
+
+
+def min_cut(
+    graph: GraphLike,
+    *,
+    n_clusters: int | None = None,
+    max_time: float | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 5000,
+    progress: bool | None = None,
+) -> Basis:
+    """The real orthonormal basis of least total cut variation, after Sardellitti et al.
+
+    The frequency of a vector is its `variation.cut`, and the first vector is constant. The problem
+    is not convex. From Laplacian eigenvectors, the search first takes the smoothest few to a local
+    minimum, which on a clustered graph is constant on each cluster. It then finds the rest beside
+    them; most of those sit on a few nodes.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        With non-negative weights.
+    n_clusters : int, optional
+        How many vectors to settle first, the constant included. By default it is read from the gaps
+        between the eigenvalues of the symmetrised Laplacian.
+    tol : float
+        Stop when the duality gap is this share of the cut.
+    max_time, max_iter, progress : optional
+        As for `spread`.
+
+    Examples
+    --------
+    Two triangles, with one edge from the first to the second:
+
+    >>> graph = fd.Digraph.from_edges([0, 1, 2, 3, 4, 5, 0], [1, 2, 0, 4, 5, 3, 3])
+    >>> fd.gft.min_cut(graph).vectors[:, 1].round(3)
+    array([-0.408, -0.408, -0.408,  0.408,  0.408,  0.408])
+    """
+    graph = as_digraph(graph)
+    check_dense(graph, 8 + graph.n_edges / graph.n_nodes)
+    graph._check_nonnegative("Cut variation")
+    if n_clusters is not None and as_count(n_clusters, "n_clusters") > graph.n_nodes:
+        raise ValueError(f"n_clusters must be at most the {graph.n_nodes} nodes, not {n_clusters}.")
+    tol, max_iter = as_real(tol, "tol", 1e-6, 1), as_count(max_iter, "max_iter", minimum=0)
+    with Progress("min_cut", progress, max_time) as bar:
+        unit, scale = unit_graph(graph)
+        if unit.n_edges:
+            found = _search(coarsened(unit), n_clusters, tol, max_iter, bar)
+        else:
+            found = Search(laplacian_start(unit), True, 0)
+    cuts = scale * edge_sums(unit._stencil, Penalty.POSITIVE, found.columns)
+    return learned_basis("min_cut", graph, found, cuts, float(cuts.sum()))

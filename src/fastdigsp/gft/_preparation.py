@@ -1,0 +1,66 @@
+"""What the transforms check and derive before they begin."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_count, check_memory
+from .._solvers.nearest_eigenvalues import most_vectors
+from .._warnings import ConvergenceWarning
+from ..graph import Digraph
+from ..graph._matrices import with_values
+from ..graph._shifts import in_double
+
+#: How far a dense eigensolver may in effect perturb a matrix, relative to its norm.
+SOLVER_NOISE = 1e-13
+_SPARSE_ADVICE = (
+    "Ask for only the k lowest frequencies: eigen, laplacian, random_walk, chung and magnetic "
+    "take k."
+)
+
+
+def check_dense(graph: Digraph, n_copies: float) -> None:
+    """Refuse work that holds `n_copies` real N × N matrices, if they cannot fit."""
+    n = graph.n_nodes
+    what = f"A full basis is {n:,} × {n:,} ({8 * n * n / 2**30:,.1f} GiB if real), and finding it"
+    check_memory(8 * n_copies * n * n, what, _SPARSE_ADVICE)
+
+
+def choose_size(graph: Digraph, k: int | None, n_copies: float) -> tuple[int, bool]:
+    """The number of vectors wanted, and whether to find them by the sparse solver."""
+    n = graph.n_nodes
+    k = n if k is None else as_count(k, "k")
+    if k > n:
+        raise ValueError(f"k must be at most the number of nodes, {n:,}, not {k:,}.")
+    if n <= most_vectors(k):
+        check_dense(graph, n_copies)
+        return k, False
+    check_memory(16 * n * (4 * k + 150), f"Finding {k:,} vectors on {n:,} nodes", "Lower k.")
+    return k, True
+
+
+def unit_shift(graph: Digraph) -> tuple[Any, float]:
+    """The shift in double precision, divided by its largest weight; and that weight."""
+    shift = in_double(graph.shift)
+    scale = float(np.abs(shift.data).max(initial=0)) or 1.0
+    return with_values(shift, shift.data / scale), scale
+
+
+def weight_noise(graph: Digraph) -> float:
+    """The relative error that rounding may have left in the weights, beyond a common factor."""
+    weights = graph.shift.data
+    if graph.dtype in (np.float64, np.complex128) or graph._stencil.uniform_value is not None:
+        return 0.0
+    are_counts = (weights == weights.round()).all() and np.abs(weights).max(initial=0) < 2**24
+    return 0.0 if are_counts else float(np.finfo(np.float32).eps)
+
+
+def warn_unconverged(residual: float, stacklevel: int) -> None:
+    warnings.warn(
+        "The sparse eigensolver stopped short, so these may not be the lowest frequencies; their "
+        f"relative residual is {residual:.1e}. The eigenvalues are crowded or ill-conditioned. "
+        "Try another k, or the full basis.",
+        ConvergenceWarning,
+        stacklevel=stacklevel + 1,
+    )

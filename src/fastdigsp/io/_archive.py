@@ -1,0 +1,110 @@
+"""The container of saved objects: an uncompressed ZIP of a JSON header and .npy arrays."""
+
+import json
+import math
+import struct
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import check_memory
+from ._files import replacing
+
+VERSION = 1
+_HEADER = "fastdigsp.json"
+_ALIGNMENT = 64  # of the data of each array within the file, so that it can be mapped
+_LOCAL_HEADER_BYTES = 30 + 20  # ZIP's own, and its 64-bit sizes
+_PADDING_TAG = 0xD935
+_CHUNK_BYTES = 1 << 24
+_DAMAGE = (
+    zipfile.BadZipFile, EOFError, NotImplementedError, OverflowError, RuntimeError, SyntaxError,
+    TokenError, TypeError, ValueError, struct.error,
+)  # fmt: skip
+
+
+class _Refusal(Exception):
+    """The file is whole, but not one that this version reads."""
+
+
+def write_archive(path: Path, header: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+    text = json.dumps({"version": VERSION, "arrays": sorted(arrays), **header})
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), text)
+        for name, array in arrays.items():
+            member = zipfile.ZipInfo(f"{name}.npy")
+            padding = -(file.tell() + _LOCAL_HEADER_BYTES + len(member.filename) + 4) % _ALIGNMENT
+            member.extra = struct.pack("<HH", _PADDING_TAG, padding) + bytes(padding)
+            with archive.open(member, "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, array, version=(1, 0), allow_pickle=False)
+
+
+def _read_array(stream: IO[bytes], member: zipfile.ZipInfo) -> NDArray[Any]:
+    """Nothing is allocated until the declared shape is seen to match the bytes that are there."""
+    if np.lib.format.read_magic(stream) != (1, 0):
+        raise ValueError(f"{member.filename} is not a version 1.0 array")
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "ifc":
+        raise ValueError(f"{member.filename} holds {dtype}, not numbers")
+    if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
+        raise ValueError(f"{member.filename} does not have the size that it declares")
+    data = np.empty(math.prod(shape) * dtype.itemsize, dtype=np.uint8)
+    for start in range(0, data.size, _CHUNK_BYTES):  # reading to the end checks the CRC
+        data[start : start + _CHUNK_BYTES] = np.frombuffer(stream.read(_CHUNK_BYTES), np.uint8)
+    array = data.view(dtype).reshape(shape, order="F" if is_fortran else "C")
+    return array.astype(dtype.newbyteorder("="), copy=False)
+
+
+def _read(archive: zipfile.ZipFile, size: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    members = archive.infolist()
+    if _HEADER not in archive.namelist():
+        raise _Refusal("is a ZIP archive that fastdigsp.save did not write")
+    if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+        raise ValueError("its parts have been compressed")
+    if (
+        sum(member.file_size for member in members) > size
+        or min(m.header_offset for m in members) < 0
+    ):
+        raise ValueError("it declares more data than it holds")
+    header = json.loads(archive.read(_HEADER))
+    version = header.get("version") if isinstance(header, dict) else None
+    if type(version) is not int or version < 1:
+        raise ValueError("its header has no version")
+    if version > VERSION:
+        raise _Refusal(
+            f"has format version {version}, and this fastdigsp reads up to {VERSION}. Upgrade it"
+        )
+    arrays = {}
+    for member in members:
+        if member.filename != _HEADER:
+            with archive.open(member) as stream:
+                arrays[member.filename.removesuffix(".npy")] = _read_array(stream, member)
+    if sorted(arrays) != header.get("arrays"):  # ZIP's own list of parts has no checksum
+        raise ValueError("its arrays are not those that its header lists")
+    return header, arrays
+
+
+def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """The header and the arrays, whose checksums are right but whose meaning is unchecked."""
+    with path.open("rb") as file:
+        if file.read(4) != b"PK\x03\x04":
+            raise ValueError(
+                f"{path} was not written by fastdigsp.save. For a text file, use read_graph."
+            )
+        size = path.stat().st_size
+        check_memory(size, f"Loading {path}")
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _read(archive, size)
+        except _Refusal as refusal:
+            raise ValueError(f"{path} {refusal}.") from None
+        except _DAMAGE as error:
+            raise damaged(path, error) from None
+
+
+def damaged(path: Path, error: Exception) -> ValueError:
+    return ValueError(f"{path} is damaged or truncated: {str(error).rstrip('.')}.")

@@ -1,0 +1,86 @@
+"""Node labels as JSON values, which keep their types without running any code on the way back."""
+
+import datetime
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+
+
+def _timestamp(text: str) -> Any:
+    import pandas
+
+    return pandas.Timestamp(text)
+
+
+def _is_timestamp(label: Any) -> bool:
+    return (type(label).__module__.partition(".")[0], type(label).__name__) == (
+        "pandas",
+        "Timestamp",
+    )
+
+
+#: Types that their text describes in full.
+_BY_TEXT = {
+    Decimal: "decimal", Fraction: "fraction", UUID: "uuid", complex: "complex", float: "float",
+    datetime.date: "date", datetime.datetime: "datetime",
+}  # fmt: skip
+_DECODERS: dict[str, Callable[[Any], Any]] = {
+    "bytes": bytes.fromhex,
+    "complex": complex,
+    "date": datetime.date.fromisoformat,
+    "datetime": datetime.datetime.fromisoformat,
+    "datetime64": lambda parts: np.datetime64(*parts),
+    "decimal": Decimal,
+    "float": float,
+    "fraction": lambda text: Fraction(*map(int, text.split("/"))),
+    "frozenset": lambda items: frozenset(map(decode, items)),
+    "timestamp": _timestamp,
+    "uuid": UUID,
+}
+
+
+def encode(label: Any) -> Any:
+    """Text and numbers stay, a tuple becomes a list, and the rest become ``{type: value}``."""
+    if isinstance(label, np.datetime64):
+        return {
+            "datetime64": [
+                int(label.astype(np.int64)),
+                "{1}{0}".format(*np.datetime_data(label.dtype)),
+            ]
+        }
+    if isinstance(label, np.generic) and not isinstance(label, np.timedelta64):
+        label = label.item()
+    if (
+        label is None
+        or isinstance(label, str | int)
+        or (type(label) is float and math.isfinite(label))
+    ):
+        return label
+    if isinstance(label, tuple):
+        return [encode(item) for item in label]
+    if isinstance(label, frozenset):
+        return {"frozenset": sorted(map(encode, label), key=repr)}
+    if isinstance(label, bytes):
+        return {"bytes": label.hex()}
+    if _is_timestamp(label):
+        return {"timestamp": label.isoformat()}
+    if type(label) in _BY_TEXT:
+        return {_BY_TEXT[type(label)]: str(label)}
+    raise TypeError(
+        f"The node label {label!r} is a {type(label).__name__}, which cannot be saved without "
+        "pickle. Label the nodes with text, numbers, dates or tuples of those."
+    )
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(decode, value))
+    if isinstance(value, dict):
+        ((name, content),) = value.items()
+        return _DECODERS[name](content)
+    return value

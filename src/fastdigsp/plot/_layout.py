@@ -1,0 +1,65 @@
+"""Where to put the nodes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.linalg import eigsh
+from scipy.spatial.distance import cdist
+
+from .._checks import as_finite
+from ..graph import Digraph
+from ..graph._labels import quote
+from ..graph._signals import node_order
+
+_MOST_NODES = 3000
+_STEPS = 100
+
+
+def _by_stress(graph: Digraph) -> NDArray[Any]:
+    """Distances on the page follow hops: classical scaling, then stress majorisation."""
+    n = graph.n_nodes
+    if n > _MOST_NODES:
+        raise ValueError(
+            f"A layout is found only for up to {_MOST_NODES:,} nodes, and the graph has {n:,}. "
+            "Pass positions."
+        )
+    if n <= 3:
+        angles = 2 * np.pi * np.arange(n) / n
+        return np.column_stack((-np.cos(angles), np.sin(angles)))
+    hops = shortest_path(graph.shift.astype(bool), directed=False, unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() / 1.5 + 1
+    squares = hops**2 - np.mean(hops**2, axis=0)
+    rng = np.random.default_rng(0)
+    gram = (squares.mean(axis=1, keepdims=True) - squares) / 2
+    values, vectors = eigsh(gram, 2, which="LA", v0=rng.standard_normal(n))
+    # The jitter parts nodes that have the same distances to all the others.
+    points = vectors[:, ::-1] * np.sqrt(np.abs(values[::-1])) + 0.02 * rng.standard_normal((n, 2))
+    np.fill_diagonal(hops, np.inf)
+    weights, pulls = hops**-2, 1 / hops
+    totals = weights.sum(axis=1, keepdims=True)
+    for _ in range(_STEPS):
+        push = pulls / np.maximum(cdist(points, points), 1e-9)
+        best = ((weights - push) @ points + push.sum(axis=1, keepdims=True) * points) / totals
+        points += 0.8 * (best - points)
+    return points
+
+
+def as_positions(
+    positions: ArrayLike | Mapping[Any, ArrayLike] | None, graph: Digraph
+) -> NDArray[Any]:
+    """An (N, 2) array in node order."""
+    if positions is None:
+        return _by_stress(graph)
+    if isinstance(positions, Mapping):
+        if missing := [node for node in graph.nodes.tolist() if node not in positions]:
+            raise ValueError(f"positions lacks the nodes {quote(missing)}.")
+        positions = np.array([positions[node] for node in graph.nodes.tolist()])
+    points = as_finite(positions, "positions", real=True)
+    if points.shape != (graph.n_nodes, 2):
+        raise ValueError(
+            f"positions must have shape ({graph.n_nodes}, 2), but its shape is {points.shape}."
+        )
+    return points[node_order(positions, graph, "positions")]

@@ -1,0 +1,144 @@
+"""The lowest frequencies by the sparse solver, against the dense one and closed forms."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import fastdigsp as fd
+from fastdigsp._solvers import nearest_eigenvalues
+from tests.gft.graphs import assert_orthonormal, connected, real, side_by_side, undirected
+from tests.reference import draw, random_shift
+
+GRAPHS = {
+    "random": lambda: connected(400, 8),
+    "hubs": lambda: fd.Digraph.from_shift(
+        fd.graphs.scale_free(400, 6).shift + connected(400, 0).shift
+    ),
+    "neighbours": lambda: fd.graphs.knn(np.random.default_rng(0).random((400, 2)), 7),
+    "sinks": lambda: fd.graphs.erdos_renyi(400, 0.01),
+    "cycle": lambda: fd.graphs.cycle(400),
+}
+
+
+@pytest.fixture(params=["inverse", "polynomial"])
+def accelerator(request, monkeypatch):
+    """Graphs small enough for a dense answer would otherwise all be factorised."""
+
+    class Unaffordable:
+        is_cheap = is_mesh_like = False
+
+        def __init__(self, matrix):
+            pass
+
+    if request.param == "polynomial":
+        monkeypatch.setattr(nearest_eigenvalues, "Elimination", Unaffordable)
+
+
+def check_is_the_start_of(partial, full, k, rng):
+    size = partial.frequencies.size
+    assert size in (k, k + 1)
+    assert partial.converged
+    assert partial.n_iter > 0
+    np.testing.assert_allclose(partial.frequencies, full.frequencies[:size], atol=1e-8)
+    whole = np.count_nonzero(full.groups < full.groups[size])  # a group that is cut is arbitrary
+    np.testing.assert_allclose(partial.vectors[:, :whole], full.vectors[:, :whole], atol=1e-6)
+    x = draw(rng, len(full.vectors))
+    np.testing.assert_allclose(partial.forward(x)[:whole], full.forward(x)[:whole], atol=1e-5)
+    np.testing.assert_allclose(partial.forward(partial.vectors), np.eye(size), atol=1e-7)
+
+
+@pytest.mark.usefixtures("accelerator")
+@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("kind", ["laplacian", "chung", "magnetic", "eigen", "random_walk"])
+def test_a_partial_basis_is_the_start_of_the_full_one(rng, kind, name):
+    graph = undirected(GRAPHS[name]()) if kind == "laplacian" else GRAPHS[name]()
+    full = fd.gft.transform(graph, "projectors" if kind == "eigen" else kind)
+    for k in 1, 12:
+        check_is_the_start_of(fd.gft.transform(graph, kind, k=k), full, k, rng)
+
+
+@pytest.mark.usefixtures("accelerator")
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_signed_and_complex_weights(rng, dtype):
+    shift = random_shift(rng, 350, 10, dtype)
+    for matrix in shift, shift + shift.conj().T:
+        check_is_the_start_of(fd.gft.eigen(matrix, k=7), fd.gft.eigen(matrix), 7, rng)
+
+
+@pytest.mark.usefixtures("accelerator")
+@pytest.mark.parametrize("kind", ["magnetic", "eigen", "random_walk"])
+@pytest.mark.parametrize("copies", [7, 30])
+def test_every_copy_of_a_repeated_eigenvalue_is_found(rng, kind, copies):
+    heavy = fd.Digraph.from_shift(3 * connected(5).shift)
+    graph = side_by_side(*[heavy] * copies, connected(300, 4))
+    check_is_the_start_of(
+        fd.gft.transform(graph, kind, k=10), fd.gft.transform(graph, kind), 10, rng
+    )
+
+
+def test_a_conjugate_pair_is_not_split(rng):
+    for n in 20, 2000:
+        basis = fd.gft.eigen(fd.graphs.cycle(n), k=4)
+        assert basis.frequencies.size == 5
+        assert basis.filter(draw(rng, n), 1).dtype == np.float64
+
+
+def test_a_long_cycle_gives_the_lowest_dft_bins_in_little_memory(rng):
+    n = 100_000
+    graph, x = fd.graphs.cycle(n), draw(rng, n)
+    tracemalloc.start()
+    basis = fd.gft.eigen(graph, k=9)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000 * 8 * n
+    expected = np.fft.fft(x, norm="ortho")[[0, 1, -1, 2, -2, 3, -3, 4, -4]]
+    np.testing.assert_allclose(basis.forward(x), expected, atol=1e-6)
+
+
+def test_a_long_path_has_crowded_frequencies():
+    n = 30_000
+    basis = fd.gft.laplacian(undirected(fd.graphs.path(n)), k=6)
+    np.testing.assert_allclose(
+        basis.frequencies, 4 * np.sin(np.pi * np.arange(6) / (2 * n)) ** 2, rtol=1e-6
+    )
+
+
+def test_frequencies_crowded_far_from_zero():
+    """On a ring with edges to the next two nodes, no phase suits both."""
+    n = 20_000
+    step, angles = fd.graphs.cycle(n).shift, 2 * np.pi * np.arange(n) / n
+    basis = fd.gft.magnetic(step + step @ step, k=6)
+    expected = np.sort(2 - np.sin(angles) - np.sin(2 * angles))[:6]
+    np.testing.assert_allclose(basis.frequencies, expected, rtol=0, atol=1e-12)
+    assert_orthonormal(basis)
+
+
+def test_a_large_graph_without_edges():
+    for kind in "eigen", "magnetic", "chung":
+        basis = fd.gft.transform(sp.csr_array((2000, 2000)), kind, k=6)
+        assert np.ptp(basis.frequencies) == 0
+        assert_orthonormal(basis)
+
+
+def test_a_large_defective_shift_is_refused():
+    with pytest.raises(np.linalg.LinAlgError, match="defective"):
+        fd.gft.eigen(fd.graphs.path(100_000), k=5)
+    with pytest.raises(np.linalg.LinAlgError, match="defective"):
+        fd.gft.eigen(fd.graphs.path(1000).shift + sp.identity(1000), k=5)
+
+
+def test_stopping_short_warns(monkeypatch):
+    monkeypatch.setattr(nearest_eigenvalues, "_PATIENCE", 1)
+    with pytest.warns(fd.ConvergenceWarning, match="stopped short"):
+        basis = fd.gft.magnetic(connected(6000, 8), k=5)
+    assert not basis.converged
+    assert basis.residual > 1e-9
+    assert_orthonormal(basis)
+
+
+def test_cora_has_many_components(data):
+    graph = real(data, "cora")
+    expected = np.linalg.eigvalsh(graph.laplacian("chung").shift.toarray())[:90]
+    np.testing.assert_allclose(fd.gft.chung(graph, k=90).frequencies, expected, atol=1e-9)

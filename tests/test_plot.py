@@ -1,0 +1,112 @@
+"""What the pictures hold."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastdigsp as fd
+from tests.gft.graphs import connected, side_by_side
+from tests.reference import run_python
+
+
+@pytest.fixture
+def ax(optional):
+    figure = optional("matplotlib.figure").Figure()
+    optional("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
+    return figure.subplots()
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        [[0, 0], [4, 0]],
+        {"b": (4, 0), "a": (0, 0)},
+        pd.DataFrame([[4, 0], [0, 0]], index=["b", "a"]),
+    ],
+)
+def test_an_arrow_points_from_source_to_target(ax, positions):
+    graph = fd.Digraph.from_edges(["b"], ["a"])
+    assert fd.plot.signal(graph, pd.Series({"b": 2, "a": -1}), positions=positions, ax=ax) is ax
+    ax.figure.canvas.draw()
+    *_, nodes, arrows = ax.collections
+    tail, tip, barb = ax.transData.inverted().transform(arrows.get_segments()[0])[:3, 0]
+    assert 0 < tip < barb < 1 < 3 < tail < 4
+    assert nodes.get_array().tolist() == [-1, 2]
+    assert nodes.get_clim() == (-2, 2)
+    assert [text.get_text() for text in ax.texts] == ["a", "b"]
+
+
+def test_the_layout_of_a_cycle_is_a_circle(ax):
+    fd.plot.signal(fd.graphs.cycle(20), ax=ax)
+    points = np.asarray(ax.collections[0].get_offsets())
+    radii = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    assert radii.max() < 1.05 * radii.min()
+
+
+@pytest.mark.parametrize(
+    "graph", [[[1]], np.zeros((6, 6)), side_by_side(connected(5), connected(70), fd.graphs.path(1))]
+)
+@pytest.mark.parametrize("value", [1.0, np.nan])
+def test_odd_graphs_and_signals_are_drawn(ax, graph, value):
+    n = getattr(graph, "n_nodes", None) or len(graph)
+    fd.plot.signal(graph, np.full(n, value), ax=ax, s=50)
+    ax.figure.canvas.draw()
+    assert len(np.unique(ax.collections[-2].get_offsets().data, axis=0)) == n
+
+
+def test_the_spectrum_shows_sizes_and_cumulative_energy(ax):
+    basis = fd.gft.chung(connected(6))
+    x = basis.inverse([3, 0, -4, 0, 0, 0])
+    fd.plot.spectrum(fd.gft.chung(connected(6), k=2), x, labels=["x"], by_frequency=True, ax=ax)
+    np.testing.assert_allclose(
+        ax.lines[0].get_xydata().T, [basis.frequencies[:2], [3, 0]], atol=1e-9
+    )
+    np.testing.assert_allclose(ax.figure.axes[1].lines[0].get_ydata(), [0.36, 0.36])
+
+
+@pytest.mark.parametrize("make", [lambda g: g, fd.gft.eigen, lambda g: [2, 2j, -2, -2j]])
+def test_eigenvalues_lie_in_the_plane(ax, make):
+    fd.plot.eigenvalues(make(fd.Digraph.from_shift(2 * fd.graphs.cycle(4).shift)), ax=ax)
+    points = sorted(np.round(ax.collections[0].get_offsets().data, 9).tolist())
+    assert points == [[-2, 0], [0, -2], [0, 2], [2, 0]]
+    assert ax.patches[0].radius == pytest.approx(2)
+
+
+def test_frequencies_are_drawn_in_named_rows(ax):
+    bases = [fd.gft.chung(connected(6)), fd.gft.magnetic(connected(6))]
+    fd.plot.frequencies(bases, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["chung", "magnetic"]
+    ticks = np.array(ax.collections[1].get_segments())[:, 0, 0]
+    np.testing.assert_allclose(ticks, bases[1].frequencies / bases[1].frequencies[-1])
+
+
+def test_bad_input(ax):
+    graph = fd.graphs.cycle(4)
+    for call, error, message in [
+        (lambda: fd.plot.signal(graph, np.ones((4, 2))), ValueError, "one real signal"),
+        (
+            lambda: fd.plot.signal(graph, positions={0: (0, 0)}),
+            ValueError,
+            "lacks the nodes 1, 2, 3",
+        ),
+        (lambda: fd.plot.signal(graph, positions=np.ones((4, 3))), ValueError, r"shape \(4, 2\)"),
+        (lambda: fd.plot.signal(fd.graphs.cycle(5000)), ValueError, "Pass positions"),
+        (lambda: fd.plot.signal(graph, ax=[ax]), TypeError, "one Matplotlib Axes"),
+        (lambda: fd.plot.spectrum(graph, np.ones(4)), TypeError, "must be a Basis"),
+        (lambda: fd.plot.eigenvalues(fd.gft.spread(graph)), ValueError, "has no eigenvalues"),
+        (lambda: fd.plot.frequencies([]), ValueError, "is empty"),
+    ]:
+        with pytest.raises(error, match=message):
+            call()
+
+
+def test_without_matplotlib_the_error_says_what_to_install():
+    script = """
+        import sys, fastdigsp as fd
+        sys.modules["matplotlib"] = None
+        try:
+            fd.plot.signal
+        except ImportError as error:
+            print(error)
+    """
+    assert "pip install matplotlib" in run_python(script)
