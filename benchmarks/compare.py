@@ -1,4 +1,4 @@
-"""Prints how many times faster fastdigsp filters than each installed peer, as Markdown tables."""
+"""Prints how many times faster fastdigsp is than each installed peer, as Markdown tables."""
 
 import argparse
 import tracemalloc
@@ -12,22 +12,9 @@ import numpy as np
 import fastdigsp as fd
 from fastdigsp._kernels import workspace
 
-from . import measure, peers, workloads
+from . import compare_transforms, measure, peers, workloads
+from .tables import heading, milliseconds, row
 from .workloads import N_TAPS, TAPS
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(title: str, *columns: str) -> None:
-    print(f"\n{title}\n")
-    row(*columns)
-    row(*["---"] * len(columns))
-
-
-def milliseconds(seconds: float) -> str:
-    return f"{1e3 * seconds:,.0f}" if seconds >= 0.1 else f"{1e3 * seconds:.3g}"
 
 
 def generated(options: argparse.Namespace) -> Iterator[tuple[str, Any]]:
@@ -127,6 +114,11 @@ TABLES = {
     "variants": variants,
     "small": small,
     "scaling": scaling,
+    "variation": compare_transforms.variation,
+    "retractions": compare_transforms.retractions,
+    "spread": compare_transforms.spread,
+    "transforms": compare_transforms.costs,
+    "partial": compare_transforms.partial_bases,
 }
 
 
@@ -141,7 +133,10 @@ def main() -> None:
     add("--data", type=Path, default=workloads.DATA, help="the folder that holds snap/")
     options = parser.parse_args()
     fd.show_config()
-    print(f"\n{N_TAPS} taps, float64. Under a peer's name is its time divided by ours.")
+    print(
+        f"\nAll is in float64, and filters have {N_TAPS} taps.",
+        "Under a peer's name is its time divided by ours.",
+    )
     if peers.MISSING:
         print(f"Not installed: {', '.join(peers.MISSING)}.")
     for table in options.tables:

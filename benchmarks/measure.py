@@ -36,7 +36,7 @@ def race(loops: dict[str, list[peers.Loop]], n_rounds: int) -> dict[str, float]:
     Every loop must give the same answer. They take turns, so that a slow spell hits them all.
     """
     entrants = [(name, loop) for name, group in loops.items() for loop in group]
-    expected = np.array(entrants[0][1]())
+    expected = peers.as_array(entrants[0][1]()).copy()
     tolerance = 1e-11 * np.abs(expected).max()
     for name, loop in entrants[1:]:
         error = np.abs(peers.as_array(loop()) - expected).max()

@@ -148,6 +148,8 @@ def graphblas_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
 
 
 def as_array(result: Any) -> Array:
+    if isinstance(result, tuple):  # values above their gradients
+        return np.vstack(result)
     if type(result).__module__.startswith("graphblas"):
         return result.to_dense()
     return np.asarray(result)

@@ -1,6 +1,6 @@
 """The graphs, taps and signals that all benchmarks share."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +18,31 @@ REAL_GRAPHS = {
     "Gnutella31": "snap/p2p-Gnutella31.txt.gz",
     "wiki-Vote": "snap/wiki-Vote.txt.gz",
 }
+TRANSFORMS = {
+    "laplacian": partial(fd.gft.laplacian, symmetrize=True),
+    "chung": fd.gft.chung,
+    "magnetic": fd.gft.magnetic,
+    "eigen": fd.gft.eigen,
+    "projectors": fd.gft.projectors,
+    "jordan": fd.gft.jordan,
+    "random_walk": fd.gft.random_walk,
+    "spread, quick": partial(fd.gft.spread, quick=True),
+    "spread": fd.gft.spread,
+    "min_cut": fd.gft.min_cut,
+}
 
 
 @lru_cache(maxsize=1)
-def generated(kind: str, n_nodes: int) -> Any:
+def generated(kind: str, n_nodes: int, degree: int = DEGREE) -> Any:
     """A shift with unequal weights, so that the path for unweighted graphs is not taken."""
     rng = np.random.default_rng(0)
     if kind == "knn":  # points come in random order, so the ids are shuffled
-        return fd.graphs.knn(rng.random((n_nodes, 3)), DEGREE).normalized("in").to_scipy("shift")
+        return fd.graphs.knn(rng.random((n_nodes, 3)), degree).normalized("in").to_scipy("shift")
     if kind == "random":
-        shift = fd.graphs.erdos_renyi(n_nodes, DEGREE / n_nodes).to_scipy("shift")
+        shift = fd.graphs.erdos_renyi(n_nodes, degree / n_nodes).to_scipy("shift")
     else:
-        shift = fd.graphs.scale_free(n_nodes, DEGREE).to_scipy("shift")
-    shift.data = rng.uniform(0.5, 1.5, shift.nnz) / DEGREE
+        shift = fd.graphs.scale_free(n_nodes, degree).to_scipy("shift")
+    shift.data = rng.uniform(0.5, 1.5, shift.nnz) / degree
     return shift
 
 
@@ -41,6 +53,20 @@ def real(path: Path) -> Any:
 def signals(n_nodes: int, n_signals: int) -> NDArray[np.float64]:
     shape = (n_nodes,) if n_signals == 1 else (n_nodes, n_signals)
     return np.random.default_rng(1).standard_normal(shape)
+
+
+def stiefel_batch(shape: tuple[int, int, int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Points, and tangents whose columns have a length of about one."""
+    points, vectors = np.random.default_rng(4).standard_normal((2, *shape))
+    points = np.ascontiguousarray(np.linalg.qr(points)[0])
+    return points, fd.stiefel.project(points, vectors / np.sqrt(shape[1]))
+
+
+def transform_graph(kind: str, n_nodes: int) -> fd.Digraph:
+    """As `generated`, with 10 edges a node; or the directed cycle."""
+    if kind == "cycle":
+        return fd.graphs.cycle(n_nodes)
+    return fd.Digraph.from_shift(generated(kind, n_nodes, 10))
 
 
 def node_taps(shift: Any) -> NDArray[np.float64]:
