@@ -103,10 +103,10 @@ def costs(options: argparse.Namespace) -> None:
         "Transform", "Seconds, 500 nodes", "Seconds, 2,000 nodes", "MB, 2,000 nodes",
     )  # fmt: skip
     for name, make in workloads.TRANSFORMS.items():
-        small, large = (
-            _cost(partial(make, workloads.transform_graph("random", n))) for n in (500, 2000)
-        )
-        row(name, small[1], *large[1:])
+        cells = [_cost(partial(make, workloads.transform_graph("random", 500)))[1], "", ""]
+        if name != "min_cut":  # which would take longer than all the rest
+            cells[1:] = _cost(partial(make, workloads.transform_graph("random", 2000)))[1:]
+        row(name, *cells)
 
 
 def partial_bases(options: argparse.Namespace) -> None:

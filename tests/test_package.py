@@ -17,6 +17,11 @@ from tests.reference import run_python
 
 ROOT = Path(__file__).parents[1]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+PAGES = [
+    str(path.relative_to(ROOT))
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```pycon" in path.read_text("utf-8")
+]
 
 
 def test_a_filter_imports_no_heavy_package():
@@ -58,7 +63,7 @@ def test_docstring_examples(tmp_path, monkeypatch, optional):
     assert sum(result.attempted for result in results) > 30
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/graphs.md", "docs/filters.md"])
+@pytest.mark.parametrize("page", PAGES)
 def test_examples_in_the_manual(page):
     blocks = re.findall(r"```pycon\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     test = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page, page, 0)

@@ -36,6 +36,12 @@ def test_an_arrow_points_from_source_to_target(ax, positions):
     assert [text.get_text() for text in ax.texts] == ["a", "b"]
 
 
+def test_matplotlibs_other_names_for_styles(ax):
+    fd.plot.signal(fd.graphs.path(2), facecolor="red", edgecolor="k", lw=2, s=None, ax=ax)
+    assert ax.collections[0].get_facecolor().tolist() == [[1, 0, 0, 1]]
+    assert list(ax.collections[0].get_linewidth()) == [2]
+
+
 def test_the_layout_of_a_cycle_is_a_circle(ax):
     fd.plot.signal(fd.graphs.cycle(20), ax=ax)
     points = np.asarray(ax.collections[0].get_offsets())

@@ -9,6 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,15 @@ def test_labels_keep_their_types(path, nodes):
     graph = fd.Digraph.from_shift(np.eye(len(nodes), k=1), nodes=nodes)
     fd.save(path, graph)
     assert_same(fd.load(path), graph)
+
+
+@pytest.mark.parametrize("convert", [lambda moment: moment, pd.Timestamp.to_pydatetime])
+def test_labels_in_the_hour_that_a_time_zone_repeats(path, convert):
+    hours = pd.date_range("2020-11-01 04:30", periods=3, freq="60min", tz="UTC")
+    nodes = [convert(hour) for hour in hours.tz_convert(ZoneInfo("America/New_York"))]
+    nodes = [nodes[0], nodes[2]]
+    fd.save(path, fd.Digraph.from_shift(np.eye(2), nodes=nodes))
+    assert set(fd.load(path).nodes) == set(nodes)
 
 
 @pytest.mark.parametrize("kind", ["eigen", "jordan", "projectors", "magnetic", "min_cut", "spread"])

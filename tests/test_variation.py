@@ -163,6 +163,8 @@ def test_bad_input(measure):
         measure(fd.graphs.path(3), np.ones((2, 3)))
     with pytest.raises(OverflowError, match="does not fit in float32"):
         measure([[0, 1e60], [1, 0]], np.float32([1, 2]))
+    with pytest.raises(OverflowError, match="would vanish in float32"):
+        measure([[0, 1e-60], [0, 0]], np.float32([1, 2]))
     if measure is not variation.dirichlet:
         with pytest.raises(TypeError, match="x must be real"):
             measure(fd.graphs.path(2), [1j, 2])

@@ -76,6 +76,14 @@ def as_real(value: Any, name: str, low: float = -math.inf, high: float = math.in
     return float(value)
 
 
+def as_generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        message = f"seed must be a whole number from 0, a Generator or None, not {seed!r}."
+        raise type(error)(message) from None
+
+
 def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")

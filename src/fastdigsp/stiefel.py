@@ -175,8 +175,8 @@ def minimize(
     method : {"qr", "polar", "cayley"}
         The retraction.
     tol : float, optional
-        Stop when the gradient along the manifold is this share of the Euclidean gradient, here or
-        at the start. By default 1e-8, or 1e-4 in single precision.
+        Stop when the gradient along the manifold is this share of the Euclidean gradient, or is
+        down to rounding. By default 1e-8, or 1e-4 in single precision.
     max_iter : int
     max_time : float, optional
         In seconds. Stopping at either limit warns with `ConvergenceWarning`.

@@ -36,6 +36,16 @@ def test_an_asymmetric_graph_is_refused_unless_symmetrised(scale):
     assert fd.gft.laplacian([[0, scale * (0.1 + 0.2)], [scale * 0.3, 0]]).frequencies[0] == 0
 
 
+@pytest.mark.parametrize("k", [None, 4])
+def test_one_heavy_edge_does_not_merge_the_low_frequencies(k):
+    weights = np.r_[1e8, np.ones(598)]
+    graph = undirected(fd.Digraph.from_edges(range(599), range(1, 600), weights))
+    basis = fd.gft.laplacian(graph, k)
+    expected = 4 * np.sin(np.pi * np.arange(4) / 1200) ** 2
+    np.testing.assert_allclose(basis.frequencies[:4], expected, rtol=0.01)
+    assert np.ptp(basis.vectors[:, 0]) < 1e-3
+
+
 def test_components_get_their_own_constant_vectors():
     basis = fd.gft.laplacian(side_by_side(connected(4), connected(9)), symmetrize=True)
     np.testing.assert_allclose(

@@ -179,3 +179,5 @@ def test_n_clusters_may_be_given():
         fd.gft.min_cut(graph, n_clusters=13)
     with pytest.raises(ValueError, match="max_time must be at least 0"):
         fd.gft.spread(graph, max_time=-1)
+    with pytest.raises(ValueError, match="seed must be"):
+        fd.gft.spread(graph, seed=-1)

@@ -24,16 +24,14 @@ GRAPHS = {
 
 @pytest.fixture(params=["inverse", "polynomial"])
 def accelerator(request, monkeypatch):
-    """Graphs small enough for a dense answer would otherwise all be factorised."""
+    """Runs a test with each accelerator, whichever the graph would get."""
 
-    class Unaffordable:
-        is_cheap = is_mesh_like = False
-
+    class Chosen(nearest_eigenvalues.Elimination):
         def __init__(self, matrix):
-            pass
+            super().__init__(matrix)
+            self.is_mesh_like = request.param == "inverse"
 
-    if request.param == "polynomial":
-        monkeypatch.setattr(nearest_eigenvalues, "Elimination", Unaffordable)
+    monkeypatch.setattr(nearest_eigenvalues, "Elimination", Chosen)
 
 
 def check_is_the_start_of(partial, full, k, rng):
@@ -126,7 +124,19 @@ def test_a_large_defective_shift_is_refused():
     with pytest.raises(np.linalg.LinAlgError, match="defective"):
         fd.gft.eigen(fd.graphs.path(100_000), k=5)
     with pytest.raises(np.linalg.LinAlgError, match="defective"):
-        fd.gft.eigen(fd.graphs.path(1000).shift + sp.identity(1000), k=5)
+        fd.gft.eigen(fd.graphs.path(4000).shift + sp.identity(4000), k=5)
+
+
+def test_a_dominant_eigenvalue_does_not_hide_the_rest(rng):
+    shift = connected(500, 6).shift + sp.csr_array(([100], ([0], [0])), shape=(500, 500))
+    check_is_the_start_of(fd.gft.eigen(shift, k=6), fd.gft.eigen(shift), 6, rng)
+
+
+def test_the_dense_solver_takes_over_on_a_directed_grid():
+    line = fd.graphs.path(17).shift
+    basis = fd.gft.random_walk(sp.kronsum(line, line), k=10)
+    assert basis.converged
+    np.testing.assert_allclose(basis.forward(basis.vectors), np.eye(basis.groups.size), atol=1e-7)
 
 
 def test_stopping_short_warns(monkeypatch):

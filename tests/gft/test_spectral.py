@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastdigsp as fd
-from tests.gft.graphs import assert_orthonormal, connected, real, undirected
+from tests.gft.graphs import assert_orthonormal, connected, real, side_by_side, undirected
 from tests.reference import draw, random_shift
 
 
@@ -48,6 +48,20 @@ def test_repeated_eigenvalues_are_no_defect(rng):
     basis = fd.gft.eigen(np.outer(rng.random(30), rng.random(30)))
     assert basis.groups.tolist() == [0] + [1] * 29
     assert basis.condition_number < 10
+
+
+@pytest.mark.parametrize("shift", [np.diag([10000.5, 0.002, 0.001]), [[1, 0], [1, 1.0005]]])
+def test_single_precision_does_not_blur_distinct_eigenvalues(shift):
+    single = np.float32(shift)
+    np.testing.assert_allclose(
+        np.sort(fd.gft.eigen(single).eigenvalues), np.sort(single.diagonal())
+    )
+
+
+def test_single_precision_keeps_a_repeated_eigenvalue_together():
+    walk = side_by_side(connected(5), connected(6), connected(7)).normalized("in").shift
+    single, double = fd.gft.eigen(walk.astype(np.float32)), fd.gft.eigen(walk)
+    np.testing.assert_allclose(single.vectors, double.vectors, atol=1e-5)
 
 
 def planted(rng, blocks):

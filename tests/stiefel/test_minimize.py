@@ -67,6 +67,18 @@ def test_a_minimum_at_which_the_whole_gradient_vanishes(rng):
     assert minimize(objective, target * (1 + 1e-6)).objective < 1e-25
 
 
+def test_a_steep_start_does_not_loosen_the_tolerance(rng):
+    trace = trace_of(np.diag(np.arange(1.0, 9)))
+
+    def objective(x):
+        value, gradient = trace(x)
+        return np.exp(3 * value), 3 * np.exp(3 * value) * gradient
+
+    assert trace(minimize(objective, start(rng, (8, 3))).x)[0] == pytest.approx(6)
+    stiff = trace_of(np.diag(np.float32([1, 2, 3, 4, 5, 6, 7, 1e4])))
+    assert minimize(stiff, start(rng, (8, 3), np.float32)).objective == pytest.approx(6, abs=1e-3)
+
+
 def test_it_backs_off_where_the_objective_is_undefined():
     def objective(x):
         return (np.nan, x * np.nan) if x[0, 0] < 0.99 else (-x[0, 0] - x[1, 0] / 10, [[-1], [-0.1]])

@@ -77,6 +77,12 @@ class Stencil:
         """A real matrix in `dtype`."""
         if dtype not in self._neighbours:
             check_range(self.values[0], dtype)
+            largest = float(np.abs(self.values[0]).max(initial=0))
+            if dtype == np.float32 and 0 < largest < float(np.finfo(dtype).tiny):
+                raise OverflowError(
+                    f"Weights of size {largest:.3g} would vanish in float32, the precision of the "
+                    "signal. Convert the signal to double precision, or normalise the graph."
+                )
             if self.n_nodes > 2**32:
                 raise OverflowError(f"Variation takes up to 2^32 nodes, not {self.n_nodes:,}.")
             indices = np.pad(self.indices.astype(np.uint32), (0, _EDGES_AHEAD))

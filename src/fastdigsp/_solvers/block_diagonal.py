@@ -88,13 +88,19 @@ def _unresolved(
     return first, second
 
 
-def invariant_subspaces(matrix: Array, noise: float, limit: float) -> list[Subspace]:
-    """`noise` is the uncertainty of the matrix, and `limit` the largest projector to allow."""
+def invariant_subspaces(
+    matrix: Array, noise: float, limit: float, closeness: float
+) -> list[Subspace]:
+    """`noise` is the uncertainty of the matrix, and `limit` the largest projector to allow.
+
+    Eigenvalues also count as equal if their relative difference is within `closeness`.
+    """
     schur = triangularize(matrix)
     values, partners = schur.triangle.diagonal().copy(), schur.partners
     labels = np.unique(values, return_inverse=True)[1]
     distinct = np.unique(labels, return_index=True)[1]
-    near = np.nonzero(np.abs(values[distinct, None] - values[distinct]) <= 2 * noise)
+    reach = 2 * noise + closeness * np.abs(values[distinct])
+    near = np.nonzero(np.abs(values[distinct, None] - values[distinct]) <= reach)
     first, second = distinct[near[0]], distinct[near[1]]
     while first.size:
         labels = _join(labels, first, second, partners)

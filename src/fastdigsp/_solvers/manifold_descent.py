@@ -48,20 +48,21 @@ def descend(
 ) -> Descent:
     """Stop each problem once its gradient along the manifold is `tol` times the whole gradient.
 
-    The whole gradient is taken at the start or at the current point, wherever it is greater.
+    Where the whole gradient vanishes too, that means as small as rounding allows.
     """
     epsilon, real = float(np.finfo(points.dtype).eps), points.real.dtype
+    tiny = float(np.finfo(points.dtype).tiny) ** 0.75
     values, slopes = objective(points)
     # Measuring in units of the first gradient keeps squares in range, whatever the scale.
     unit = np.abs(slopes).reshape(len(points), -1).max(axis=1, initial=0).astype(np.float64)
     unit[unit == 0] = 1
     values, slopes = values / unit, slopes / _each(unit.astype(real), slopes)
     gradients = stiefel.project(points, slopes)
-    norms, first_scale = np.sqrt(_inner(gradients, gradients)), np.sqrt(_inner(slopes, slopes))
-    converged = norms <= tol * first_scale
+    norms, scales = np.sqrt(_inner(gradients, gradients)), np.sqrt(_inner(slopes, slopes))
+    converged = norms <= tol * scales
     best, best_values, best_norms = points.copy(), values.copy(), norms.copy()
 
-    steps = _FIRST_LENGTH / np.maximum(norms, epsilon)
+    steps = _FIRST_LENGTH / np.maximum(norms, tiny)
     average, weight = values.copy(), np.ones(len(points))
     n_iter = 0
     while n_iter < max_iter and progress.seconds_left > 0:
@@ -77,7 +78,7 @@ def descend(
             trial_values, slopes = trial_values / unit, slopes / _each(unit.astype(real), slopes)
         scale = np.sqrt(_inner(slopes, slopes))
         # Near a minimum the decrease is lost in rounding, while the gradient still shows the way.
-        noise = 8 * epsilon * (np.abs(average) + first_scale)
+        noise = 8 * epsilon * (np.abs(average) + scales)
         is_finite = active & np.isfinite(scale) & np.isfinite(trial_values)
         moved = is_finite & (trial_values <= average - _SUFFICIENT * steps * norms**2 + noise)
         slopes[~is_finite] = 0
@@ -92,12 +93,13 @@ def descend(
         points[moved], gradients[moved] = trials[moved], trial_gradients[moved]
         values[moved], norms = trial_values[moved], np.sqrt(_inner(gradients, gradients))
         guess = np.divide(above, below, out=2 * steps, where=(above > 0) & (below > 0))
-        longest = 10 * np.sqrt(points[0].size / points.shape[-2]) / np.maximum(norms, epsilon)
+        longest = 10 * np.sqrt(points[0].size / points.shape[-2]) / np.maximum(norms, tiny)
         steps = np.where(moved, np.minimum(guess, longest), _SHRINK * steps)
+        scales[moved] = scale[moved]
         weight[moved] = _MEMORY * weight[moved] + 1
         average[moved] += (values - average)[moved] / weight[moved]
 
-        done = (moved & (norms <= tol * np.fmax(first_scale, scale))) | (is_finite & is_noise)
+        done = (moved & (norms <= tol * scale)) | (is_finite & is_noise)
         better = done | (values < best_values)
         best[better], best_values[better], best_norms[better] = (
             points[better], values[better], norms[better],

@@ -63,7 +63,7 @@ class _Search:
         )
         self.elimination = Elimination(operator.matrix)
         self.accelerator: Inverse | Polynomial
-        if self.elimination.is_cheap or self.elimination.is_mesh_like:
+        if self.elimination.is_mesh_like:
             self.accelerator = Inverse(operator, self.elimination)
         else:
             self.accelerator = self.polynomial(-1, 1, 1)

@@ -112,7 +112,8 @@ class Basis:
     def forward(self, x: ArrayLike) -> NDArray[Any]:
         """The coefficients of signals: ``(N,)`` to ``(K,)``, or ``(N, m)`` to ``(K, m)``.
 
-        A partial basis gives the first K coefficients of the full transform.
+        A partial basis gives the first K coefficients of the full transform, except within a
+        repeated eigenvalue of which it holds only a part.
         """
         signals = as_signals(x, self.graph)
         return _in_precision_of(signals, self._analyze(signals))

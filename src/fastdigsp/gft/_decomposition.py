@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._solvers.accelerators import Operator
 from .._solvers.block_diagonal import Subspace, invariant_subspaces
 from .._solvers.canonical import canonical_basis, tie_numbers
 from .._solvers.nearest_eigenvalues import nearest_subspace
+from ._preparation import DENSE_AT_LAST, SOLVER_NOISE
 
 Array: TypeAlias = NDArray[Any]
 #: Maps eigenvalues to frequencies.
@@ -87,23 +89,24 @@ def _dual(groups: list[Group], left_vectors: list[list[Array]]) -> Array | None:
 
 
 class Decomposer:
-    """`noise` is the matrix's relative uncertainty, and `limit` the largest projector allowed."""
+    """`rounding` is the weights' relative error, and `limit` the largest projector allowed."""
 
     def __init__(
-        self, operator: Operator, frequency: Frequency, noise: float, limit: float
+        self, operator: Operator, frequency: Frequency, rounding: float, limit: float
     ) -> None:
         self.operator, self.frequency, self.limit = operator, frequency, limit
         self.norm = operator.norm or 1.0
-        self.noise = noise * self.norm
+        self.noise, self.closeness = SOLVER_NOISE * self.norm, 4 * rounding
         #: What counts as zero in the matrix of one group.
-        self.tolerance = max(1e-9 * self.norm, 30 * self.noise)
+        self.tolerance = 1e-9 * self.norm
 
     def _describe(self, subspace: Subspace, span: Array | None, is_real: bool) -> Group:
         vectors = subspace.vectors if span is None else span @ subspace.vectors
         vectors = canonical_basis(vectors, is_real)
         image = self.operator @ vectors
         error = np.linalg.norm(image - subspace.mean * vectors, axis=0).max()
-        is_eigenspace = vectors.shape[1] == 1 or error <= self.tolerance
+        allowed = self.tolerance + 10 * self.closeness * abs(subspace.mean)
+        is_eigenspace = vectors.shape[1] == 1 or error <= allowed
         if not is_eigenspace:
             error = np.linalg.norm(image - vectors @ (vectors.conj().T @ image), axis=0).max()
         frequencies = self.frequency(np.r_[subspace.mean, subspace.eigenvalues])
@@ -123,7 +126,9 @@ class Decomposer:
         if operator.is_hermitian:
             matrix = (matrix + matrix.conj().T) / 2
         groups: list[Group] = []
-        for number, subspace in enumerate(invariant_subspaces(matrix, noise, self.limit)):
+        for number, subspace in enumerate(
+            invariant_subspaces(matrix, noise, self.limit, self.closeness)
+        ):
             if subspace.mirror is not None and subspace.mirror < number:
                 twin = groups[subspace.mirror]
                 groups.append(twin._replace(vectors=twin.vectors.conj(), eigenvalue=subspace.mean))
@@ -132,10 +137,11 @@ class Decomposer:
 
         values = np.array([group.eigenvalue for group in groups])
         frequencies = np.array([group.frequency for group in groups])
-        ties = tie_numbers(frequencies, 10 * noise)
-        order = np.lexsort((values.imag, tie_numbers(-values.real, 10 * noise), ties))
+        close = 10 * noise + self.closeness * np.abs(values)
+        ties = tie_numbers(frequencies, close)
+        order = np.lexsort((values.imag, tie_numbers(-values.real, close), ties))
         shared = np.bincount(ties, frequencies) / np.bincount(ties)
-        shared[shared <= 10 * noise] = 0
+        shared[shared <= 10 * noise + self.closeness] = 0
         return [groups[k]._replace(frequency=shared[ties[k]]) for k in order]
 
     def _first(self, groups: list[Group], k: int) -> list[Group]:
@@ -166,6 +172,17 @@ class Decomposer:
 
     def sparse(self, k: int, known: tuple[Array, Array], progress: Progress) -> Decomposition:
         """`known` has any right and left eigenvectors of eigenvalues outside the unit disc."""
+        if self.operator.n > DENSE_AT_LAST:
+            return self._by_iteration(k, known, progress)
+        with suppress(np.linalg.LinAlgError):
+            found = self._by_iteration(k, known, progress)
+            if found.converged and condition_number(stack(found.groups), found.dual) < self.limit:
+                return found
+        return self.dense(k)
+
+    def _by_iteration(
+        self, k: int, known: tuple[Array, Array], progress: Progress
+    ) -> Decomposition:
         operator, n_known = self.operator, known[0].shape[1]
         right = nearest_subspace(operator, max(k - n_known, 1), known[0], progress)
         noise = self.noise if operator.is_hermitian else max(self.noise, 1e-11 * self.norm)
@@ -180,7 +197,7 @@ class Decomposer:
         left = nearest_subspace(transposed, max(vectors.shape[1] - n_known, 1), known[1], progress)
         small = left.vectors.conj().T @ (transposed @ left.vectors)
         values, matches = np.array([group.eigenvalue for group in groups]), defaultdict(list)
-        for subspace in invariant_subspaces(small, noise, self.limit):
+        for subspace in invariant_subspaces(small, noise, self.limit, self.closeness):
             distances = np.abs(values - subspace.mean)
             if distances.min() <= 1e-6 * self.norm:
                 matches[int(distances.argmin())].append(left.vectors @ subspace.vectors)

@@ -15,7 +15,14 @@ from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import quote
 from ._basis import Basis
-from ._preparation import SOLVER_NOISE, choose_size, unit_shift, warn_unconverged, weight_noise
+from ._preparation import (
+    DENSE_AT_LAST,
+    SOLVER_NOISE,
+    choose_size,
+    unit_shift,
+    warn_unconverged,
+    weight_noise,
+)
 
 
 def _lowest(
@@ -37,12 +44,17 @@ def _lowest(
             span, converged, n_iter = nearest_subspace(flipped, k, np.empty((n, 0)), bar)
             values, vectors = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
             vectors = span @ vectors
-        else:
+        if not is_sparse or (not converged and n <= DENSE_AT_LAST):
+            converged = True
             values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
 
-    values[values <= SOLVER_NOISE * bound / 10] = 0
-    # A relative change in the weights moves each eigenvalue in proportion.
-    groups = tie_numbers(values, SOLVER_NOISE * bound + 4 * weight_noise(graph) * values)
+    # A residual bounds the error of its eigenvalue. One heavy edge can make any blunter bound hide
+    # the low frequencies. A relative change in the weights moves each one in proportion.
+    errors = np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
+    errors = np.minimum(errors, SOLVER_NOISE * bound) + np.finfo(float).eps * bound
+    values[values <= errors] = 0
+    errors += np.r_[0, errors[:-1]] + (1e-11 + 4 * weight_noise(graph)) * values
+    groups = tie_numbers(values, errors)
     for group in runs(groups):
         if group.start < k:
             vectors[:, group] = vectors[:, group] @ rotation(vectors[:, group])

@@ -17,8 +17,6 @@ from ._preparation import unit_shift
 
 Array: TypeAlias = NDArray[Any]
 
-_STEPS_PER_OCTAVE = 512
-
 
 def unit_graph(graph: Digraph) -> tuple[Digraph, float]:
     """The graph without self-loops, which never vary, and with largest weight 1; and its scale."""
@@ -29,13 +27,15 @@ def unit_graph(graph: Digraph) -> tuple[Digraph, float]:
 
 
 def coarsened(unit: Digraph) -> Digraph:
-    """The weights rounded by at most 0.07%.
+    """The weights rounded by at most 0.07%, or up to 0.55% where there are many to average.
 
     A non-convex search magnifies a change in the last bit into another answer. After this rounding,
-    weights that were scaled or held in single precision give it the very same bits.
+    scaled weights give it the very same bits. So do weights held in single precision, unless one
+    lies within 1e-7 of a boundary; the coarser grid for many edges keeps that rare.
     """
     shift = unit.shift
-    octaves = np.round(np.log2(shift.data) * _STEPS_PER_OCTAVE) / _STEPS_PER_OCTAVE
+    steps = int(np.clip(400_000 / unit.n_edges, 64, 512))
+    octaves = np.round(np.log2(shift.data) * steps) / steps
     return Digraph._adopt(with_values(shift, np.exp2(octaves)))
 
 

@@ -14,6 +14,8 @@ from ..graph._shifts import in_double
 
 #: How far a dense eigensolver may in effect perturb a matrix, relative to its norm.
 SOLVER_NOISE = 1e-13
+#: Up to this many nodes, the dense solver takes over if the sparse one fails.
+DENSE_AT_LAST = 3000
 _SPARSE_ADVICE = (
     "Ask for only the k lowest frequencies: eigen, laplacian, random_walk, chung and magnetic "
     "take k."

@@ -19,7 +19,6 @@ from ..graph._matrices import with_values
 from ._basis import Basis
 from ._decomposition import Decomposer, Decomposition, condition_number, inverse, stack
 from ._preparation import (
-    SOLVER_NOISE,
     check_dense,
     choose_size,
     unit_shift,
@@ -40,8 +39,9 @@ def _shift_decomposer(graph: Digraph, limit: float) -> tuple[Decomposer, float]:
     """For the shift as TV₁ scales it; and that scale."""
     shift, scale = _shifts.in_double(graph.shift), graph._spectral_scale() or 1.0
     operator = Operator(with_values(shift, shift.data / scale))
-    noise = SOLVER_NOISE + weight_noise(graph)
-    return Decomposer(operator, lambda values: np.abs(1 - values), noise, limit), scale
+    return Decomposer(
+        operator, lambda values: np.abs(1 - values), weight_noise(graph), limit
+    ), scale
 
 
 def _basis(
@@ -239,7 +239,7 @@ def jordan(graph: GraphLike) -> Basis:
     )
     if condition > _HOPELESS or residual > 1e-3:
         raise np.linalg.LinAlgError(f"No Jordan basis was found in double precision. {report}")
-    if condition > 1e8 or residual > 10 * decomposer.tolerance / decomposer.norm:
+    if condition > 1e8 or residual > 1e-8 + 10 * decomposer.closeness:
         warnings.warn(report, LinAlgWarning, stacklevel=2)
     return basis
 
@@ -256,7 +256,7 @@ def random_walk(
     P is a random walk against the arrows; for one along them, as in Sevi, Rilling and Borgnat, pass
     ``graph.reverse()``. The eigenvalues are those of the Laplacian ``I - P``, and the frequencies
     are their moduli. Where P is defective, the vectors of a group span its invariant subspace, as
-    in `projectors`, so every graph has this basis.
+    in `projectors`, so every graph has a full basis.
 
     Parameters
     ----------
@@ -290,7 +290,7 @@ def random_walk(
         is_first = values.real > (1 + 1 / (1 - jump)) / 2
         return np.where(is_first, 0, jump + (1 - jump) * np.abs(1 - values))
 
-    decomposer = Decomposer(operator, frequency, SOLVER_NOISE + weight_noise(graph), _MAX_CONDITION)
+    decomposer = Decomposer(operator, frequency, weight_noise(graph), _MAX_CONDITION)
     with Progress("random_walk", progress) as bar:
         if is_sparse:
             right = left = np.empty((n, 0))

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import as_count, as_real
+from .._checks import as_count, as_generator, as_real
 from .._kernels.variation import Penalty, both_signs, edge_sums
 from .._progress import Progress
 from .._solvers.dispersion import spread_columns
@@ -168,7 +168,7 @@ def spread(
     check_dense(graph, 10)
     graph._check_nonnegative("Directed variation")
     tol = min(max(graph.n_nodes / 20_000, 1e-3), 0.1) if tol is None else as_real(tol, "tol", 0, 1)
-    max_iter, rng = as_count(max_iter, "max_iter", minimum=0), np.random.default_rng(seed)
+    max_iter, rng = as_count(max_iter, "max_iter", minimum=0), as_generator(seed)
     with Progress("spread", progress, max_time) as bar:
         unit, scale = unit_graph(graph)
         if not unit.n_edges:
@@ -178,5 +178,6 @@ def spread(
         else:
             found = _search(unit, rng, tol, max_iter, bar)
     frequencies = scale * edge_sums(unit._stencil, _DV, found.columns)
-    dispersion = float(np.square(np.diff(np.sort(frequencies), prepend=0)).sum())
+    with np.errstate(over="ignore"):
+        dispersion = float(np.square(np.diff(np.sort(frequencies), prepend=0)).sum())
     return learned_basis("spread", graph, found, frequencies, dispersion)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_real
+from .._checks import as_count, as_finite, as_generator, as_real
 from ..graph import Digraph
 from ..graph._matrices import check_size, from_triplets
 
@@ -62,7 +62,7 @@ def block_model(sizes: Sequence[int], probabilities: ArrayLike, *, seed: Seed = 
     counts = np.array(sizes, dtype=float)
     check_size(sum(sizes), counts @ chances @ counts)
 
-    rng = np.random.default_rng(seed)
+    rng = as_generator(seed)
     starts = np.cumsum([0, *sizes])
     sources, targets = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
     for b, a in zip(*np.nonzero(chances.T), strict=True):
@@ -97,7 +97,7 @@ def random_acyclic(n: int, p: float, *, seed: Seed = 0) -> Digraph:
     """
     n, p = as_count(n, "n"), as_real(p, "p", 0, 1)
     check_size(n, n * n * p / 2)
-    pairs = _successes(np.random.default_rng(seed), n * (n - 1) // 2, p)
+    pairs = _successes(as_generator(seed), n * (n - 1) // 2, p)
     nodes = np.arange(n, dtype=np.int64)
     first_pair = nodes * (nodes - 1) // 2
     targets = np.searchsorted(first_pair, pairs, side="right") - 1
@@ -129,7 +129,7 @@ def scale_free(n: int, mean_degree: float, *, exponent: float = 2.5, seed: Seed 
     if as_real(exponent, "exponent") <= 2:
         raise ValueError(f"exponent must be above 2, for a finite mean degree, not {exponent}.")
     check_size(n, n_edges)
-    rng = np.random.default_rng(seed)
+    rng = as_generator(seed)
     weights = np.arange(1, n + 1) ** (-1 / (exponent - 1))
     sources, targets = (
         np.repeat(np.arange(n), rng.multinomial(n_edges, rng.permutation(weights / weights.sum())))

@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -15,6 +16,14 @@ def _timestamp(text: str) -> Any:
     import pandas
 
     return pandas.Timestamp(text)
+
+
+def _in_zone(parts: list[Any]) -> Any:
+    moment, zone = decode(parts[0]), parts[1]
+    try:
+        return moment.astimezone(ZoneInfo(zone))
+    except ZoneInfoNotFoundError:  # the offset still gives the same instant
+        return moment
 
 
 def _is_timestamp(label: Any) -> bool:
@@ -27,7 +36,7 @@ def _is_timestamp(label: Any) -> bool:
 #: Types that their text describes in full.
 _BY_TEXT = {
     Decimal: "decimal", Fraction: "fraction", UUID: "uuid", complex: "complex", float: "float",
-    datetime.date: "date", datetime.datetime: "datetime",
+    datetime.date: "date",
 }  # fmt: skip
 _DECODERS: dict[str, Callable[[Any], Any]] = {
     "bytes": bytes.fromhex,
@@ -41,6 +50,7 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
     "frozenset": lambda items: frozenset(map(decode, items)),
     "timestamp": _timestamp,
     "uuid": UUID,
+    "zoned": _in_zone,
 }
 
 
@@ -67,8 +77,10 @@ def encode(label: Any) -> Any:
         return {"frozenset": sorted(map(encode, label), key=repr)}
     if isinstance(label, bytes):
         return {"bytes": label.hex()}
-    if _is_timestamp(label):
-        return {"timestamp": label.isoformat()}
+    if type(label) is datetime.datetime or _is_timestamp(label):
+        moment = {"timestamp" if _is_timestamp(label) else "datetime": label.isoformat()}
+        zone = getattr(label.tzinfo, "key", None) or getattr(label.tzinfo, "zone", None)
+        return {"zoned": [moment, zone]} if zone else moment
     if type(label) in _BY_TEXT:
         return {_BY_TEXT[type(label)]: str(label)}
     raise TypeError(

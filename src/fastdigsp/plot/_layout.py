@@ -56,7 +56,8 @@ def as_positions(
     if isinstance(positions, Mapping):
         if missing := [node for node in graph.nodes.tolist() if node not in positions]:
             raise ValueError(f"positions lacks the nodes {quote(missing)}.")
-        positions = np.array([positions[node] for node in graph.nodes.tolist()])
+        pairs: Any = [positions[node] for node in graph.nodes.tolist()]
+        positions = as_finite(pairs, "positions")
     points = as_finite(positions, "positions", real=True)
     if points.shape != (graph.n_nodes, 2):
         raise ValueError(

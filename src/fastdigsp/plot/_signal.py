@@ -15,6 +15,11 @@ from ..graph._signals import as_signals
 from ._axes import axes_or_new
 from ._layout import as_positions
 
+_ALIASES = {
+    "ec": "edgecolors", "edgecolor": "edgecolors", "lw": "linewidths", "linewidth": "linewidths",
+    "fc": "color", "facecolor": "color", "facecolors": "color",
+}  # fmt: skip
+
 
 class _Arrows(LineCollection):
     """Arrows that stop at the rims of the nodes. Those are sized in points, so at every zoom."""
@@ -72,6 +77,7 @@ def signal(
         Passed to ``ax.scatter``: `cmap`, `vmin`, `vmax`, `s` and so on.
     """
     graph = as_digraph(graph)
+    style = {_ALIASES.get(key, key): value for key, value in style.items() if value is not None}
     if x is not None:
         values = as_signals(x, graph)
         if values.dtype.kind == "c" or values.size != graph.n_nodes:
@@ -87,16 +93,19 @@ def signal(
         ):
             limit = np.abs(finite).max()
             style = {"cmap": "coolwarm", "vmin": -limit, "vmax": limit} | style
+        if {"c", "color"} & set(style):
+            raise TypeError("x colours the nodes, so leave out color; choose a cmap instead.")
         style |= {"c": values.ravel()}
     points, ax = as_positions(positions, graph), axes_or_new(ax)
 
     size = float(np.clip(12_000 / graph.n_nodes, 4, 300))
-    plain: dict[str, Any] = {"s": size, "c": "white", "edgecolors": "0.25", "linewidths": 0.4}
-    style = {**plain, "c": "0.85", "zorder": 2, **style}
+    plain: dict[str, Any] = {"s": size, "edgecolors": "0.25", "linewidths": 0.4}
+    style = {**plain, "zorder": 2, **({"color": "0.85"} if "c" not in style else {}), **style}
     across, up = points.T
     if x is not None:  # underneath, for the nodes that NaN leaves out
         missing = ~np.isfinite(values.ravel())
-        ax.scatter(across[missing], up[missing], zorder=2, **plain)
+        plain["s"] = np.broadcast_to(style["s"], missing.shape)[missing]
+        ax.scatter(across[missing], up[missing], c="white", zorder=2, **plain)
     nodes = ax.scatter(across, up, **style)
     sources, targets, weights = graph.edges()
     weights = np.abs(weights) / np.abs(weights).max(initial=0)

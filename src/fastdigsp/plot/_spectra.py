@@ -1,6 +1,6 @@
 """Coefficients, eigenvalues and frequencies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,7 @@ def spectrum(
     signals = as_finite(as_signals(x, basis.graph), "x").reshape(basis.graph.n_nodes, -1)
     if labels is not None and (isinstance(labels, str) or len(labels) != signals.shape[1]):
         raise ValueError(f"labels must be a list of {signals.shape[1]} names, one for each signal.")
+    signals = signals.astype(np.result_type(signals, np.float64))
     sizes = np.abs(basis.forward(signals))
     whole = np.linalg.norm(signals if basis._dual is None else sizes, axis=0)
     energy = np.cumsum((sizes / np.where(whole > 0, whole, 1)) ** 2, axis=0)
@@ -128,13 +129,8 @@ def frequencies(
         Divide each row by its highest frequency, since transforms measure in different units.
     ax : Axes, optional
     """
-    rows = list(
-        bases.values()
-        if isinstance(bases, Mapping)
-        else [bases]
-        if isinstance(bases, Basis)
-        else bases
-    )
+    found = bases.values() if isinstance(bases, Mapping) else bases
+    rows = list(found) if isinstance(found, Iterable) else [found]
     if not rows:
         raise ValueError("bases is empty.")
     for basis in rows:
