@@ -69,7 +69,16 @@ def pymanopt_spread(graph: fd.Digraph, start: Array, seconds: float) -> float:
 
     variation, ends = scipy_variation(graph), start[:, [0, -1]]
     highest = variation(ends)[0][1]
-    manifold = pymanopt.manifolds.Stiefel(len(start), len(start) - 2)
+
+    class BesideEnds(pymanopt.manifolds.Stiefel):
+        """Left alone, rounding errors along the fixed columns would grow at every step."""
+
+        def retraction(self, point: Array, tangent_vector: Array) -> Array:
+            return super().retraction(
+                point - ends @ (ends.T @ (point + tangent_vector)), tangent_vector
+            )
+
+    manifold = BesideEnds(len(start), len(start) - 2)
     last: dict[str, Any] = {"point": None}
 
     def evaluate(point: Array) -> dict[str, Any]:  # once for the value and the gradient

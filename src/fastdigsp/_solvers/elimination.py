@@ -27,7 +27,9 @@ class Elimination:
         self.is_cheap = flops < max(1e9, 400 * n)
         self.is_feasible = self.is_cheap or flops < 3e10  # a few seconds for each factorisation
         # Separators like those of a planar graph leave far less fill than the fronts suggest.
-        self.is_mesh_like = front.max() <= 12 * n**0.5 and front.sum() < 3e9
+        # Those of a solid are wider, and affordable only while it is small.
+        widest = np.clip(1500, 5 * n**0.5, 12 * n**0.5)
+        self.is_mesh_like = front.max() <= widest and front.sum() < 3e9
 
     def arrange(self, matrix: Any) -> Any:
         """The matrix in the order that `factorize` expects."""
