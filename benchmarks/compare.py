@@ -12,7 +12,7 @@ import numpy as np
 import fastdigsp as fd
 from fastdigsp._kernels import workspace
 
-from . import compare_transforms, measure, peers, workloads
+from . import compare_inverse, compare_transforms, measure, peers, workloads
 from .tables import heading, milliseconds, row
 from .workloads import N_TAPS, TAPS
 
@@ -119,6 +119,10 @@ TABLES = {
     "spread": compare_transforms.spread,
     "transforms": compare_transforms.costs,
     "partial": compare_transforms.partial_bases,
+    "deconvolve": compare_inverse.deconvolve,
+    "blind": compare_inverse.blind,
+    "large": compare_inverse.large,
+    "select": compare_inverse.select,
 }
 
 

@@ -3,7 +3,6 @@
 import argparse
 import importlib.util
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -90,11 +89,8 @@ def spread(options: argparse.Namespace) -> None:
 
 def _cost(make: Callable[[], fd.gft.Basis]) -> tuple[fd.gft.Basis, str, str]:
     """The basis, its seconds and the peak of NumPy's memory."""
-    tracemalloc.start()
-    basis, seconds = _timed(make)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return basis, f"{seconds:.2g}" if seconds < 10 else f"{seconds:.0f}", f"{peak / 1e6:,.0f}"
+    (basis, seconds), _, megabytes = measure.cost(partial(_timed, make))
+    return basis, f"{seconds:.2g}" if seconds < 10 else f"{seconds:.0f}", f"{megabytes:,.0f}"
 
 
 def costs(options: argparse.Namespace) -> None:

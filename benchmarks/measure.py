@@ -1,8 +1,10 @@
 """Timing, and memory traffic beside the machine's bandwidth."""
 
 import time
+import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,3 +85,37 @@ def traffic(graph: fd.Digraph, n_signals: int, n_taps: int) -> float:
     panel = graph.n_nodes * row_bytes
     n_panels = 8 * n_signals / row_bytes
     return n_panels * ((n_taps - 1) * (matrix + fetched + 2 * panel) + 2 * panel)
+
+
+def race_to_optimum(
+    solvers: dict[str, Callable[[float], Any]], objective: Callable[[Any], Any], n_rounds: int
+) -> dict[str, float]:
+    """Median times, each at the loosest tolerance that brings it within 1e-4 of the optimum.
+
+    A solver maps a tolerance to an answer. The first is ours, and gives the optimum, which no other
+    may beat. Finding the tolerances also compiles whatever needs it.
+    """
+    optimum = objective(next(iter(solvers.values()))(1e-9))
+    loops = {}
+    for name, solver in solvers.items():
+        for tol in 10 ** -np.arange(1, 9.5, 0.5):
+            excess = objective(solver(tol)) / optimum - 1
+            if np.min(excess) < -1e-7:
+                raise SystemExit(f"{name} found a lower objective than fastdigsp.")
+            if np.max(excess) <= 1e-4:
+                break
+        else:
+            raise SystemExit(f"{name} stays {np.max(excess):.2g} above the optimum.")
+        loops[name] = partial(solver, tol)
+    rounds = [[_per_call(loop) for loop in loops.values()] for _ in range(n_rounds)]
+    return dict(zip(loops, np.median(rounds, axis=0).tolist(), strict=True))
+
+
+def cost(function: Callable[[], Any]) -> tuple[Any, float, float]:
+    """The result, its seconds, and the peak of NumPy's memory in MB."""
+    tracemalloc.start()
+    start = time.perf_counter()
+    result = function()
+    elapsed, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, elapsed, peak / 1e6

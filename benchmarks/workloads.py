@@ -75,3 +75,22 @@ def node_taps(shift: Any) -> NDArray[np.float64]:
 
 def edge_taps(shift: Any) -> NDArray[np.float64]:
     return np.random.default_rng(3).uniform(0.5, 1.5, (N_TAPS - 1, shift.nnz))
+
+
+def diffusion(
+    kind: str, n_nodes: int, n_taps: int, n_signals: int, share: float = 0.01
+) -> tuple[fd.filters.Polynomial, NDArray[np.float64], NDArray[np.float64]]:
+    """A filter, inputs in which `share` of the nodes are sources, and slightly noisy outputs."""
+    rng = np.random.default_rng(5)
+    H = fd.filters.Polynomial(transform_graph(kind, n_nodes), TAPS[:n_taps])
+    x = signals(n_nodes, n_signals)
+    is_source = rng.random(x.shape).argsort(axis=0) < share * n_nodes
+    x = (x + np.sign(x)) * is_source
+    return H, x, H @ x + 0.01 * rng.standard_normal(x.shape)
+
+
+def band(kind: str, n_nodes: int, size: int) -> NDArray[np.float64]:
+    """Orthonormal vectors to sample: random ones, or the smoothest of a neighbour graph."""
+    if kind == "random":
+        return np.linalg.qr(signals(n_nodes, size))[0]
+    return fd.gft.laplacian(transform_graph(kind, n_nodes), k=size, symmetrize=True).vectors

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 # The kernels load at once, so that threadpoolctl finds their OpenMP runtime and no fork is missed.
 from ._kernels import get_num_threads, set_num_threads
-from ._warnings import ConvergenceWarning
+from ._warnings import ConvergenceWarning, IdentifiabilityWarning
 
 if TYPE_CHECKING:
-    from . import filters, gft, graphs, io, plot, stiefel, variation
+    from . import filters, gft, graphs, inverse, io, plot, sampling, stiefel, variation
     from ._config import show_config
     from ._storage import load, save
     from .filters import shift_powers
@@ -24,15 +24,18 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "Digraph",
+    "IdentifiabilityWarning",
     "filters",
     "get_num_threads",
     "gft",
     "graphs",
+    "inverse",
     "io",
     "load",
     "plot",
     "read_graph",
     "read_signals",
+    "sampling",
     "save",
     "set_num_threads",
     "shift_powers",

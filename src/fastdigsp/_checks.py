@@ -89,6 +89,28 @@ def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def check_flag(value: Any, name: str) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+
+
+def as_nonnegative(values: ArrayLike, name: str, size: int, each: str) -> NDArray[np.float64]:
+    """A new array of `size` numbers from 0, from one number or from one for `each` item."""
+    array = as_finite(values, name, real=True)
+    if array.shape not in ((), (size,)):
+        raise ValueError(
+            f"{name} must be a number, or one for each {each} ({size}), but its shape is "
+            f"{array.shape}."
+        )
+    if (array < 0).any():
+        raise ValueError(f"{name} must be at least 0, not {array.min()}.")
+    return np.full(size, array, dtype=np.float64)
+
+
+def as_limits(tol: Any, max_iter: Any) -> tuple[float, int]:
+    return as_real(tol, "tol", 0), as_count(max_iter, "max_iter")
+
+
 def check_memory(n_bytes: float, what: str, advice: str = "") -> None:
     """Refuse work that cannot fit in this machine's memory, before the system has to."""
     try:

@@ -34,6 +34,15 @@ def powers(stencil: Stencil, n_powers: int) -> list[Step]:
     return steps
 
 
+def power_sum(stencil: Stencil, n_powers: int) -> list[Step]:
+    """The output is the sum over l of ``S^l`` times input block l: the transpose of `powers`."""
+    steps: list[Step] = [[Load(power, power) for power in range(n_powers)]]
+    for power in range(n_powers - 2, -1, -1):
+        terms = [Term(1, Product(stencil, power + 1)), Term(1, power)]
+        steps.append([Assign(power, terms) if power else Emit(0, terms)])
+    return steps if n_powers > 1 else [[Load(0), Emit(0, [Term(1, 0)])]]
+
+
 def analysis(stencil: Stencil, taps: NDArray[Any], basis: Basis = monomials) -> list[Step]:
     """Output block f is the sum over l of ``taps[f][l] * p_l``: one input, many filters.
 

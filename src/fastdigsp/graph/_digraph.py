@@ -14,7 +14,7 @@ from .._checks import as_real, check_choice, frozen
 from .._kernels import Stencil
 from . import _shifts
 from ._edges import shift_from_edges
-from ._labels import as_labels, as_nodes, match_rows
+from ._labels import as_labels, as_nodes, find, match_rows, quote
 from ._matrices import as_square_csr, canonical, entry_rows, with_values
 
 Labels: TypeAlias = Iterable[Hashable]
@@ -161,6 +161,20 @@ class Digraph:
     def nodes(self) -> NDArray[Any]:
         """The label of each row of a signal; 0 to N - 1 if none were given."""
         return frozen(np.arange(self.n_nodes)) if self._labels is None else self._labels.view()
+
+    def positions(self, labels: Labels) -> NDArray[np.intp]:
+        """The row of each of these nodes in a signal.
+
+        Examples
+        --------
+        >>> fd.Digraph.from_edges([10, 20], [20, 30]).positions([30, 10])
+        array([2, 0])
+        """
+        wanted = as_labels(labels, "labels")
+        positions = find(wanted, self.nodes)
+        if (positions < 0).any():
+            raise ValueError(f"These are not nodes of the graph: {quote(wanted[positions < 0])}.")
+        return positions
 
     @property
     def shift(self) -> sp.csr_array:

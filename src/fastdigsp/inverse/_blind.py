@@ -1,0 +1,340 @@
+"""Sparse inputs and their filters, when only the outputs are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_limits, as_real, check_flag
+from .._progress import Progress
+from .._solvers import bilinear
+from .._solvers.linear_map import Array, serial_blas
+from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import like
+from ._lifting import factorize, solve_lifted
+from ._models import Mixture, Observed, as_observed
+
+
+@dataclass(frozen=True, eq=False)
+class BlindDeconvolution:
+    """What the blind methods return.
+
+    The output fixes only the product of an input and its taps. So the taps of each input have unit
+    2-norm, and the largest in size is positive (the first, if several are equal).
+
+    Attributes
+    ----------
+    x, taps : arrays
+        Each method gives their shapes.
+    lifted : array or None
+        The solution of the convex problem, which stands for ``x[..., None] * taps``.
+    converged : bool
+    n_iter : int
+    objective : float
+        The minimum of the problem if its weights were given, and otherwise the squared error of
+        `x` and `taps`.
+    """
+
+    x: NDArray[Any]
+    taps: NDArray[Any]
+    lifted: NDArray[Any] | None
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+def in_convention(x: Array, taps: Array) -> tuple[Array, Array]:
+    sizes = np.abs(taps)
+    largest = (sizes >= (1 - 1e-6) * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
+    leaders = taps[np.arange(len(taps)), largest]
+    x, taps = bilinear.rescaled(x, taps, np.hypot.reduce(sizes, axis=1) * leaders / np.abs(leaders))
+    return x + 0.0, taps + 0.0
+
+
+def warn_if_unidentified(model: bilinear.Model, fit: bilinear.Estimate, support: Array) -> None:
+    if not support.any():
+        warn(
+            "No sparse input was found: x is zero, and the taps are arbitrary.",
+            IdentifiabilityWarning,
+        )
+    elif not bilinear.is_identifiable(model, fit, support):
+        warn(
+            "The data do not identify the taps: others fit as well. Use fewer taps, or more "
+            "signals or nodes.",
+            IdentifiabilityWarning,
+        )
+
+
+def _other_starts(taps: Array) -> list[Array]:
+    """Filters that are a single power, and so assume nothing of their shape."""
+    n_filters, n_taps = taps.shape
+    units = np.eye(n_taps, dtype=taps.dtype)
+    return [units[(power + np.arange(n_filters)) % n_taps] for power in range(n_taps)]
+
+
+def _result(
+    model: Mixture, observed: Observed, fit: bilinear.Estimate, Z: Array | None = None
+) -> BlindDeconvolution:
+    """With a first axis over the filters, and for `lifted` over the distinct graphs."""
+    values, scale = observed.values, observed.scale
+    x, taps = in_convention(fit.x * scale, fit.taps / model.gains)
+    if Z is not None:
+        gains = model.gains[[family[0] for family in model.families], :, None, None]
+        Z = np.moveaxis(like(values, Z * (scale / gains)), 1, -1).copy()
+    return BlindDeconvolution(
+        like(values, x.reshape(len(taps), -1, x.shape[1])), like(values.ravel(), taps[..., None]),
+        Z, fit.converged, fit.n_iter, fit.error * scale * scale,
+    )  # fmt: skip
+
+
+def _first(result: BlindDeconvolution) -> BlindDeconvolution:
+    lifted = None if result.lifted is None else result.lifted[0]
+    return BlindDeconvolution(
+        result.x[0], result.taps[0], lifted, result.converged, result.n_iter, result.objective
+    )
+
+
+def _through_lifting(
+    name: str, graphs: list[Digraph], observed: Observed, alpha_nuclear: float | None,
+    alpha_rows: float | None, n_reweights: int | None, refine: bool | None, tol: float,
+    max_iter: int, progress: bool | None,
+) -> BlindDeconvolution:  # fmt: skip
+    given = [
+        min(as_real(alpha, label, 0) / observed.scale, 1e300)
+        for alpha, label in ((alpha_nuclear, "alpha_nuclear"), (alpha_rows, "alpha_rows"))
+        if alpha is not None
+    ]
+    tol, max_iter = as_limits(tol, max_iter)
+    n_reweights = (0 if given else 2) if n_reweights is None else n_reweights
+    n_reweights = as_count(n_reweights, "n_reweights", minimum=0)
+    refine = not given if refine is None else refine
+    check_flag(refine, "refine")
+    model, y = Mixture(graphs, observed, balanced=not given), observed.y
+    with serial_blas(), Progress(name, progress) as bar:
+        is_only_a_start = refine and not given
+        lifted = solve_lifted(
+            model, y, (given[0], given[-1]) if given else None, n_reweights,
+            tol=max(tol, 1e-2) if is_only_a_start else tol, max_iter=max_iter, progress=bar,
+        )  # fmt: skip
+        x, taps = factorize(model, lifted.Z)
+        if refine:
+            fit = bilinear.search(model, y, [taps, *_other_starts(taps)], bar)
+            warn_if_unidentified(model, fit, fit.x != 0)
+        else:
+            error = np.linalg.norm(y - model.operator(taps).forward(x)) ** 2
+            fit = bilinear.Estimate(x, taps, float(error))
+    converged, n_iter = fit.converged and lifted.converged, fit.n_iter + lifted.n_iter
+    warn_unconverged(name, n_iter, not converged)
+    objective = lifted.objective if given else fit.error
+    fit = fit._replace(error=objective, converged=converged, n_iter=n_iter)
+    return _result(model, observed, fit, lifted.Z)
+
+
+def blind_deconvolve(
+    graph: GraphLike,
+    y: ArrayLike,
+    n_taps: int,
+    *,
+    alpha_nuclear: float | None = None,
+    alpha_rows: float | None = None,
+    nodes: Any = None,
+    n_reweights: int | None = None,
+    refine: bool | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 20_000,
+    progress: bool | None = None,
+) -> BlindDeconvolution:
+    """Sparse inputs x and the taps of the one polynomial filter that turned them into y.
+
+    The output is linear in ``Z = x taps^T``, as ``A(Z) = sum of S^l Z[:, l]``. So it minimises
+    ``|y - A(Z)[nodes]|² + alpha_nuclear |Z|_* + alpha_rows * sum of |Z[i]|₂``, and takes x and the
+    taps from the nearest matrix of rank one. With a weight given, that is all it does by default.
+
+    The relaxation alone is seldom exact. With neither weight given, the rows and columns of Z are
+    first scaled to weigh alike, and the answer is reweighted and refined.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    y : (M,) or (M, n_signals) array
+        Several outputs share the filter, and their inputs are stacked in Z.
+    n_taps : int
+    alpha_nuclear, alpha_rows : float, optional
+        If only one is given, the other equals it.
+    nodes : sequence of M positions, or a mask, optional
+    n_reweights : int, optional
+        How often to solve again with less weight on the long rows: 2 by default, or 0 with a weight
+        given.
+    refine : bool, optional
+        Go on from the taps found, as `blind_alternating` does without `alpha`.
+    tol : float
+        The duality gap of the convex problem at which to stop, relative to its objective.
+    max_iter : int
+    progress : bool, optional
+
+    Returns
+    -------
+    BlindDeconvolution
+        `x` is (N,) or (N, n_signals), `taps` is (n_taps,), and `lifted` is ``(*x.shape, n_taps)``.
+
+    Examples
+    --------
+    >>> graph = fd.graphs.erdos_renyi(100, 0.04).normalized("in")
+    >>> x = np.zeros(100)
+    >>> x[[5, 40, 77]] = 3, -2, 1
+    >>> y = fd.filters.Polynomial(graph, [0.8, 0.48, 0.36]) @ x
+    >>> result = fd.inverse.blind_deconvolve(graph, y, 3)
+    >>> np.flatnonzero(result.x), result.taps.round(6)
+    (array([ 5, 40, 77]), array([0.8 , 0.48, 0.36]))
+    """
+    graphs = [as_digraph(graph)]
+    result = _through_lifting(
+        "blind_deconvolve", graphs, as_observed(graphs, y, n_taps, nodes), alpha_nuclear,
+        alpha_rows, n_reweights, refine, tol, max_iter, progress,
+    )  # fmt: skip
+    return _first(result)
+
+
+def _as_graphs(graphs: Any, n_inputs: int | None) -> list[Digraph]:
+    """Equal graphs become one object."""
+    is_several = isinstance(graphs, list | tuple) and all(
+        isinstance(each, Digraph) or np.ndim(each) == 2 for each in graphs
+    )
+    if not is_several:
+        if n_inputs is None:
+            raise ValueError("With one graph, give the number of inputs in n_inputs.")
+        return [as_digraph(graphs)] * as_count(n_inputs, "n_inputs")
+    if not graphs or n_inputs not in (None, len(graphs)):
+        raise ValueError(f"graphs must have a graph for each input, but it has {len(graphs)}.")
+    result: list[Digraph] = []
+    for graph in map(as_digraph, graphs):
+        if result and not np.array_equal(graph.nodes, result[0].nodes):
+            raise ValueError("The graphs must have the same nodes, in the same order.")
+        result.append(next((g for g in result if (g.shift != graph.shift).nnz == 0), graph))
+    return result
+
+
+def blind_demix(
+    graphs: "GraphLike | Sequence[GraphLike]",
+    y: ArrayLike,
+    n_taps: int,
+    *,
+    n_inputs: int | None = None,
+    alpha_nuclear: float | None = None,
+    alpha_rows: float | None = None,
+    nodes: Any = None,
+    n_reweights: int | None = None,
+    refine: bool | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 20_000,
+    progress: bool | None = None,
+) -> BlindDeconvolution:
+    """Several sparse inputs, each with its own filter, from the sum of their outputs.
+
+    This is `blind_deconvolve` with a matrix Z, and its two norms, for each distinct graph. Inputs
+    on the same graph share one, and are told apart by the direction of its rows. So their filters
+    must differ, no node may be a source of two of them, and their order is arbitrary.
+
+    Parameters
+    ----------
+    graphs : sequence of graphs on the same nodes, or one graph
+    y : (M,) or (M, n_signals) array
+    n_taps : int
+    n_inputs : int, optional
+        The number of inputs, if there is one graph.
+    alpha_nuclear, alpha_rows, nodes, n_reweights, refine, tol, max_iter, progress
+        As for `blind_deconvolve`.
+
+    Returns
+    -------
+    BlindDeconvolution
+        ``x[k]`` and ``taps[k]`` belong to input k, and ``lifted[g]`` to distinct graph g.
+
+    Examples
+    --------
+    >>> graphs = [fd.graphs.erdos_renyi(100, 0.04, seed=k).normalized("in") for k in (1, 2)]
+    >>> x = np.zeros((2, 100))
+    >>> x[0, [5, 40]] = x[1, [8, 63]] = 1
+    >>> y = sum(fd.filters.Polynomial(g, [1, 0.7, 0.4]) @ part for g, part in zip(graphs, x))
+    >>> [np.flatnonzero(part) for part in fd.inverse.blind_demix(graphs, y, 3).x]
+    [array([ 5, 40]), array([ 8, 63])]
+    """
+    graphs = _as_graphs(graphs, n_inputs)
+    return _through_lifting(
+        "blind_demix", graphs, as_observed(graphs, y, n_taps, nodes), alpha_nuclear, alpha_rows,
+        n_reweights, refine, tol, max_iter, progress,
+    )  # fmt: skip
+
+
+def as_start(start: ArrayLike, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Taps to start from, as one row."""
+    taps = as_finite(start, "start", real=dtype.kind != "c")
+    if taps.shape != shape or not taps.any():
+        raise ValueError(f"start must hold taps of shape {shape}, not all zero.")
+    return taps.astype(dtype).reshape(1, -1) / np.abs(taps).max()
+
+
+def blind_alternating(
+    graph: GraphLike,
+    y: ArrayLike,
+    n_taps: int,
+    *,
+    alpha: float | None = None,
+    nodes: Any = None,
+    start: ArrayLike | None = None,
+    tol: float = 1e-5,
+    max_iter: int = 1000,
+    progress: bool | None = None,
+) -> BlindDeconvolution:
+    """Blind deconvolution by solving for the inputs and the taps in turn, to a local optimum.
+
+    With `alpha` it minimises ``|y - (sum of taps[l] S^l x)[nodes]|² + alpha |x|₁`` over x and taps
+    of unit norm. Without, it alternates a lasso at a falling weight with least squares in the taps
+    and the support, and returns the fit that an information criterion likes best.
+
+    Parameters
+    ----------
+    graph, y, n_taps, nodes, progress
+        As for `blind_deconvolve`.
+    alpha : float, optional
+    start : (n_taps,) array, optional
+        The first taps. By default it tries each single power of S.
+    tol, max_iter
+        With `alpha`: the change of the taps at which to stop, and the most rounds.
+
+    Returns
+    -------
+    BlindDeconvolution
+        As from `blind_deconvolve`, but `lifted` is None.
+
+    Examples
+    --------
+    >>> graph = fd.graphs.erdos_renyi(100, 0.04).normalized("in")
+    >>> y = fd.filters.Polynomial(graph, [0.8, -0.6]) @ (np.arange(100) % 30 == 0)
+    >>> fd.inverse.blind_alternating(graph, y, 2).taps.round(6)
+    array([ 0.8, -0.6])
+    """
+    graphs = [as_digraph(graph)]
+    observed = as_observed(graphs, y, n_taps, nodes)
+    tol, max_iter = as_limits(tol, max_iter)
+    model, y = Mixture(graphs, observed, balanced=alpha is None), observed.y
+    starts = _other_starts(np.zeros((1, n_taps), dtype=y.dtype))
+    if start is not None:
+        taps = as_start(start, (n_taps,), y.dtype) * model.gains
+        starts = [taps / np.linalg.norm(taps)]
+    with serial_blas(), Progress("blind_alternating", progress) as bar:
+        if alpha is None:
+            fit = bilinear.search(model, y, starts, bar)
+            warn_if_unidentified(model, fit, fit.x != 0)
+        else:
+            level = min(as_real(alpha, "alpha", 0) / observed.scale, 1e300)
+            fits = [
+                bilinear.alternate(model, y, taps, level, tol=tol, max_iter=max_iter, progress=bar)
+                for taps in starts
+            ]
+            fit = min(fits, key=lambda each: each.error)
+    warn_unconverged("blind_alternating", fit.n_iter, not fit.converged)
+    return _first(_result(model, observed, fit))

@@ -1,0 +1,229 @@
+"""The inverse problem with the user's own loss, penalty and constraints, solved by CVXPY."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_limits
+from .._progress import Progress
+from .._warnings import ConvergenceWarning, warn, warn_unconverged
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import as_observations, double_dtype
+from ..graph._signals import as_signals
+from ._identify import finite_powers
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What `solve` returns, in double precision.
+
+    Attributes
+    ----------
+    x, y : (N,) or (N, n_signals) arrays
+    taps : (n_taps,) array
+    converged : bool
+    n_iter : int
+        The number of convex problems solved.
+    objective : float
+    """
+
+    x: NDArray[Any]
+    taps: NDArray[Any]
+    y: NDArray[Any]
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+@dataclass(frozen=True)
+class _Problem:
+    graph: Digraph
+    shape: tuple[int, ...]
+    n_taps: int
+    is_complex: bool
+    observed: NDArray[Any] | None
+    rows: NDArray[np.intp] | None
+    loss: Callable[..., Any] | None
+    penalty: Callable[..., Any] | None
+    constraints: Callable[..., Iterable[Any]] | None
+    solver: str | None
+
+    def _prediction(self, x: Any, taps: Any) -> tuple[Any, list[Any]]:
+        """The filter's output, and the constraints that define it."""
+        import cvxpy as cp
+
+        if not x.variables():
+            powers = finite_powers(self.graph, x.value, self.n_taps).reshape(self.n_taps, -1)
+            return cp.reshape(powers.T @ taps, self.shape, order="C"), []
+        # A variable for each partial sum, or CVXPY would multiply out the powers of S.
+        shift, total, links = self.graph.to_scipy("shift"), taps.value[-1] * x, []
+        for tap in taps.value[-2::-1]:
+            partial = cp.Variable(self.shape, complex=self.is_complex)
+            links.append(partial == shift @ total + tap * x)
+            total = partial
+        return total, links
+
+    def solve(self, known_x: NDArray[Any] | None, known_taps: NDArray[Any] | None) -> Solution:
+        """The convex problem in y and whichever of x and the taps is None."""
+        import cvxpy as cp
+
+        def term(value: NDArray[Any] | None, shape: tuple[int, ...]) -> Any:
+            return (
+                cp.Variable(shape, complex=self.is_complex) if value is None else cp.Constant(value)
+            )
+
+        x, taps = term(known_x, self.shape), term(known_taps, (self.n_taps,))
+        y = term(self.observed if self.rows is None else None, self.shape)
+        prediction, rules = self._prediction(x, taps)
+        if self.rows is not None:
+            rules.append(y[self.rows] == self.observed)
+        objective = (
+            cp.sum_squares(y - prediction) if self.loss is None else self.loss(y, prediction)
+        )
+        if self.penalty is not None:
+            objective = objective + self.penalty(x, taps, y)
+        if not isinstance(objective, cp.Expression) or not objective.is_scalar():
+            raise TypeError("loss and penalty must each return a scalar CVXPY expression.")
+        given = [] if self.constraints is None else self.constraints(x, taps, y)
+        given = list(given) if isinstance(given, Iterable) else [given]
+        if not all(isinstance(rule, cp.Constraint) for rule in given):
+            raise TypeError("constraints must return a list of CVXPY constraints.")
+        # One on known values alone has no say here. A start need not satisfy it.
+        problem = cp.Problem(cp.Minimize(objective), rules + [c for c in given if c.variables()])
+        if not problem.is_dcp():
+            raise ValueError(
+                "The loss, penalty and constraints must be convex, by CVXPY's rules, in x and y "
+                "for fixed taps and in the taps and y for fixed x."
+            )
+        problem.solve(solver=self.solver or cp.CLARABEL)
+        if problem.status not in cp.settings.SOLUTION_PRESENT:
+            raise ValueError(f"The problem has no solution: CVXPY finds it {problem.status}.")
+        values = [np.array(each.value) if each.value is not None else None for each in (x, taps, y)]
+        if values[0] is None or values[1] is None or values[2] is None:
+            raise ValueError("The loss must involve both y and the prediction.")
+        is_optimal = problem.status == cp.OPTIMAL
+        return Solution(values[0], values[1], values[2], is_optimal, 1, float(problem.value))
+
+
+def _alternate(
+    problem: _Problem, taps: NDArray[Any], tol: float, max_iter: int, progress: Progress
+) -> Solution:
+    last = None
+    for n_rounds in range(1, max_iter + 1):
+        inputs = problem.solve(None, taps)
+        now = problem.solve(inputs.x, None)
+        progress.step(f"objective {now.objective:.6g}")
+        gain = np.inf if last is None else last.objective - now.objective
+        is_still = np.linalg.norm(now.taps - taps) <= tol * np.linalg.norm(taps)
+        converged = last is not None and (is_still or gain <= tol * abs(now.objective))
+        last, taps = now, now.taps
+        if converged or n_rounds == max_iter:
+            break
+    warn_unconverged("solve", 2 * n_rounds, not converged)
+    is_sound = bool(converged) and now.converged and inputs.converged
+    return Solution(now.x, now.taps, now.y, is_sound, 2 * n_rounds, now.objective)
+
+
+def solve(
+    graph: GraphLike,
+    y: ArrayLike | None = None,
+    *,
+    x: ArrayLike | None = None,
+    taps: ArrayLike | None = None,
+    n_taps: int | None = None,
+    nodes: Any = None,
+    loss: Callable[[Any, Any], Any] | None = None,
+    penalty: Callable[[Any, Any, Any], Any] | None = None,
+    constraints: Callable[[Any, Any, Any], Iterable[Any]] | None = None,
+    start: ArrayLike | None = None,
+    solver: str | None = None,
+    tol: float = 1e-6,
+    max_iter: int = 200,
+    progress: bool | None = None,
+) -> Solution:
+    """Minimise ``loss(y, sum of taps[l] S^l x) + penalty(x, taps, y)`` under constraints.
+
+    Whatever is given is held fixed, and the rest is solved for. With x or the taps known that is
+    one convex problem. With neither, they are solved for in turn, to a local optimum; then bound
+    the taps, or they will grow as x shrinks.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    y : (M,) or (M, n_signals) array, optional
+        The output at `nodes`. It is a variable at the other nodes, or everywhere if not given.
+    x : (N,) or (N, n_signals) array, optional
+    taps : (n_taps,) array, optional
+    n_taps : int, optional
+        The number of unknown taps.
+    nodes : sequence of M positions, or a mask, optional
+    loss : function of (y, prediction), optional
+        Like the next two, it takes CVXPY expressions. By default the sum of squared differences.
+    penalty : function of (x, taps, y), optional
+    constraints : function of (x, taps, y) that returns a list, optional
+        Those that involve only fixed values are ignored.
+    start : (n_taps,) array, optional
+        The first taps when both are unknown; by default 1, 1/2, 1/4 and so on.
+    solver : str, optional
+        The name of a CVXPY solver; Clarabel by default.
+    tol, max_iter
+        When both are unknown: the relative change of the objective or the taps at which to stop,
+        and the most rounds.
+    progress : bool, optional
+
+    Examples
+    --------
+    An input between 0 and 1, from an output with one wild value:
+
+    >>> import cvxpy as cp
+    >>> graph, taps = fd.graphs.cycle(6), [1, 0.8, 0.6]
+    >>> y = fd.filters.Polynomial(graph, taps) @ np.array([0, 1, 0, 0, 0, 0]) - 9 * np.eye(6)[5]
+    >>> fd.inverse.solve(
+    ...     graph, y, taps=taps,
+    ...     loss=lambda y, prediction: cp.norm1(y - prediction),
+    ...     constraints=lambda x, taps, y: [x >= 0, x <= 1],
+    ... ).x.round(4) + 0
+    array([0., 1., 0., 0., 0., 0.])
+    """
+    graph = as_digraph(graph)
+    tol, max_iter = as_limits(tol, max_iter)
+    for name, function in ("loss", loss), ("penalty", penalty), ("constraints", constraints):
+        if function is not None and not callable(function):
+            raise TypeError(f"{name} must be a function of CVXPY expressions, not {function!r}.")
+    if (taps is None) == (n_taps is None):
+        raise ValueError("Give either taps, or n_taps if they are unknown.")
+    if start is not None and (taps is not None or x is not None):
+        raise ValueError("start applies only when neither x nor the taps are given.")
+    if y is None and nodes is not None:
+        raise ValueError("nodes says where y was observed, but there is no y.")
+    first = taps if taps is not None else start
+    first = 0.5 ** np.arange(as_count(n_taps, "n_taps")) if first is None else first
+    first = as_finite(first, "taps" if start is None else "start")
+    if first.ndim != 1 or not first.size or n_taps not in (None, first.size):
+        raise ValueError(f"The taps must have shape ({n_taps or 'n_taps'},), not {first.shape}.")
+    inputs = None if x is None else as_finite(as_signals(x, graph), "x")
+    observed, rows = (None, None) if y is None else as_observations(y, nodes, graph.n_nodes, graph)
+    signals = [each for each in (inputs, observed) if each is not None]
+    if len({each.shape[1:] for each in signals}) > 1 or any(not each.size for each in signals):
+        shapes = " and ".join(str(each.shape) for each in signals)
+        raise ValueError(f"x and y must hold as many signals, at least one; they are {shapes}.")
+
+    dtype = double_dtype(graph.dtype, first.dtype, *(each.dtype for each in signals))
+    problem = _Problem(
+        graph, (graph.n_nodes, *(signals[0].shape[1:] if signals else ())), first.size,
+        dtype.kind == "c", None if observed is None else observed.astype(dtype), rows, loss,
+        penalty, constraints, solver,
+    )  # fmt: skip
+    if inputs is None and taps is None:
+        with Progress("solve", progress) as bar:
+            return _alternate(problem, first.astype(dtype), tol, max_iter, bar)
+    result = problem.solve(
+        None if inputs is None else inputs.astype(dtype),
+        None if taps is None else first.astype(dtype),
+    )
+    if not result.converged:
+        warn("CVXPY reports an inaccurate solution; try another solver.", ConvergenceWarning)
+    return result

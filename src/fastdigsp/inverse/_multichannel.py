@@ -1,0 +1,142 @@
+"""One unknown input seen through several unknown filters."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_limits, check_flag
+from .._progress import Progress
+from .._solvers import bilinear
+from .._solvers.linear_map import Array, serial_blas, triangular_factor
+from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from ..filters import shift_powers
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import like
+from ._blind import BlindDeconvolution, as_start, in_convention, warn_if_unidentified
+from ._models import Channels, Observed, as_observed
+
+
+def _cross_relation(graph: Digraph, observed: Observed, gains: Array) -> Array:
+    """Filters of one shift commute, so ``H_a y_b = H_b y_a``: a linear condition on the taps.
+
+    Each node's equation is weighted by how little it owes to outputs that were not observed.
+    """
+    n_channels, n_taps = observed.y.shape[1], observed.n_taps
+    rows = slice(None) if observed.rows is None else observed.rows
+    y, is_hidden = np.zeros((graph.n_nodes, n_channels), observed.y.dtype), np.ones(graph.n_nodes)
+    y[rows], is_hidden[rows] = observed.y, 0
+    probes = np.random.default_rng(0).standard_normal((graph.n_nodes, 16))
+
+    def powers(x: Array) -> Array:
+        return np.moveaxis(shift_powers(graph, x, n_taps), 0, -1) / gains
+
+    leaks = np.square(np.abs(powers(probes * is_hidden[:, None]))).mean(axis=(1, 2))
+    weights = (leaks[:, None, None] + 1e-4) ** -0.5
+    # In a basis of polynomials that pass noise alike, the noise favours no taps.
+    _, values, right = np.linalg.svd(
+        (weights * powers(probes)).reshape(-1, n_taps), full_matrices=False
+    )
+    basis = right.conj().T / np.maximum(values, 1e-8 * values[0])
+    triangle = triangular_factor((weights * powers(y) @ basis).reshape(graph.n_nodes, -1))
+    blocks = triangle.reshape(-1, n_channels, n_taps)
+    system = np.zeros((n_channels * n_taps, n_channels * n_taps), dtype=y.dtype)
+    for a, b in combinations(range(n_channels), 2):
+        equations = np.zeros_like(blocks)
+        equations[:, a], equations[:, b] = blocks[:, b], -blocks[:, a]
+        system = triangular_factor(np.vstack((system, equations.reshape(len(blocks), -1))))
+    return (np.linalg.svd(system)[2][-1].conj().reshape(n_channels, n_taps) @ basis.T).reshape(
+        1, -1
+    )
+
+
+def blind_multichannel(
+    graph: GraphLike,
+    y: ArrayLike,
+    n_taps: int,
+    *,
+    nodes: Any = None,
+    sparse: bool = False,
+    start: ArrayLike | None = None,
+    tol: float = 1e-6,
+    max_iter: int = 100,
+    progress: bool | None = None,
+) -> BlindDeconvolution:
+    """One input, which need not be sparse, and the polynomial filters that gave each column of y.
+
+    The taps start from the fact that the filters commute (Zhu, Iglesias, Marques and Segarra), and
+    are refined with the input by least squares. They are determined if the polynomials have no
+    common root and one of them needs all `n_taps`.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    y : (M, n_filters) array
+        At least two outputs.
+    n_taps : int
+    nodes : sequence of M positions, or a mask, optional
+        Unless the input is sparse, ``M * min(n_filters, n_taps)`` must exceed N by a good margin.
+    sparse : bool
+        Look for a sparse input, which takes far fewer observations.
+    start : (n_filters, n_taps) array, optional
+        Taps to start from instead.
+    tol, max_iter
+        Stop when a step would remove less than `tol` of the squared error, or after `max_iter`.
+    progress : bool, optional
+
+    Returns
+    -------
+    BlindDeconvolution
+        `x` is (N,). `taps` is (n_filters, n_taps), with unit norm as a whole. `lifted` is None.
+
+    Examples
+    --------
+    >>> graph, x = fd.graphs.cycle(20), np.random.default_rng(0).standard_normal(20)
+    >>> bank = fd.filters.Polynomial(graph, [[0.7, 0.1], [0.5, -0.5]])
+    >>> fd.inverse.blind_multichannel(graph, (bank @ x).reshape(2, 20).T, 2).taps.round(6)
+    array([[ 0.7,  0.1],
+           [ 0.5, -0.5]])
+    """
+    graph = as_digraph(graph)
+    observed = as_observed([graph], y, n_taps, nodes)
+    tol, max_iter = as_limits(tol, max_iter)
+    check_flag(sparse, "sparse")
+    (n_seen, n_channels), n = observed.y.shape, graph.n_nodes
+    if n_channels < 2:
+        raise ValueError("y must have a column for each of at least two filters, but it has one.")
+    n_equations = n_seen * min(n_channels, max(n_taps, 2))
+    if not sparse and n_equations < n + min(n_channels, n_taps) * n_taps - 1:
+        raise ValueError(
+            f"{n_channels} outputs of {n_taps} taps at {n_seen} nodes cannot identify the taps and "
+            f"an input on {n} nodes. Observe more nodes, use fewer taps, or pass sparse=True."
+        )
+    model, y = Channels(graph, observed), observed.y.T.reshape(-1, 1).copy()
+    if start is None:
+        taps = _cross_relation(graph, observed, model.gains[0, :n_taps])
+    else:
+        taps = as_start(start, (n_channels, n_taps), y.dtype) * model.gains
+    starts = [taps / np.linalg.norm(taps)]
+    if start is None and observed.rows is not None:
+        # The commuting start is only rough here. This one takes the outputs for a single power.
+        shares = np.linalg.svd(observed.y, full_matrices=False)[2][:1]
+        starts += [np.kron(shares, unit) for unit in np.eye(n_taps)]
+
+    with serial_blas(), Progress("blind_multichannel", progress) as bar:
+        if sparse:
+            fit = bilinear.search(model, y, starts, bar)
+            support = fit.x != 0
+        else:
+            fit = bilinear.dense_fit(model, y, starts, tol=tol, max_iter=max_iter, progress=bar)
+            support = np.ones((n, 1), dtype=bool)
+            if n_unseen := np.count_nonzero(model.operator(fit.taps).column_norms(8) == 0):
+                message = f"{n_unseen} nodes reach no observed node; x is set to zero there."
+                warn(message, IdentifiabilityWarning)
+        warn_if_unidentified(model, fit, support)
+    warn_unconverged("blind_multichannel", fit.n_iter, not fit.converged)
+    x, taps = in_convention(fit.x * observed.scale, fit.taps / model.gains)
+    flat = observed.values.ravel()
+    return BlindDeconvolution(
+        like(flat, x), like(flat, taps.reshape(n_channels, n_taps, 1)), None, fit.converged,
+        fit.n_iter, fit.error * observed.scale * observed.scale,
+    )  # fmt: skip

@@ -1,0 +1,149 @@
+"""Reconstruction that spreads from the sampled nodes by exchanges between neighbours."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from .._checks import as_count, as_real, check_memory
+from .._progress import Progress
+from .._solvers.band_polynomial import BandPolynomial, design
+from .._solvers.linear_map import serial_blas
+from .._warnings import ConvergenceWarning, warn
+from ..filters import Polynomial
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import as_columns, as_observations, double_dtype, like
+from ._band import Vectors, as_band, fit, real_if
+
+_N_PROBES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Percolation:
+    """What `percolate` returns.
+
+    Attributes
+    ----------
+    x : (N,) or (N, n_signals) array
+        ``filter @ seeds``; its real part if the samples are real.
+    seeds : array shaped like `x`
+        What the sampled nodes inject. It is zero elsewhere.
+    filter : LinearOperator
+        A polynomial of the shift that passes the band and stops the rest.
+    converged : bool
+    n_iter : int
+        The degree of the filter: how many times the nodes exchange values.
+    objective : float
+        The largest relative distance of a signal in `x` from that of `reconstruct`.
+    """
+
+    x: NDArray[Any]
+    seeds: NDArray[Any]
+    filter: LinearOperator
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+def _apply(polynomial: BandPolynomial, n_passes: int, shift: Any, x: NDArray[Any]) -> NDArray[Any]:
+    x = np.asarray(x).reshape(len(x), -1)
+    for _ in range(n_passes):
+        x = polynomial.apply(shift.apply, x)
+    return x
+
+
+def _as_filter(graph: Digraph, polynomial: BandPolynomial, n_passes: int) -> LinearOperator:
+    shift = Polynomial(graph, [0, 1])
+    forward = partial(_apply, polynomial, n_passes, shift)
+    back = partial(_apply, polynomial.conj(), n_passes, shift.H)
+    return LinearOperator(shift.shape, forward, back, forward, polynomial.hessenberg.dtype, back)
+
+
+def percolate(
+    graph: GraphLike,
+    vectors: Vectors,
+    nodes: Any,
+    values: ArrayLike,
+    *,
+    n_taps: int = 300,
+    tol: float = 1e-4,
+    progress: bool | None = None,
+) -> Percolation:
+    """What `reconstruct` gives, as the output of a low-pass filter fed at the sampled nodes alone.
+
+    The filter is a polynomial of the shift, so a network can run it by local exchanges (Segarra,
+    Marques, Leus and Ribeiro). The seeds are a fixed linear mix of the samples. The filter is short
+    if the band's eigenvalues stand apart from the others, as those of clusters do.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    vectors : Basis or (N, K) array
+        Eigenvectors of that shift. For those of a Laplacian, pass the Laplacian as `graph`.
+    nodes : sequence of M positions, or a mask
+    values : (M,) or (M, n_signals) array
+    n_taps : int
+        The most taps that the filter may have.
+    tol : float
+        The relative error wanted.
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> graph = fd.graphs.cycle(6)
+    >>> result = fd.sampling.percolate(graph, fd.gft.eigen(graph, k=3), [0, 2, 4], [3, 0, 0])
+    >>> result.x.round(9) + 0, result.n_iter
+    (array([ 3.,  2.,  0., -1.,  0.,  2.]), 5)
+    """
+    graph = as_digraph(graph)
+    band, n = as_band(vectors, graph), graph.n_nodes
+    n_taps, tol = as_count(n_taps, "n_taps"), as_real(tol, "tol", 0)
+    values, rows = as_observations(values, nodes, n, graph, "values")
+    rows = np.arange(n) if rows is None else rows
+    basis = band.orthonormal()
+    basis = basis.astype(double_dtype(basis.dtype, graph.dtype), copy=False)
+    shift = Polynomial(graph, [0, 1])
+    shifted = shift @ basis
+    leak = np.linalg.norm(shifted - basis @ (basis.conj().T @ shifted))
+    if leak > 1e3 * band.cutoff * np.linalg.norm(abs(graph.shift) @ np.abs(basis)):
+        raise ValueError(
+            "vectors must be eigenvectors of the graph's shift, or no filter can keep just them. "
+            "For a Laplacian's vectors, pass graph.laplacian(kind) as the graph."
+        )
+    columns = as_columns(values, double_dtype(values.dtype))
+    coefficients = fit(basis[rows], columns, 0, band.cutoff)
+    size = min(n_taps, n) * (n * _N_PROBES + basis.shape[1] ** 2) + 2 * n * rows.size
+    check_memory(size * basis.itemsize, "Designing the filter", "Lower n_taps.")
+
+    impulses = np.zeros((n, rows.size), dtype=basis.dtype)
+    impulses[rows, np.arange(rows.size)] = 1
+    probes = impulses @ np.random.default_rng(0).standard_normal((rows.size, _N_PROBES))
+    with serial_blas(), Progress("percolate", progress) as bar:
+        accuracy = 0.1 * tol * np.linalg.svd(basis[rows], compute_uv=False)[-1]
+        polynomial = design(shift.apply, basis, probes, min(n_taps, n), accuracy, bar)
+        responses, wanted = impulses, basis @ coefficients
+        for n_passes in 1, 2:  # a second pass removes what rounding let through the first
+            responses = polynomial.apply(shift.apply, responses)
+            seen = basis.conj().T @ responses
+            injected = np.linalg.lstsq(seen, coefficients, rcond=band.cutoff)[0]
+            x = responses @ injected
+            errors = np.linalg.norm(x - wanted, axis=0) / np.linalg.norm(wanted, axis=0).clip(
+                1e-300
+            )
+            error = float(errors.max(initial=0))
+            degree = n_passes * (polynomial.coefficients.size - 1)
+            if error <= tol or 2 * degree >= n_taps:
+                break
+    if error > tol:
+        warn(
+            f"After {degree} exchanges the relative error is {error:.2g}. Raise n_taps, end the "
+            "band at a gap between eigenvalues, or use nodes from which all of it can be reached.",
+            ConvergenceWarning,
+        )
+    return Percolation(
+        like(values, real_if(values, x)), like(values, impulses @ injected),
+        _as_filter(graph, polynomial, n_passes), error <= tol, degree, error,
+    )  # fmt: skip

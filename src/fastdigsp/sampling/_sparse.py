@@ -1,0 +1,93 @@
+"""Sampling of signals that hold a few frequencies, when it is not known which."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_limits, as_nonnegative, check_flag
+from .._progress import Progress
+from .._solvers.lasso import Lasso
+from .._solvers.linear_map import LinearMap
+from .._warnings import warn_unconverged
+from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
+from ._band import Vectors, as_band, real_if
+
+
+@dataclass(frozen=True, eq=False)
+class SparseReconstruction:
+    """What `reconstruct_sparse` returns.
+
+    Attributes
+    ----------
+    x : (N,) or (N, n_signals) array
+        Real if the samples are.
+    coefficients : (K,) or (K, n_signals) array
+        Zero but at the active frequencies.
+    alpha, objective : float, or one for each signal
+    converged : bool
+    n_iter : int
+    """
+
+    x: NDArray[Any]
+    coefficients: NDArray[Any]
+    alpha: Any
+    converged: bool
+    n_iter: int
+    objective: Any
+
+
+def reconstruct_sparse(
+    vectors: Vectors,
+    nodes: Any,
+    values: ArrayLike,
+    *,
+    alpha: ArrayLike | None = None,
+    debias: bool | None = None,
+    tol: float = 1e-5,
+    max_iter: int = 20_000,
+    progress: bool | None = None,
+) -> SparseReconstruction:
+    """The signal ``vectors @ c`` for the c that minimises ``|x[nodes] - values|² + alpha |c|₁``.
+
+    It takes about four samples for each active frequency, at nodes where those vectors are not
+    small.
+
+    Parameters
+    ----------
+    vectors : Basis or (N, K) array
+        All the candidates: a full basis, or several side by side.
+    nodes : sequence of M positions, or a mask
+    values : (M,) or (M, n_signals) array
+    alpha, debias, tol, max_iter, progress
+        As for `fd.inverse.deconvolve`, whose default balances the columns too.
+
+    Examples
+    --------
+    >>> basis, nodes = fd.gft.eigen(fd.graphs.cycle(64)), [0, 3, 4, 11, 17, 22, 30, 31, 45, 52, 60]
+    >>> x = np.cos(2 * np.pi * 19 * np.arange(64) / 64)
+    >>> np.allclose(fd.sampling.reconstruct_sparse(basis, nodes, x[nodes]).x, x)
+    True
+    """
+    band = as_band(vectors)
+    tol, max_iter = as_limits(tol, max_iter)
+    debias = alpha is None if debias is None else debias
+    check_flag(debias, "debias")
+    values, rows = as_observations(values, nodes, len(band.vectors), band.graph, "values")
+    columns = as_columns(values, double_dtype(band.vectors.dtype, values.dtype))
+    A = LinearMap.dense(band.vectors.astype(columns.dtype, copy=False)).restricted(rows)
+    n_signals = columns.shape[1]
+    alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal")
+    lasso = Lasso(A, None if alpha is None else np.ones(A.shape[1]), nonnegative=False)
+    with Progress("reconstruct_sparse", progress) as bar:
+        fit = lasso.solve(columns, alphas, debias=debias, tol=tol, max_iter=max_iter, progress=bar)
+    warn_unconverged("reconstruct_sparse", fit.n_iter, np.count_nonzero(~fit.converged), n_signals)
+    return SparseReconstruction(
+        x=like(values, real_if(values, band.vectors @ fit.x)),
+        coefficients=like(values, fit.x),
+        alpha=per_signal(values, fit.alpha),
+        converged=bool(fit.converged.all()),
+        n_iter=fit.n_iter,
+        objective=per_signal(values, fit.objective),
+    )
