@@ -12,7 +12,7 @@ import numpy as np
 import fastdigsp as fd
 from fastdigsp._kernels import workspace
 
-from . import compare_inverse, compare_transforms, measure, peers, workloads
+from . import compare_inverse, compare_topology, compare_transforms, measure, peers, workloads
 from .tables import heading, milliseconds, row
 from .workloads import N_TAPS, TAPS
 
@@ -123,6 +123,11 @@ TABLES = {
     "blind": compare_inverse.blind,
     "large": compare_inverse.large,
     "select": compare_inverse.select,
+    "sem": compare_topology.sem,
+    "var": compare_topology.var,
+    "granger": compare_topology.granger,
+    "networks": compare_topology.networks,
+    "processes": compare_topology.processes,
 }
 
 

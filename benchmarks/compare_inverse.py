@@ -64,7 +64,7 @@ def _lifted_objective(shift: Any, y: Any, alpha: float, Z: Any) -> float:
 def blind(options: argparse.Namespace) -> None:
     heading(
         "The convex problem of blind_deconvolve: 200 nodes, 3 taps, 8 sources.",
-        "Graph", "alpha / max |y|", "ms", "CVXPY with SCS", "ms at the default tol",
+        "Graph", "alpha / largest y", "ms", "CVXPY with SCS", "ms at the default tol",
     )  # fmt: skip
     for kind in options.kinds:
         H, _, y = workloads.diffusion(kind, 200, 3, 1, share=0.04)

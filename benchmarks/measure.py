@@ -18,10 +18,13 @@ _SHORTEST = 0.2  # a quicker call is repeated for this long
 _HOPELESS = 2.5  # a loop this much slower than the best peer's is timed once
 
 
-def seconds(function: Callable[[], object]) -> float:
+def timed(function: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
+    return function(), time.perf_counter() - start
+
+
+def seconds(function: Callable[[], object]) -> float:
+    return timed(function)[1]
 
 
 def _per_call(loop: peers.Loop) -> float:
@@ -114,8 +117,7 @@ def race_to_optimum(
 def cost(function: Callable[[], Any]) -> tuple[Any, float, float]:
     """The result, its seconds, and the peak of NumPy's memory in MB."""
     tracemalloc.start()
-    start = time.perf_counter()
-    result = function()
-    elapsed, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    result, elapsed = timed(function)
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return result, elapsed, peak / 1e6

@@ -1,5 +1,6 @@
 """The graphs, taps and signals that all benchmarks share."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -94,3 +95,37 @@ def band(kind: str, n_nodes: int, size: int) -> NDArray[np.float64]:
     if kind == "random":
         return np.linalg.qr(signals(n_nodes, size))[0]
     return fd.gft.laplacian(transform_graph(kind, n_nodes), k=size, symmetrize=True).vectors
+
+
+def structural(n_nodes: int, n_samples: int, **options: Any) -> tuple[fd.Digraph, Any]:
+    """A planted graph, and the values and inputs of a structural equation model on it."""
+    graph = fd.topology.random_network(n_nodes, 3)
+    return graph, fd.topology.simulate_sem(graph, n_samples, **options)
+
+
+def autoregressive(n_nodes: int, n_samples: int) -> tuple[fd.Digraph, Any]:
+    """A planted graph, and a run of order 3 on it."""
+    graph = fd.topology.random_network(n_nodes, 3)
+    taps = [[0, 0.6], [0, -0.4], [0, 0.3]]
+    return graph, fd.topology.simulate_cgp(graph, taps, n_samples)
+
+
+LARGE_NETWORKS = [
+    ("SEM", 5000, 2000), ("VAR", 5000, 2000), ("CGP", 500, 2000), ("KernelSEM", 500, 2000),
+    ("Diffusion", 200, 40_000),
+]  # fmt: skip
+
+
+def inference(name: str, n_nodes: int, n_samples: int) -> tuple[fd.Digraph, Callable[[], Any]]:
+    """A planted graph, and a call that fits this estimator to data from its own model."""
+    topology, graph = fd.topology, fd.topology.random_network(n_nodes, 3)
+    if name == "VAR":
+        return graph, partial(topology.VAR(3).fit, autoregressive(n_nodes, n_samples)[1])
+    if name == "CGP":
+        taps = [[0, 1, 0, 0], [0.2, -0.3, -0.4, 0], [0, 0.1, 0, 0.2]]
+        return graph, partial(topology.CGP(3).fit, topology.simulate_cgp(graph, taps, n_samples))
+    if name == "Diffusion":
+        data = topology.simulate_diffusion(graph, [1, 0.6, 0.2], n_samples)
+    else:
+        data = structural(n_nodes, n_samples, function=None if name == "SEM" else np.cos)[1]
+    return graph, partial(getattr(topology, name)().fit, *data)

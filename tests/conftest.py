@@ -19,6 +19,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The workers share the cores, so their idle threads must not spin.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 DATA = Path(os.environ.get("FASTDIGSP_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 

@@ -12,7 +12,19 @@ from ._kernels import get_num_threads, set_num_threads
 from ._warnings import ConvergenceWarning, IdentifiabilityWarning
 
 if TYPE_CHECKING:
-    from . import filters, gft, graphs, inverse, io, plot, sampling, stiefel, variation
+    from . import (
+        filters,
+        gft,
+        graphs,
+        inverse,
+        io,
+        plot,
+        sampling,
+        stationary,
+        stiefel,
+        topology,
+        variation,
+    )
     from ._config import show_config
     from ._storage import load, save
     from .filters import shift_powers
@@ -40,7 +52,9 @@ __all__ = [
     "set_num_threads",
     "shift_powers",
     "show_config",
+    "stationary",
     "stiefel",
+    "topology",
     "variation",
 ]
 

@@ -174,3 +174,14 @@ def test_percolation_without_a_gap(kind, graph, rng):
     shift = graph if kind == "eigen" else graph.laplacian("magnetic")
     x, nodes = basis.vectors @ draw(rng, basis.vectors.shape[1], complex), sampling.select(basis, 8)
     assert error(sampling.percolate(shift, basis, nodes, x[nodes]).x, x) < 1e-4
+
+
+@pytest.mark.parametrize(("file", "least"), [("mnist/mnist_test", 0.90), ("usps/usps", 0.93)])
+def test_fifty_chosen_images_classify_the_rest(data, file, least):
+    with np.load(data / f"{file}.npz") as archive:
+        images, labels = archive["images"], archive["labels"]
+    graph = fd.graphs.knn(images.reshape(labels.size, -1), 12).normalized("in")
+    vectors = fd.gft.eigen(graph, k=50).vectors[:, :50]
+    nodes = fd.sampling.select(vectors, 50)
+    scores = fd.sampling.reconstruct(vectors, nodes, labels[nodes, None] == np.arange(10))
+    assert np.mean(scores.argmax(axis=1) == labels) >= least

@@ -29,6 +29,11 @@ def kernel(function: Function) -> Function:
         return numba.njit(**options)(function)
 
 
+def inlined(function: Function) -> Function:
+    """For a tiny function of arrays, whose call would cost more than its work."""
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
 def checkpoint() -> None:
     """End this call of `spread` if another has failed or the user has pressed Ctrl-C."""
     if (stop := getattr(_worker, "stop", None)) and stop.is_set():

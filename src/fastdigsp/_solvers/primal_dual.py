@@ -94,7 +94,7 @@ class PrimalDual:
         roughness, (node_sums, row_sums) = self._roughness, self._sums
         is_exact, alpha = alpha == 0, alpha or 1.0
         drops = roughness.D @ y
-        negligible = 1e-6 * alpha * roughness.of_drops(drops)
+        negligible = 1e-6 * alpha * float(roughness.of_drops(drops))
         seen = y[self._is_observed]
         reach = float(seen.std() or np.abs(seen).max())
         if np.abs(roughness.slopes(drops) * drops).max(initial=0) <= 0:

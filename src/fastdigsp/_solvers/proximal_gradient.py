@@ -8,18 +8,26 @@ weight starts high and falls to alpha as fast as the iterates follow, so they st
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels import proximal
+from .._kernels import proximal, step_control
+from .._kernels.step_control import (
+    AMOUNT,
+    LEVEL,
+    LOWEST,
+    MOMENTUM,
+    N_CONTROLS,
+    SHORTEST,
+    STEP,
+    TARGET,
+)
 from .._progress import Progress
 from .linear_map import Array, LinearMap
 from .penalties import Penalty
 
-_GROWTH = 1.1  # of the step, while the curvature allows
-_DESCENT = 0.4  # the weight, as a share of the one that would stop all movement
 _LOWEST = 1e-7  # the share of the first weight below which it drops straight to alpha
 
 
@@ -48,14 +56,6 @@ class _Iterate:
             np.copyto(getattr(self, item.name), getattr(other, item.name), where=columns)
 
 
-def duality_gap(error: Any, norm: Any, alignment: Any, dual: Any, level: Any) -> Any:
-    """`level` is half of alpha. With ``slope = A^H (A x - y)``, `alignment` is ``<x, slope>``."""
-    share = (level + 1e-300) / (
-        np.maximum(dual, level) + 1e-300
-    )  # that makes a feasible dual point
-    return error * (1 - share) ** 2 + 2 * (level * norm + share * alignment)
-
-
 def proximal_gradient(
     A: LinearMap, y: Array, penalty: Penalty, alpha: Array, *, start: Array | None = None,
     tol: float, max_iter: int, progress: Progress,
@@ -75,66 +75,51 @@ def proximal_gradient(
         x = np.array(start, dtype=A.dtype, order="C")
         norm, residual = penalty.shrink(x, np.zeros(n_problems)), A.forward(x) - y
         now = _Iterate(x, residual, A.adjoint(residual), proximal.inner(residual, residual), norm)
-    dual = penalty.dual_norm(now.slope, target)
+    dual, controls = penalty.dual_norm(now.slope, target), np.zeros((N_CONTROLS, n_problems))
+    controls[TARGET], controls[SHORTEST], controls[LEVEL], controls[STEP] = (
+        target,
+        shortest,
+        np.inf,
+        1,
+    )
     # An entry without a penalty makes the dual norm useless as a guide.
-    lowest = np.where(target > 1e-30 * dual, _LOWEST * dual, np.inf)
-    level = np.full(n_problems, np.inf)
+    controls[LOWEST] = np.where(target > 1e-30 * dual, _LOWEST * dual, np.inf)
 
     answer, objective = now.x.copy(), now.error + 2 * target * now.norm
     converged, columns = np.zeros(n_problems, dtype=bool), np.arange(n_problems)
     old, spare = replace(now, x=now.x.copy()), np.empty_like(now.x)
-    step, age = np.ones(n_problems), np.zeros(n_problems)
-    is_open, n_iter = np.ones(n_problems, dtype=bool), 0
-    is_descending = True
+    (is_open, done, failed), n_iter = np.ones((3, n_problems), dtype=bool), 0
+
+    def keep(which: Array) -> None:
+        answer[:, columns[which]] = now.x[:, which]
+        objective[columns[which]] = (now.error + 2 * controls[TARGET] * now.norm)[which]
+
     with np.errstate(all="ignore"):
         while n_iter < max_iter and columns.size:
             n_iter += 1
-            if is_descending:
-                level = np.minimum(level, _DESCENT * dual)
-                level = np.where((level > target) & (level > lowest), level, target)
-                is_descending = bool((level > target).any())
-            momentum = age / (age + 3)
-            x = spare
+            step_control.prepare(controls, dual)
+            x, momentum, step = spare, controls[MOMENTUM], controls[STEP]
             proximal.advance(now.x, old.x, now.slope, old.slope, momentum, step, metric, x)
-            norm = penalty.shrink(x, step * level)
-            residual = A.forward(x)
-            error, curvature = proximal.review_residuals(
-                residual, y, now.residual, old.residual, momentum
+            norm, residual = penalty.shrink(x, controls[AMOUNT]), A.forward(x)
+            sums = proximal.review_residuals(residual, y, now.residual, old.residual, momentum)
+            new = _Iterate(x, residual, A.adjoint(residual), sums[0], norm)
+            moves = proximal.review(x, now.x, old.x, new.slope, momentum, metric)
+            dual = penalty.dual_norm(new.slope, controls[LEVEL])
+            any_done, any_failed = step_control.judge(
+                controls, tol, is_open, now.error, now.norm, norm, sums, moves, dual, done, failed
             )
-            new = _Iterate(x, residual, A.adjoint(residual), error, norm)
-            length, onward, alignment = proximal.review(
-                x, now.x, old.x, new.slope, momentum, metric
-            )
-            dual = penalty.dual_norm(new.slope, level)
-
-            gap = duality_gap(error, norm, alignment, dual, target)
-            is_close = gap <= tol * (error + 2 * target * norm)
-            is_still = (length <= shortest * step**2) & (level == target)
-            done = is_open & (is_close | is_still)
-
-            longest = length / curvature
-            age = np.where(onward < 0, 0, age + 1)
-            failed = (step > longest) & ~done
-            if failed.any():
-                failed &= error + 2 * level * norm > now.error + 2 * level * now.norm
-                if failed.any():
-                    new.restore(now, failed)
-                    age[failed] = 0
-            step = np.fmin(_GROWTH * step, np.maximum(0.9 * longest, 1e-3 * step))
+            if any_failed:
+                new.restore(now, failed)
             spare, old, now = old.x, now, new
-
-            if done.any():
-                answer[:, columns[done]] = now.x[:, done]
-                objective[columns[done]] = (now.error + 2 * target * now.norm)[done]
+            if any_done:
+                keep(done)
                 converged[columns[done]] = True
                 is_open &= ~done
                 if 4 * is_open.sum() <= 3 * is_open.size:
-                    now, old = now.take(is_open), old.take(is_open)
-                    y, spare = y.compress(is_open, axis=1), np.empty_like(now.x)
-                    numbers = np.stack((target, level, lowest, shortest, dual, step, age))
-                    target, level, lowest, shortest, dual, step, age = numbers.compress(is_open, 1)
-                    columns, is_open = columns[is_open], is_open[is_open]
+                    now, old, columns = now.take(is_open), old.take(is_open), columns[is_open]
+                    y, controls = y.compress(is_open, axis=1), controls.compress(is_open, axis=1)
+                    spare, dual = np.empty_like(now.x), dual[is_open]
+                    is_open, done, failed = np.ones((3, columns.size), dtype=bool)
             progress.step()
-    answer[:, columns[is_open]] = now.x[:, is_open]
-    objective[columns[is_open]] = (now.error + 2 * target * now.norm)[is_open]
+    keep(is_open)
     return Minimum(answer, objective, converged, n_iter)

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._kernels import columns as kernels
 from .._kernels.jit import spread
+from .._kernels.step_control import duality_gap
 from .._progress import Progress
 from .column_store import ColumnStore
 from .linear_map import Array, LinearMap
 from .penalties import AbsoluteSum
-from .proximal_gradient import Minimum, duality_gap, proximal_gradient
+from .proximal_gradient import Minimum, proximal_gradient
 
 _MOST_ROUNDS = 30
 _MOST_STALLS = 4  # rounds that run out of sweeps, after which acceleration is worth more

@@ -123,6 +123,8 @@ def _through_lifting(
         if refine:
             fit = bilinear.search(model, y, [taps, *_other_starts(taps)], bar)
             warn_if_unidentified(model, fit, fit.x != 0)
+        elif given:
+            fit = bilinear.Estimate(x, taps, lifted.objective)
         else:
             error = np.linalg.norm(y - model.operator(taps).forward(x)) ** 2
             fit = bilinear.Estimate(x, taps, float(error))

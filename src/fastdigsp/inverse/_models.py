@@ -65,9 +65,13 @@ class Mixture:
     def __init__(self, graphs: list[Digraph], observed: Observed, *, balanced: bool) -> None:
         self.graphs, self._rows, self._dtype = graphs, observed.rows, observed.y.dtype
         self._n_taps = observed.n_taps
-        self.gains = np.array([power_gains(graph, self._n_taps) for graph in graphs])
-        if not balanced:
-            self.gains[:] = 1
+        self.gains = np.ones((len(graphs), self._n_taps))
+        for row, graph in zip(self.gains, graphs, strict=True):
+            bound = float(np.abs(graph._stencil.values[0]).max(initial=0)) * graph.n_nodes
+            if balanced:
+                row[:] = power_gains(graph, self._n_taps)
+            elif self._n_taps * np.log10(max(bound, 1)) > 100:
+                power_gains(graph, self._n_taps)  # for its check of their size
         #: For each distinct graph, the filters on it.
         self.families = [
             [k for k, other in enumerate(graphs) if other is graph]

@@ -1,0 +1,155 @@
+"""Estimates the filter of a process from its realisations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_generator, as_real, check_choice, check_memory
+from .._progress import Progress
+from .._solvers.linear_map import Array, serial_blas
+from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import as_columns, double_dtype, like
+from ..graph._signals import as_signals
+from . import _moments
+from ._input import Colour
+from ._likelihood import maximize_likelihood
+from ._moments import Candidate
+from ._powers import Powers
+from ._process import MODELS, Process
+
+_MOST_TAPS = 32  # the equations have n_taps⁴ entries
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessFit:
+    """What `fit` returns.
+
+    Attributes
+    ----------
+    taps : (n_taps,) array
+        The first is not negative. Where several filters give one covariance, as on a cycle, it is
+        the one with the most weight on the low powers.
+    process : Process
+    noise : float
+        As it was given.
+    converged : bool
+    n_iter : int
+    objective : float
+        The relative squared mismatch of the moments; or for the likelihood, the mean of
+        ``(log det C + x^H C^-1 x) / N``.
+    """
+
+    taps: NDArray[Any]
+    process: Process
+    noise: float
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+def as_realizations(signals: ArrayLike, graph: Digraph) -> Array:
+    values = as_finite(as_signals(signals, graph, name="signals"), "signals")
+    if not values.size:
+        raise ValueError("signals has 0 realisations; at least 1 is needed.")
+    return values
+
+
+def _ranked(candidates: list[Candidate]) -> list[Candidate]:
+    """The distinct minima, best first. Of equals it keeps the one with the largest constant."""
+    ranked: list[Candidate] = []
+    for each in sorted(candidates, key=lambda each: each.objective):
+        if not ranked or each.objective - ranked[-1].objective > 1e-9 * abs(each.objective) + 1e-18:
+            ranked.append(each)
+        elif abs(each.coefficients[0]) > (1 + 1e-6) * abs(ranked[-1].coefficients[0]):
+            ranked[-1] = each
+    return ranked
+
+
+def fit(
+    graph: GraphLike,
+    signals: ArrayLike,
+    n_taps: int,
+    *,
+    model: str = "fir",
+    method: str = "moments",
+    noise: float = 0.0,
+    input_covariance: Any = 1.0,
+    seed: Any = 0,
+    progress: bool | None = None,
+) -> ProcessFit:
+    """The polynomial filter of a zero-mean stationary process, from realisations of it.
+
+    Every node informs the same few taps, so on a large graph one realisation can be enough.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    signals : (N,) or (N, n_signals) array
+    n_taps : int
+    model : {"fir", "ar"}
+        ``x = sum of taps[l] S^l w``, or ``sum of taps[l] S^l x = w``.
+    method : {"moments", "likelihood"}
+        Matching moments forms no N × N array, and holds for any distribution of the input. The
+        Gaussian likelihood starts from there and is more accurate, but each step costs N³.
+    noise : float
+        The standard deviation of white noise that was added to the signals.
+    input_covariance : number, (N,) variances or (N, N) matrix
+    seed : int or Generator
+        For the starts, and the probes that estimate traces on a large graph.
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> graph = fd.graphs.erdos_renyi(5000, 0.001).normalized("in")
+    >>> signals = fd.stationary.Process(graph, [1, -0.8, 0.5]).sample(50)
+    >>> fd.stationary.fit(graph, signals, 3).taps.round(1)
+    array([ 1. , -0.8,  0.5])
+    """
+    graph, n_taps, rng = as_digraph(graph), as_count(n_taps, "n_taps"), as_generator(seed)
+    check_choice(model, "model", MODELS)
+    check_choice(method, "method", ("moments", "likelihood"))
+    noise, colour = as_real(noise, "noise", 0), Colour.of(input_covariance, graph)
+    values, n = as_realizations(signals, graph), graph.n_nodes
+    if n_taps > min(values.size, _MOST_TAPS):
+        raise ValueError(
+            f"n_taps must be at most {_MOST_TAPS}, and at most the {values.size} values in "
+            f"signals, but it is {n_taps}."
+        )
+    if not values.any() or not colour.root.any():
+        raise ValueError("signals or input_covariance is zero, and so says nothing of the filter.")
+    if method == "likelihood":
+        check_memory(
+            16.0 * (n_taps + 8) * n * n, f"The likelihood on {n:,} nodes", "Use method='moments'."
+        )
+    x = as_columns(values, double_dtype(values.dtype, graph.dtype, colour.root.dtype))
+    scale, input_scale = float(np.abs(x).max()), float(np.abs(colour.root).max())
+    x /= scale
+    if noise / scale >= np.linalg.norm(x) / np.sqrt(x.size):
+        raise ValueError(f"A noise of {noise:g} leaves nothing of the signals to explain.")
+
+    powers = Powers(graph, n_taps)
+    problem = powers, x, model, Colour(colour.root / input_scale), noise / scale
+    with Progress("fit", progress) as bar:
+        with serial_blas():
+            found = _ranked(_moments.solve(_moments.equations(*problem, rng, bar), x.dtype, rng))
+        if method == "likelihood":
+            starts = [each.coefficients for each in found[:2]]
+            starts.append(np.linalg.norm(starts[0]) * np.eye(powers.size, dtype=x.dtype)[0])
+            found = _ranked(maximize_likelihood(*problem, starts, bar))
+    coefficients, objective, converged, n_iter = found[0]
+    if powers.size < n_taps:
+        warn(
+            f"Only {powers.size} of the {n_taps} powers of the shift are independent, so the data "
+            "do not identify the taps. The later ones were set to zero.",
+            IdentifiabilityWarning,
+        )
+    warn_unconverged("fit", n_iter, not converged)
+    taps = coefficients @ powers.taps * (scale / input_scale) ** (1 if model == "fir" else -1)
+    taps = like(values.ravel(), (taps * (abs(taps[0]) / taps[0] if taps[0] else 1) + 0)[:, None])
+    process = Process(graph, taps, model=model)
+    process._colour, process._dtype = colour, x.dtype
+    objective += 2 * np.log(scale) if method == "likelihood" else 0
+    return ProcessFit(taps, process, noise, converged, n_iter, float(objective))

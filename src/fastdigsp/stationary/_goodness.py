@@ -1,0 +1,152 @@
+"""Tests whether signals could be realisations of a process."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_count, as_generator, as_real
+from .._progress import Progress
+from .._solvers.linear_map import Array, serial_blas
+from ..graph._samples import as_columns
+from ._fit import ProcessFit, as_realizations
+from ._input import white
+from ._powers import Powers, batch_widths, batches, gram
+from ._process import Process
+from ._wiener import as_process
+
+_N_POWERS = 5  # of the shift, whose products are compared
+
+
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFit:
+    """What `goodness_of_fit` returns.
+
+    Attributes
+    ----------
+    pvalue : float
+        At least ``1 / (n_draws + 1)``.
+    statistic : float
+        The larger of the two misfits, in standard deviations.
+    """
+
+    pvalue: float
+    statistic: float
+
+
+def _moments(powers: Powers, x: Array) -> Array:
+    """The mean of ``x^H q[a] q[b]^H x`` for each pair of polynomials, as real numbers."""
+    total = np.sum([gram(powers.adjoint(part)) for part in batches(x, powers.size)], axis=0)
+    return (total[np.triu_indices(powers.size)] / x.shape[1]).view(float)
+
+
+def _distance(process: Process, noise: float, x: Array) -> float:
+    """An unbiased estimate of ``|E[x x^H] - C|²``, but for a constant."""
+    n, count = x.shape
+    if count < 2:
+        return 0.0
+    products = x.conj().T @ x if count < n else x @ x.conj().T
+    own = np.square(np.square(np.abs(x)).sum(axis=0)).sum()
+    pairs = (np.linalg.norm(products) ** 2 - own) / (count * (count - 1))
+    along = np.vdot(x, process._times_covariance(x) + noise**2 * x).real / count
+    return float(pairs - 2 * along)
+
+
+def _tangents(fit: ProcessFit, powers: Powers, rng: np.random.Generator) -> Array:
+    """How the expected moments change with each tap, as rows."""
+    process, n = fit.process, fit.process.graph.n_nodes
+    taps, slopes = Powers(process.graph, fit.taps.size), []
+    for width in batch_widths(max(200_000 // n, 16), n * taps.size):
+        w = process._inputs(width, rng)
+        x = process._response.forward(w)
+        if process.model == "fir":
+            moves = list(taps.forward(w))
+        else:
+            moves = [process._response.forward(each) for each in taps.forward(x)]
+        moves += [1j * move for move in moves[1:]] if x.dtype.kind == "c" else []
+        moves = [move * (np.linalg.norm(x) / (np.linalg.norm(move) + 1e-300)) for move in moves]
+        slopes.append([width * (_moments(powers, x + m) - _moments(powers, x - m)) for m in moves])
+    return np.sum(slopes, axis=0)
+
+
+def _outlyingness(moments: Array, tangents: Array | None) -> Array:
+    """The Mahalanobis distance of each row, across the tangents; made roughly normal."""
+    left, values, right = np.linalg.svd(moments - moments.mean(axis=0), full_matrices=False)
+    is_kept = values > 1e-9 * np.linalg.norm(moments)
+    scores = left[:, is_kept]
+    if tangents is not None:
+        directions = np.linalg.svd(right[is_kept] @ tangents.T / values[is_kept, None])[0]
+        scores = scores @ directions[:, len(tangents) :]
+    return np.cbrt(np.square(scores).sum(axis=1))
+
+
+def _standardized(values: Array) -> Array:
+    return (values - values.mean()) / (values.std() + 1e-12 * np.abs(values).max() + 1e-300)
+
+
+def goodness_of_fit(
+    process: Process | ProcessFit,
+    signals: ArrayLike,
+    *,
+    noise: float | None = None,
+    n_draws: int = 199,
+    seed: Any = 0,
+    progress: bool | None = None,
+) -> GoodnessOfFit:
+    """A Monte Carlo test that the signals have the covariance of the process.
+
+    It ranks them among simulated sets by two misfits: of their moments along the powers of the
+    shift, which finds wrong taps, and of their whole covariance, which finds a wrong graph. The
+    rate of false alarms is exact for a given process with the right kind of input.
+
+    Parameters
+    ----------
+    process : Process, or the result of `fit`
+        Pass the result of a fit to these same signals whole, so that the misfit which other taps
+        could remove is not counted. That tests whether any filter of its length will do.
+    signals : (N,) or (N, n_signals) array
+    noise : float, optional
+        The standard deviation of white noise in the signals. By default that of a fit, or else 0.
+    n_draws : int
+        The number of simulated sets; at least 99.
+    seed : int or Generator
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> graph = fd.graphs.erdos_renyi(200, 0.02).normalized("in")
+    >>> signals = fd.stationary.Process(graph, [1, 0.8, 0.6]).sample(20)
+    >>> for n_taps in 2, 3:
+    ...     fitted = fd.stationary.fit(graph, signals, n_taps)
+    ...     print(fd.stationary.goodness_of_fit(fitted, signals).pvalue < 0.01)
+    True
+    False
+    """
+    fit = process if isinstance(process, ProcessFit) else None
+    process, n_draws = as_process(process), as_count(n_draws, "n_draws", minimum=99)
+    noise = as_real(getattr(fit, "noise", 0.0) if noise is None else noise, "noise", 0)
+    values = as_realizations(signals, process.graph)
+    if values.dtype.kind == "c" and process._dtype.kind != "c":
+        raise TypeError("signals are complex, but the process is real.")
+    # A child stream, so that signals sampled with the same seed are not among the draws.
+    x, rng = as_columns(values, process._dtype), as_generator(seed).spawn(1)[0]
+    powers = Powers(process.graph, max(_N_POWERS, min(fit.taps.size + 1, 8) if fit else 0))
+    scale, moments, distances = float(np.abs(x).max()) or 1.0, [], []
+    if not 1e-60 < scale < 1e60:
+        raise ValueError(f"Fourth powers of signals as large as {scale:.3g} are out of range.")
+    with serial_blas(), Progress("goodness_of_fit", progress) as bar:
+        for draw in range(n_draws + 1):
+            if draw:
+                x = process._draw(x.shape[1], rng)
+                x += noise * white(x.shape, x.dtype, rng) if noise else 0
+            moments.append(_moments(powers, x))
+            distances.append(_distance(process, noise, x))
+            bar.step()
+        tangents = _tangents(fit, powers, rng) if fit else None
+    # The data and the draws are treated alike, so under the model their ranks are uniform.
+    misfits = _outlyingness(np.array(moments), tangents), np.array(distances)
+    statistics = np.max(
+        [_standardized(each) for each in misfits if np.ptp(each)] or [0 * misfits[0]], axis=0
+    )
+    return GoodnessOfFit(float(np.mean(statistics >= statistics[0])), float(statistics[0]))

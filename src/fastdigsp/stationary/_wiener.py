@@ -1,0 +1,197 @@
+"""The best linear estimate of a realisation from noisy values at some nodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_generator, as_limits, as_nonnegative
+from .._progress import Progress
+from .._solvers.conjugate_gradient import Solution, conjugate_gradient, inverse_squares
+from .._solvers.lasso import unit_scales
+from .._solvers.linear_map import Array, serial_blas
+from .._warnings import warn_unconverged
+from ..filters._maps import operator_map
+from ..graph._samples import as_columns, as_observations, double_dtype, like
+from ._fit import ProcessFit
+from ._input import white
+from ._powers import batch_widths
+from ._process import Process
+
+_DENSE = 2000  # up to this many nodes the variances are exact by default
+_N_DRAWS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Wiener:
+    """What `wiener` returns.
+
+    Attributes
+    ----------
+    x : (N,) or (N, n_signals) array
+    variances : (N,) array, or None if `n_draws` was 0
+        The expected squared error at each node, which is the same for every signal.
+    n_draws : int or None
+        From how many simulated errors the variances come; None if they are exact.
+    converged : bool
+    n_iter : int
+    objective : float
+        The sum of the variances; NaN without them.
+    """
+
+    x: NDArray[Any]
+    variances: NDArray[Any] | None
+    n_draws: int | None
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+def as_process(process: Any) -> Process:
+    if not isinstance(process, Process | ProcessFit):
+        raise TypeError(
+            "process must be a fd.stationary.Process or the result of fd.stationary.fit, not a "
+            f"{type(process).__name__}."
+        )
+    return process if isinstance(process, Process) else process.process
+
+
+def _dense(process: Process, y: Array, rows: Array, noise: Array) -> tuple[Array, Array]:
+    covariance = process._dense_covariance()
+    seen = covariance[np.ix_(rows, rows)] + np.diag(noise**2)
+    scales = np.sqrt(inverse_squares(np.sqrt(np.diag(seen).real)))[:, None]
+    # Pivoting leaves out any observation that the others already determine.
+    factorize = scipy.linalg.get_lapack_funcs("pstrf", (seen,))
+    factor, pivots, rank, _ = factorize(scales * seen * scales.T, tol=1e-13, lower=True)
+    if not rank:
+        return np.zeros((len(covariance), y.shape[1]), dtype=y.dtype), np.diag(covariance).real
+    kept = pivots[:rank] - 1
+    sides = scales[kept] * np.hstack((covariance[rows[kept]], y[kept]))
+    sides = scipy.linalg.solve_triangular(factor[:rank, :rank], sides, lower=True)
+    gains, innovations = np.hsplit(sides, [len(covariance)])
+    variances = np.diag(covariance).real - np.square(np.abs(gains)).sum(axis=0)
+    return gains.conj().T @ innovations, np.maximum(variances, 0)
+
+
+def _iterative(
+    process: Process, rows: Array, noise: Array, tol: float, max_iter: int, progress: Progress
+) -> Callable[[Array], Solution]:
+    """A solver, in whichever of the covariance and its inverse is made of filters."""
+    n, colour = process.graph.n_nodes, process._colour
+
+    def padded(values: Array) -> Array:
+        whole = np.zeros((n, values.shape[1]), dtype=values.dtype)
+        whole[rows] = values
+        return whole
+
+    noise = noise[:, None]
+    if process.model == "ar" and colour.is_diagonal and colour.root.all():
+        A = operator_map(process.filter, process._dtype)
+        trust = padded(np.divide(1, noise**2, out=np.zeros_like(noise), where=noise > 0))
+        diagonal = (A.column_norms(16)[:, None] / colour.root) ** 2 + trust
+        scales = ~padded(noise == 0) / np.maximum(diagonal, 1e-300)
+
+        def precision(x: Array) -> Array:
+            return process._on_any(lambda z: A.adjoint(colour.power(A.forward(z), -2)), x)
+
+        def solve_for_change(y: Array) -> Solution:
+            whole = padded(y)
+            change = conjugate_gradient(
+                lambda x: precision(x) + trust * x, -precision(whole), np.zeros_like(whole), scales,
+                tol, max_iter, progress,
+            )  # fmt: skip
+            return change._replace(x=whole + change.x)
+
+        return solve_for_change
+
+    roots = colour.power(white((n, 16), process._dtype, np.random.default_rng(0)), 1)
+    spreads = np.linalg.norm(process._response.forward(roots)[rows], axis=1, keepdims=True) / 4
+    scales = inverse_squares(np.hypot(spreads, noise))
+
+    def solve(y: Array) -> Solution:
+        dual = conjugate_gradient(
+            lambda z: process._times_covariance(padded(z))[rows] + noise**2 * z, y,
+            np.zeros_like(y), scales, tol, max_iter, progress,
+        )  # fmt: skip
+        return dual._replace(x=process._times_covariance(padded(dual.x)))
+
+    return solve
+
+
+def wiener(
+    process: Process | ProcessFit,
+    y: ArrayLike,
+    *,
+    noise: ArrayLike | None = None,
+    nodes: Any = None,
+    n_draws: int | None = None,
+    seed: Any = 0,
+    tol: float = 1e-8,
+    max_iter: int = 5000,
+    progress: bool | None = None,
+) -> Wiener:
+    """Denoise and interpolate: the best linear estimate of x from ``y = x[nodes] + noise``.
+
+    Parameters
+    ----------
+    process : Process, or the result of `fit`
+    y : (M,) or (M, n_signals) array
+    noise : float or (M,) array, optional
+        Its standard deviation. By default that of a fit, or else 0, which holds the samples.
+    nodes : sequence of M positions, or a mask, optional
+    n_draws : int, optional
+        Form no N × N array, and estimate the variances from this many simulated errors, to about
+        ``sqrt(2 / n_draws)`` of each; 0 skips them. By default they are exact up to 2,000 nodes,
+        and come from 64 draws beyond.
+    seed : int or Generator
+    tol, max_iter
+        With draws: the relative residual at which to stop, and the most steps.
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> process = fd.stationary.Process(fd.graphs.path(3), [1, -0.5], model="ar")
+    >>> result = fd.stationary.wiener(process, [4], nodes=[0])
+    >>> result.x, result.variances
+    (array([4., 2., 1.]), array([0.  , 1.  , 1.25]))
+    """
+    noise = getattr(process, "noise", 0.0) if noise is None else noise
+    process, rng, (tol, max_iter) = (
+        as_process(process),
+        as_generator(seed),
+        as_limits(tol, max_iter),
+    )
+    n = process.graph.n_nodes
+    values, rows = as_observations(y, nodes, n, process.graph)
+    if hasattr(noise, "iloc"):
+        noise = as_observations(noise, nodes, n, process.graph, "noise")[0]
+    noise = as_nonnegative(noise, "noise", len(values), "observed node")
+    rows = np.arange(n) if rows is None else rows
+    columns = as_columns(values, double_dtype(values.dtype, process._dtype))
+    if n_draws is None and n <= _DENSE:
+        x, exact = _dense(process, columns, rows, noise)
+        variances = exact.astype(values.real.dtype)
+        return Wiener(like(values, x), variances, None, True, 0, float(exact.sum()))
+
+    n_draws = _N_DRAWS if n_draws is None else as_count(n_draws, "n_draws", minimum=0)
+    scales, squares = unit_scales(columns), np.zeros(n)
+    with serial_blas(), Progress("wiener", progress) as bar:
+        solve = _iterative(process, rows, noise, tol, max_iter, bar)
+        x, converged, n_iter = solve(columns / scales)
+        # The draws are too few for a finer solution to improve the variances.
+        solve = (
+            _iterative(process, rows, noise, max(tol, 1e-5), max_iter, bar) if n_draws else solve
+        )
+        for width in batch_widths(n_draws, 4 * n):
+            truth = process._draw(width, rng)
+            fit = solve(truth[rows] + noise[:, None] * white((rows.size, width), truth.dtype, rng))
+            squares += np.square(np.abs(fit.x - truth)).sum(axis=1) / n_draws
+            converged, n_iter = np.append(converged, fit.converged), max(n_iter, fit.n_iter)
+    warn_unconverged("wiener", n_iter, not converged.all())
+    return Wiener(
+        like(values, x * scales), squares.astype(values.real.dtype) if n_draws else None, n_draws,
+        bool(converged.all()), n_iter, float(squares.sum()) if n_draws else np.nan,
+    )  # fmt: skip

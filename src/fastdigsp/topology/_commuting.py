@@ -1,0 +1,176 @@
+"""The sparsest shift of which a given filter could be a polynomial."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_finite, as_limits, as_real, check_flag, check_memory
+from .._progress import Progress
+from .._solvers.lasso import Fit, Lasso
+from .._solvers.linear_map import LinearMap
+from .._warnings import warn_unconverged
+from ._tables import Array, as_absent
+
+_EXACT = 1e-8  # the least epsilon, beside the size of the terms of the commutator
+
+
+@dataclass(frozen=True, eq=False)
+class CommutingShift:
+    """What `commuting_shift` returns.
+
+    Attributes
+    ----------
+    shift : (N, N) array
+    epsilon : float
+        ``|H S - S H|_F`` for that shift.
+    converged : bool
+    n_iter : int
+    objective : float
+        ``|S|₁``.
+    """
+
+    shift: NDArray[np.float64]
+    epsilon: float
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+class _Problem:
+    """The commutator of the allowed entries, with the normalisation as one more equation.
+
+    Both are homogeneous, so the lasso's solution is the constrained one but for its scale.
+    """
+
+    def __init__(self, H: Array, is_allowed: Array) -> None:
+        n, off = len(H), H - np.diag(np.diag(H))
+        self.size, self._is_allowed = float(np.linalg.norm(off)), is_allowed
+        # A multiple of the identity commutes with everything, and would only cost precision.
+        self._H = H - np.trace(H) / n * np.eye(n)
+        self.gain = float(np.linalg.norm(self._H, 2))
+        self._H, self._row = self._H / self.gain, off[is_allowed] / self.size
+        self.map = LinearMap(self._forward, self._adjoint, (n * n + 1, self._row.size), H.dtype)
+        self.target = np.eye(n * n + 1, 1, -n * n)
+
+    def _matrices(self, x: Array) -> Array:
+        matrices = np.zeros((x.shape[1], *self._H.shape))
+        matrices[:, self._is_allowed] = x.T
+        return matrices
+
+    def _forward(self, x: Array) -> Array:
+        S = self._matrices(x)
+        return np.vstack(((self._H @ S - S @ self._H).reshape(len(S), -1).T, self._row @ x)).copy()
+
+    def _adjoint(self, y: Array) -> Array:
+        R = np.ascontiguousarray(y[:-1].T).reshape(-1, *self._H.shape)
+        back = (self._H.T @ R - R @ self._H.T)[:, self._is_allowed].T
+        return np.ascontiguousarray(back + np.outer(self._row, y[-1]))
+
+    def normalized(self, x: Array) -> tuple[Array, float]:
+        """The shift and the norm of its commutator."""
+        image = self._forward(x)[:, 0]
+        if image[-1] <= 0:
+            return self._matrices(x)[0], np.inf
+        factor = self.size / image[-1]
+        return factor * self._matrices(x)[0], float(factor * self.gain * np.linalg.norm(image[:-1]))
+
+
+def _within(
+    problem: _Problem, lasso: Lasso, epsilon: float, tol: float, max_iter: int, bar: Progress
+) -> Fit:
+    """The commutator falls with the lasso's weight, so a root finder gives the weight."""
+    high, low = float(lasso.largest_alpha(problem.target, tol, max_iter, bar)[0]), 0.0
+    alpha, start, best, n_iter, last = 0.999 * high, None, None, 0, np.inf
+    for _ in range(80):
+        fit = lasso.solve(
+            problem.target, np.array([alpha]), start=start, debias=False, tol=tol,
+            max_iter=max_iter, progress=bar,
+        )  # fmt: skip
+        start, n_iter, reached = fit.x, n_iter + fit.n_iter, problem.normalized(fit.x)[1]
+        if reached <= epsilon:
+            best, low, at_low = fit, alpha, reached
+        elif best is None and alpha < 1e-3 * high + 1e-6 and reached > 0.99 * last:
+            break
+        else:
+            high, last = alpha, reached
+        if best is None:
+            alpha *= float(np.clip(0.9 * epsilon / reached, 0.1, 0.7))
+        elif at_low >= (1 - tol) * epsilon or high - low <= 1e-3 * high * (np.isinf(last) + 1e-3):
+            break
+        else:
+            share = np.clip((epsilon * (1 - tol / 2) - at_low) / (last - at_low), 0.02, 0.98)
+            alpha = low + float(share) * (high - low)
+    if best is None:
+        raise ValueError(
+            f"No shift commutes with the filter within epsilon={epsilon:.3g}; the least found is "
+            f"{min(reached, last):.3g}. Raise epsilon, or leave it out."
+        )
+    return best._replace(n_iter=n_iter)
+
+
+def commuting_shift(
+    H: ArrayLike,
+    *,
+    epsilon: float | None = None,
+    absent: Any = None,
+    nonnegative: bool = False,
+    tol: float = 1e-4,
+    max_iter: int = 20_000,
+    progress: bool | None = None,
+) -> CommutingShift:
+    """The S of least ``|S|₁`` with ``|H S - S H|_F <= epsilon``.
+
+    To rule out 0 and I, the diagonal of S is zero and ``<S, F> = <F, F>``, where F is H without its
+    diagonal. So for ``H = a I + b S`` it returns ``b S``, and otherwise a multiple of S that is
+    about as large. Each step takes four N × N products.
+
+    Parameters
+    ----------
+    H : (N, N) array
+    epsilon : float, optional
+        By default an information criterion picks the support, on which the commutator is then made
+        as small as it can be.
+    absent : (N, N) mask laid out as the shift, optional
+    nonnegative : bool
+        This needs the edges to raise H, not lower it; negate H if they lower it.
+    tol, max_iter
+        The relative accuracy with `epsilon` given, and the most steps for each weight tried.
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> S = fd.topology.random_network(12, 3).shift.toarray()
+    >>> found = fd.topology.commuting_shift(np.linalg.inv(np.eye(12) - S)).shift
+    >>> np.allclose(found / np.linalg.norm(found), S / np.linalg.norm(S))
+    True
+    """
+    H = as_finite(H, "H", real=True).astype(float)
+    if H.ndim != 2 or H.shape[0] != H.shape[1]:
+        raise ValueError(f"H must be a square matrix, but its shape is {H.shape}.")
+    tol, max_iter = as_limits(tol, max_iter)
+    check_flag(nonnegative, "nonnegative")
+    check_memory(40.0 * H.nbytes, f"A shift on {len(H):,} nodes")
+    is_allowed = ~(as_absent(absent, None, len(H)) | np.eye(len(H), dtype=bool))
+    usable = np.maximum(H, 0) if nonnegative else np.abs(H)
+    if usable[is_allowed].max(initial=0) <= 1e-12 * np.abs(H).max(initial=0):
+        raise ValueError("H has no entry off its diagonal that an allowed edge could explain.")
+    problem = _Problem(H, is_allowed)
+    with Progress("commuting_shift", progress) as bar:
+        if epsilon is None:
+            lasso = Lasso(problem.map, None, nonnegative)
+            fit = lasso.solve(
+                problem.target, None, debias=True, tol=tol, max_iter=max_iter, progress=bar
+            )
+        else:
+            epsilon = max(as_real(epsilon, "epsilon", 0), _EXACT * problem.gain * problem.size)
+            lasso = Lasso(problem.map, np.ones(problem.map.shape[1]), nonnegative)
+            fit = _within(problem, lasso, epsilon, tol, max_iter, bar)
+    shift, reached = problem.normalized(fit.x)
+    if not shift.any():
+        raise ValueError("No sparse shift stands out as commuting with H. Give an epsilon.")
+    warn_unconverged("commuting_shift", fit.n_iter, not fit.converged[0])
+    return CommutingShift(
+        shift, reached, bool(fit.converged[0]), fit.n_iter, float(np.abs(shift).sum())
+    )

@@ -1,0 +1,275 @@
+"""A non-symmetric diffusion filter from covariances, and the graph behind it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+from .._checks import as_finite, as_limits, check_flag
+from .._progress import Progress
+from .._solvers import stiefel
+from .._solvers.manifold_descent import descend
+from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from ._commuting import commuting_shift
+from ._estimator import GraphEstimator
+from ._tables import Array, Table, as_absent, as_runs, check_informative
+
+
+@dataclass(frozen=True, eq=False)
+class DiffusionFilter:
+    """What `diffusion_filter` returns.
+
+    Attributes
+    ----------
+    filter : (N, N) array
+        With the sign that makes its trace positive.
+    converged : bool
+    n_iter : int
+    objective : float
+        The mean squared disagreement of the processes about the filter, relative to its size.
+    """
+
+    filter: NDArray[np.float64]
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+def _as_covariances(covariances: ArrayLike, name: str) -> Array:
+    stack = as_finite(covariances, name, real=True).astype(float)
+    if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
+        raise ValueError(f"{name} must have shape (n_processes, N, N), not {stack.shape}.")
+    for k, matrix in enumerate(stack):
+        values = np.linalg.eigvalsh(matrix)
+        if (
+            np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(values).max()
+            or values[0] < -1e-6 * values[-1]
+        ):
+            raise ValueError(f"{name}[{k}] is not symmetric and positive semidefinite.")
+        if values[0] <= 1e-12 * values[-1] and name.startswith("input"):
+            raise ValueError(f"{name}[{k}] is singular, so it hides part of the filter.")
+    return stack
+
+
+def _power(matrices: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    values = np.maximum(values, 1e-15 * values[..., -1:] + 1e-300)
+    return (vectors * values[..., None, :] ** exponent) @ vectors.swapaxes(-1, -2)
+
+
+def _polar(matrices: Array) -> Array:
+    return stiefel.retract(matrices, np.zeros_like(matrices), "polar")
+
+
+def _first_filter(outputs: Array, inputs: Array) -> Array:
+    """A start that is exact for exact covariances.
+
+    Once both sides are whitened by their means the filter is orthogonal, and so satisfies the
+    linear equations ``outputs[m] U = U inputs[m]``. Matching eigenvectors gives a guess, and
+    Lanczos's method the least-squares solution.
+    """
+    n, means = outputs.shape[1], (outputs.mean(axis=0), inputs.mean(axis=0))
+    left, right = _power(means[0], -0.5), _power(means[1], -0.5)
+    C, D = left @ outputs @ left, right @ inputs @ right
+    P, Q = np.linalg.eigh(C[0])[1], np.linalg.eigh(D[0])[1]
+    agreement = ((P.T @ C @ P) * (Q.T @ D @ Q)).sum(axis=0)
+    np.fill_diagonal(agreement, 0)
+    U = (P * np.where(np.linalg.eigh(agreement)[1][:, -1] < 0, -1, 1)) @ Q.T
+    if len(C) > 2 and np.linalg.norm(C @ U - U @ D) > 1e-9 * n:
+        squares = (C @ C).sum(axis=0), (D @ D).sum(axis=0)
+
+        def normal(flat: Array) -> Array:
+            V = flat.reshape(n, n)
+            return (squares[0] @ V + V @ squares[1] - 2 * (C @ V @ D).sum(axis=0) + V).ravel()
+
+        try:
+            operator = LinearOperator((n * n, n * n), normal, dtype=float)
+            vector = eigsh(operator, 1, which="SA", v0=U.ravel(), tol=1e-6, maxiter=100)[1]
+            U = _polar(vector.reshape(n, n) * np.sqrt(n))
+        except ArpackNoConvergence:
+            pass  # the guess will do for a start
+    return _power(means[0], 0.5) @ U @ right
+
+
+def diffusion_filter(
+    output_covariances: ArrayLike,
+    input_covariances: ArrayLike,
+    *,
+    tol: float = 1e-3,
+    max_iter: int = 2000,
+    progress: bool | None = None,
+) -> DiffusionFilter:
+    """The H with ``output_covariances[m] = H input_covariances[m] H^T`` for every process m.
+
+    Each process alone gives ``H = output^(1/2) U input^(-1/2)`` for an unknown orthogonal U. This
+    minimises their disagreement over the product of Stiefel manifolds (Shafipour, Segarra, Marques
+    and Mateos). It takes three processes whose input covariances do not commute.
+
+    Parameters
+    ----------
+    output_covariances, input_covariances : (n_processes, N, N) arrays
+    tol : float
+        The gradient along the manifold at which to stop, relative to the whole gradient.
+    max_iter : int
+    progress : bool, optional
+
+    Examples
+    --------
+    >>> H, roots = np.triu(np.ones((3, 3))), np.random.default_rng(0).standard_normal((4, 3, 3))
+    >>> inputs = roots @ roots.transpose(0, 2, 1)
+    >>> np.allclose(fd.topology.diffusion_filter(H @ inputs @ H.T, inputs).filter, H)
+    True
+    """
+    outputs = _as_covariances(output_covariances, "output_covariances")
+    inputs = _as_covariances(input_covariances, "input_covariances")
+    tol, max_iter = as_limits(tol, max_iter)
+    if outputs.shape != inputs.shape:
+        raise ValueError(
+            "There are {} output covariances on {} nodes, ".format(*outputs.shape)
+            + "but {} input covariances on {}.".format(*inputs.shape)
+        )
+    sizes = np.trace(inputs, axis1=1, axis2=2)[:, None, None]
+    outputs, inputs = outputs / sizes, inputs / sizes
+    white = _power(inputs.mean(axis=0), -0.5)
+    shapes = white @ inputs @ white
+    mixed = np.tensordot(np.random.default_rng(0).standard_normal(len(shapes)), shapes, 1)
+    if np.abs(mixed @ shapes - shapes @ mixed).max() < 1e-9 and len(white) > 1:
+        warn(
+            f"These {len(inputs)} input covariances do not determine the filter, nor the direction "
+            "of any edge. It takes at least three, and not all diagonal in one basis.",
+            IdentifiabilityWarning,
+        )
+
+    start = _first_filter(outputs, inputs)
+    A, B, size = _power(outputs, 0.5), _power(inputs, -0.5), np.square(start).sum() + 1e-300
+
+    def disagreement(points: Array) -> tuple[Array, Array]:
+        filters = A @ points[0] @ B
+        filters -= filters.mean(axis=0)
+        scale = len(A) * size
+        return np.array([np.square(filters).sum() / scale]), (2 / scale * A @ filters @ B)[None]
+
+    points = _polar(_power(outputs, -0.5) @ start @ _power(inputs, 0.5))[None]
+    converged, n_iter = True, 0
+    if disagreement(points)[0][0] > 1e-20:
+        with Progress("diffusion_filter", progress) as bar:
+            descent = descend(disagreement, points, "qr", tol, max_iter, bar)
+        points, converged, n_iter = descent.points, bool(descent.converged[0]), descent.n_iter
+    warn_unconverged("diffusion_filter", n_iter, not converged)
+    H = (A @ points[0] @ B).mean(axis=0)
+    return DiffusionFilter(
+        -H if np.trace(H) < 0 else H, converged, n_iter, float(disagreement(points)[0][0])
+    )
+
+
+class Diffusion(GraphEstimator):
+    """The graph of processes ``x = H w`` that share a polynomial filter H, but not their inputs.
+
+    It is `diffusion_filter` on the sample covariances, and then `commuting_shift`. Covariances hold
+    little about direction, so expect to need hundreds of samples for each node.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+    absent : (N, N) mask laid out as the shift, or a Digraph, optional
+    nonnegative : bool
+        As for `commuting_shift`, after giving the filter the sign that its edges mostly have.
+    fit_intercept : bool
+    progress : bool, optional
+
+    Attributes
+    ----------
+    filter_ : (N, N) array
+    shift_ : (N, N) array
+        Known only up to a factor, which `commuting_shift` fixes.
+    epsilon_ : float
+        The norm of their commutator.
+    graph_, converged_, n_iter_
+        As for `SEM`.
+
+    Examples
+    --------
+    >>> graph = fd.topology.random_network(8, 2)
+    >>> X, covariances = fd.topology.simulate_diffusion(graph, [1, 0.6, 0.2], 20_000)
+    >>> model = fd.topology.Diffusion().fit(X, input_covariances=covariances)
+    >>> fd.topology.edge_metrics(graph, model).f1
+    1.0
+    """
+
+    def __init__(
+        self,
+        epsilon: float | None = None,
+        *,
+        absent: Any = None,
+        nonnegative: bool = False,
+        fit_intercept: bool = True,
+        progress: bool | None = None,
+    ) -> None:
+        self.epsilon, self.absent, self.nonnegative = epsilon, absent, nonnegative
+        self.fit_intercept, self.progress = fit_intercept, progress
+
+    def _covariances(self, runs: list[Array], y: Any, given: Any) -> tuple[Array, Array]:
+        check_flag(self.fit_intercept, "fit_intercept")
+        if (y is None) == (given is None):
+            raise TypeError("Give input_covariances once: by name, or in place of y.")
+        centred = [run - run.mean(axis=0) * self.fit_intercept for run in runs]
+        outputs = np.array([run.T @ run / max(len(run) - self.fit_intercept, 1) for run in centred])
+        inputs = _as_covariances(y if given is None else given, "input_covariances")
+        if inputs.shape != outputs.shape:
+            raise ValueError(
+                "X has {} processes on {} nodes, ".format(*outputs.shape)
+                + f"but the shape of input_covariances is {inputs.shape}."
+            )
+        return outputs, inputs
+
+    def fit(self, X: Any, y: Any = None, *, input_covariances: ArrayLike | None = None) -> Self:
+        """Infer the graph.
+
+        Parameters
+        ----------
+        X : list of (n_samples, N) arrays or DataFrames
+            The outputs of each process.
+        y : optional
+            Another place for `input_covariances`, from which a grid search passes it to `score`.
+        input_covariances : (n_processes, N, N) array
+        """
+        runs, labels = as_runs(X)
+        for k, run in enumerate(runs):
+            check_informative(Table(run, labels), f"X[{k}]")
+            if len(run) <= run.shape[1]:
+                raise ValueError(
+                    f"X[{k}] has too few samples: {len(run)} for {run.shape[1]} nodes."
+                )
+        barred = as_absent(self.absent, labels, runs[0].shape[1])
+        found = diffusion_filter(
+            *self._covariances(runs, y, input_covariances), progress=self.progress
+        )
+        H = found.filter
+        is_lowered = self.nonnegative and (H**3).sum() < (np.diag(H) ** 3).sum()
+        sparse = commuting_shift(
+            -H if is_lowered else H, epsilon=self.epsilon, absent=barred,
+            nonnegative=self.nonnegative, progress=self.progress,
+        )  # fmt: skip
+        self.filter_, self.epsilon_ = H, sparse.epsilon
+        self.converged_, self.n_iter_ = (
+            found.converged and sparse.converged,
+            found.n_iter + sparse.n_iter,
+        )
+        self._keep_graph(sparse.shift, labels)
+        return self
+
+    def score(self, X: Any, y: Any = None, *, input_covariances: ArrayLike | None = None) -> float:
+        """The Gaussian log-likelihood of a sample, under the polynomial of `shift_` nearest to
+        `filter_`. Its degree is at most 5.
+        """
+        runs, labels = as_runs(X)
+        runs = [self._in_node_order(Table(run, labels)) for run in runs]
+        outputs, inputs = self._covariances(runs, y, input_covariances)
+        shift, n = self.shift_ / np.linalg.norm(self.shift_, 2), self.n_features_in_
+        powers = np.array([np.linalg.matrix_power(shift, k).ravel() for k in range(6)]).T
+        H = (powers @ np.linalg.lstsq(powers, self.filter_.ravel(), rcond=None)[0]).reshape(n, n)
+        model = H @ inputs @ H.T
+        misfit = np.einsum("mij,mji->m", _power(model, -1), outputs) + np.linalg.slogdet(model)[1]
+        return float(-(misfit.mean() + n * np.log(2 * np.pi)) / 2)

@@ -1,0 +1,156 @@
+"""The sparse vector autoregression."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import as_count, check_choice, check_flag
+from .._progress import Progress
+from .._solvers.nodewise import Moments, Regressions, Settings, mean_products, regress
+from ._series import SeriesEstimator, as_series
+from ._tables import Array, as_absent
+
+
+def regress_on_past(
+    past: Array, present: Array, barred: Array, settings: Settings, progress: Progress, *,
+    by_group: bool, penalize_self: bool = True,
+) -> Regressions:  # fmt: skip
+    n_samples, _, order = past.shape
+    features, repeats = past.reshape(n_samples, -1), 1 if by_group else order
+    variances = np.einsum("ij,ij->j", present, present) / n_samples
+    moments = Moments(
+        mean_products(features, features), mean_products(present, features), variances, n_samples
+    )
+
+    def weights_of(nodes: slice) -> Array:
+        weights = np.ones(barred[nodes].shape)
+        np.fill_diagonal(weights[:, nodes], penalize_self)
+        return np.where(barred[nodes], np.inf, weights).repeat(repeats, axis=1)
+
+    return regress(
+        moments,
+        settings,
+        weights_of,
+        progress,
+        group_size=order // repeats,
+        groups_per_source=repeats,
+    )
+
+
+def by_lag(fit: Regressions) -> Array:
+    """The coefficients as an (order, N, N) array."""
+    entries = fit.coefficients.tocoo()
+    n_nodes, order = entries.shape[0], entries.shape[1] // entries.shape[0]
+    coefs = np.zeros((order, n_nodes, n_nodes))
+    coefs[entries.col % order, entries.row, entries.col // order] = entries.data
+    return coefs
+
+
+class VAR(SeriesEstimator):
+    """The model ``x[t] = sum over l of coefs[l] x[t - 1 - l] + noise``, with few edges.
+
+    It minimises the squared error over ``2 n_samples``, plus `alpha` times the penalty.
+
+    Parameters
+    ----------
+    order : int or "auto"
+        The number of lags. ``"auto"`` takes the one up to `max_order` that `criterion` likes best.
+    alpha : float, optional
+        By default each node takes the support on its path that `criterion` likes best, and is
+        refitted on it without a penalty.
+    penalty : {"group", "lasso"}
+        The sum over the edges of the 2-norm of their lags, so that all lags share a support; or the
+        sum of all sizes.
+    rule : {"or", "and"}
+        Whether an edge needs a coefficient at some lag or at every lag. It leaves `coefs_` alone.
+    penalize_self : bool
+        Whether a node's own past bears the penalty too.
+    max_order : int
+    criterion, absent, nonnegative, fit_intercept, tol, max_iter, progress
+        As for `SEM`.
+
+    Attributes
+    ----------
+    coefs_ : (order, N, N) array
+        ``[l, j, i]`` is the effect of node i on node j, l + 1 steps later.
+    shift_ : (N, N) array
+        The strength of each edge: the 2-norm of its lags. A node's own past is a self-loop.
+    order_ : int
+    graph_, scores_, intercept_, alpha_, objective_, converged_, n_iter_
+        As for `SEM`.
+
+    Examples
+    --------
+    >>> X = fd.topology.simulate_var([[[0, 0], [0.6, 0]], [[0, 0], [-0.8, 0]]], 5000)
+    >>> model = fd.topology.VAR("auto").fit(X)
+    >>> model.order_, model.shift_.round(1), model.is_stable()
+    (2, array([[0., 0.],
+           [1., 0.]]), True)
+    """
+
+    def __init__(
+        self,
+        order: int | str = 1,
+        alpha: float | None = None,
+        *,
+        penalty: str = "group",
+        rule: str = "or",
+        penalize_self: bool = True,
+        max_order: int = 8,
+        criterion: str = "ebic",
+        absent: Any = None,
+        nonnegative: bool = False,
+        fit_intercept: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        progress: bool | None = None,
+    ) -> None:
+        self.order, self.alpha, self.penalty, self.rule = order, alpha, penalty, rule
+        self.penalize_self, self.max_order = penalize_self, max_order
+        self.criterion, self.absent = criterion, absent
+        self.nonnegative, self.fit_intercept = nonnegative, fit_intercept
+        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+
+    def _regress(
+        self, past: Array, present: Array, barred: Array, settings: Settings, progress: Progress
+    ) -> Regressions:
+        return regress_on_past(
+            past, present, barred, settings, progress, by_group=self.penalty == "group",
+            penalize_self=self.penalize_self,
+        )  # fmt: skip
+
+    def _choose_order(self, X: Any, settings: Settings, progress: Progress) -> int:
+        """All orders predict the same samples."""
+        past, present, labels = as_series(X, as_count(self.max_order, "max_order"))
+        past, present = self._centred(past)[0], self._centred(present)[0]
+        barred, values = as_absent(self.absent, labels, present.shape[1]), []
+        for order in range(1, self.max_order + 1):
+            fit = self._regress(
+                past[..., :order], present, barred, settings._replace(alpha=None), progress
+            )
+            # A lag that adds one chance coefficient should not count as a gain.
+            values.append(fit.objective + order * np.log(present.size))
+        return int(np.argmin(values)) + 1
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs."""
+        settings = self._settings()
+        check_choice(self.penalty, "penalty", ("group", "lasso"))
+        check_choice(self.rule, "rule", ("or", "and"))
+        check_flag(self.penalize_self, "penalize_self")
+        with Progress("VAR", self.progress) as bar:
+            if isinstance(self.order, str):
+                check_choice(self.order, "order, if not a number,", ("auto",))
+                order = self._choose_order(X, settings, bar)
+            else:
+                order = as_count(self.order, "order")
+            past, present, labels = as_series(X, order)
+            (past, past_means), (present, means) = self._centred(past), self._centred(present)
+            barred = as_absent(self.absent, labels, present.shape[1])
+            fit = self._regress(past, present, barred, settings, bar)
+        self.order_, self.coefs_ = order, by_lag(fit)
+        self.intercept_ = means - fit.coefficients @ past_means.ravel()
+        shift = np.sqrt(np.einsum("lji,lji->ji", self.coefs_, self.coefs_))
+        self._keep_graph(shift * self.coefs_.all(axis=0) if self.rule == "and" else shift, labels)
+        self._keep_outcome(fit)
+        return self

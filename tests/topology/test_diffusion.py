@@ -1,0 +1,94 @@
+"""The filter from covariances, and the shift that commutes with it."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fastdigsp as fd
+from fastdigsp.topology import (
+    Diffusion,
+    commuting_shift,
+    diffusion_filter,
+    edge_metrics,
+    random_network,
+    simulate_diffusion,
+)
+
+TAPS = [1, 0.6, 0.2]
+
+
+def dense_filter(graph):
+    return fd.filters.Polynomial(graph, TAPS) @ np.eye(graph.n_nodes)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 1000), st.integers(2, 25), st.integers(3, 6))
+def test_exact_covariances_give_the_filter(seed, n, n_processes):
+    rng = np.random.default_rng(seed)
+    H, roots = rng.standard_normal((n, n)), rng.standard_normal((n_processes, n, 2 * n))
+    inputs = roots @ roots.swapaxes(1, 2)
+    result = diffusion_filter(H @ inputs @ H.T, inputs)
+    np.testing.assert_allclose(result.filter, np.sign(np.trace(H)) * H, atol=1e-5)
+
+
+@pytest.mark.parametrize("diagonal", [True, False])
+def test_too_little_variety_is_reported(rng, diagonal):
+    H, roots = dense_filter(random_network(6, 2)), rng.standard_normal((2, 6, 12))
+    inputs = np.eye(6) * rng.uniform(1, 4, (4, 6, 1)) if diagonal else roots @ roots.swapaxes(1, 2)
+    with pytest.warns(fd.IdentifiabilityWarning, match="do not determine the filter"):
+        diffusion_filter(H @ inputs @ H.T, inputs)
+
+
+@pytest.mark.parametrize("nonnegative", [True, False])
+@pytest.mark.parametrize("epsilon", [0.1, 0.4])
+def test_the_sparsest_shift_is_that_of_cvxpy(rng, epsilon, nonnegative):
+    graph = random_network(8, 2, signed=not nonnegative)
+    H, S = dense_filter(graph) + 0.01 * rng.standard_normal((8, 8)), cp.Variable((8, 8))
+    F, absent = H - np.diag(np.diag(H)), (rng.random((8, 8)) < 0.2) & (graph.shift.toarray() == 0)
+    constraints = [
+        cp.diag(S) == 0, S[absent] == 0, cp.sum(cp.multiply(S, F)) == np.square(F).sum(),
+        cp.norm(H @ S - S @ H, "fro") <= epsilon, *[S >= 0] * nonnegative,
+    ]  # fmt: skip
+    value = cp.Problem(cp.Minimize(cp.sum(cp.abs(S))), constraints).solve(cp.CLARABEL)
+    result = commuting_shift(H, epsilon=epsilon, absent=absent, nonnegative=nonnegative)
+    assert result.objective == pytest.approx(value, rel=1e-3)
+    assert np.linalg.norm(H @ result.shift - result.shift @ H) <= epsilon * (1 + 1e-9)
+    assert np.vdot(result.shift, F) == pytest.approx(np.square(F).sum())
+
+
+def test_an_epsilon_out_of_reach_is_refused(rng):
+    absent = rng.random((6, 6)) < 0.5
+    with pytest.raises(ValueError, match=r"No shift commutes .* least found"):
+        commuting_shift(rng.standard_normal((6, 6)), epsilon=1e-3, absent=absent)
+    with pytest.raises(ValueError, match="no entry off its diagonal"):
+        commuting_shift(np.eye(4))
+
+
+@pytest.mark.parametrize("epsilon", [None, 0])
+def test_an_exact_filter_gives_a_multiple_of_the_shift(epsilon):
+    S = random_network(30, 3).shift.toarray()
+    found = commuting_shift(dense_filter(fd.Digraph.from_shift(S)), epsilon=epsilon).shift
+    np.testing.assert_allclose(found / np.linalg.norm(found), S / np.linalg.norm(S), atol=1e-5)
+
+
+def test_samples_give_the_graph():
+    graph = random_network(40, 3)
+    X, covariances = simulate_diffusion(graph, TAPS, 20_000)
+    model = Diffusion().fit(X, input_covariances=covariances)
+    assert edge_metrics(graph, model).f1 > 0.9
+    assert np.linalg.norm(model.filter_ - dense_filter(graph)) < 0.05 * np.sqrt(40)
+    other = Diffusion().fit(*simulate_diffusion(graph.reverse(), TAPS, 20_000))
+    assert model.score(X, covariances) > other.score(X, covariances)
+
+
+def test_bad_covariances_are_named():
+    X, covariances = simulate_diffusion(random_network(5, 1), TAPS, 100)
+    with pytest.raises(ValueError, match="5 processes on 5 nodes"):
+        Diffusion().fit(X, covariances[:4])
+    with pytest.raises(ValueError, match=r"X\[0\] has too few samples: 5 for 5"):
+        Diffusion().fit([run[:5] for run in X], covariances)
+    covariances[2, 0, 1] += 1
+    with pytest.raises(ValueError, match=r"input_covariances\[2\] is not symmetric"):
+        Diffusion().fit(X, covariances)
