@@ -12,7 +12,16 @@ import numpy as np
 import fastdigsp as fd
 from fastdigsp._kernels import workspace
 
-from . import compare_inverse, compare_topology, compare_transforms, measure, peers, workloads
+from . import (
+    compare_batches,
+    compare_inverse,
+    compare_pygsp,
+    compare_topology,
+    compare_transforms,
+    measure,
+    peers,
+    workloads,
+)
 from .tables import heading, milliseconds, row
 from .workloads import N_TAPS, TAPS
 
@@ -128,6 +137,11 @@ TABLES = {
     "granger": compare_topology.granger,
     "networks": compare_topology.networks,
     "processes": compare_topology.processes,
+    "pygsp": compare_pygsp.backend,
+    "huge": compare_batches.huge_graph,
+    "stream": compare_batches.large_file,
+    "workers": compare_batches.workers,
+    "many": compare_batches.many_graphs,
 }
 
 

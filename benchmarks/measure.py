@@ -27,7 +27,7 @@ def seconds(function: Callable[[], object]) -> float:
     return timed(function)[1]
 
 
-def _per_call(loop: peers.Loop) -> float:
+def per_call(loop: peers.Loop) -> float:
     time.sleep(_SETTLE)
     times = [seconds(loop)]
     while sum(times) < _SHORTEST:
@@ -53,7 +53,7 @@ def race(loops: dict[str, list[peers.Loop]], n_rounds: int) -> dict[str, float]:
         best_peer = min((min(times[k]) for k in times if k), default=np.inf)
         for k, (_, loop) in enumerate(entrants):
             if k == 0 or k not in times or min(times[k]) < _HOPELESS * best_peer:
-                times[k].append(_per_call(loop))
+                times[k].append(per_call(loop))
     return {
         name: min(float(np.median(times[k])) for k in times if entrants[k][0] == name)
         for name in loops
@@ -110,7 +110,7 @@ def race_to_optimum(
         else:
             raise SystemExit(f"{name} stays {np.max(excess):.2g} above the optimum.")
         loops[name] = partial(solver, tol)
-    rounds = [[_per_call(loop) for loop in loops.values()] for _ in range(n_rounds)]
+    rounds = [[per_call(loop) for loop in loops.values()] for _ in range(n_rounds)]
     return dict(zip(loops, np.median(rounds, axis=0).tolist(), strict=True))
 
 

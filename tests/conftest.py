@@ -38,10 +38,13 @@ def data():
     return DATA
 
 
+#: Imports an optional package: without it a test is skipped, but under CI it fails.
+import_optional = importlib.import_module if os.environ.get("CI") else pytest.importorskip
+
+
 @pytest.fixture
 def optional():
-    """Imports an optional package: without it a test is skipped, but under CI it fails."""
-    return importlib.import_module if os.environ.get("CI") else pytest.importorskip
+    return import_optional
 
 
 @pytest.fixture(params=_kernels.INSTRUCTION_SETS)

@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigs
 
+import fastdigsp as fd
 from fastdigsp.cli import main
 from tests.reference import horner
 
@@ -59,6 +60,18 @@ def test_filter_keeps_the_shape_and_precision_of_npy():
     np.testing.assert_array_equal(np.load("y.npy"), np.complex64([0, 2j, 0, 0]), strict=True)
 
 
+def test_filter_streams_from_a_saved_graph_through_zarr(optional, rng):
+    optional("zarr")
+    graph, x = fd.read_graph("g.txt"), rng.standard_normal((4, 300))
+    fd.save("g.fdsp", graph)
+    np.save("x.npy", x)
+    assert run("filter g.fdsp x.npy --taps 0,1 --memory-limit 20kB -o y.zarr") == 0
+    assert run("filter g.fdsp y.zarr --taps 0,1 --reverse -o z.csv") == 0
+    np.testing.assert_allclose(
+        np.loadtxt("z.csv", delimiter=","), graph.adjacency @ graph.shift @ x
+    )
+
+
 def test_overflow_is_reported(capsys):
     assert run("filter g.txt x.csv --taps 0,0,1e308 -o y.npy") == 0
     assert "overflows float64" in capsys.readouterr().err
@@ -88,6 +101,9 @@ def test_slashdot_gives_scipys_answer(data, rng):
         ("filter g.txt x.csv --taps 1 -o y.xlsx", "must end in"),
         ("filter g.txt x.csv --taps 1 -o nowhere/y.npy", "does not exist"),
         ("filter g.txt x.csv --taps 1 -o x.csv", "also an input"),
+        ("filter g.txt x.csv --taps 1 -o y.npy --memory-limit lots", "such as '512MB'"),
+        ("filter g.txt x.csv --taps 1 -o y.npy --memory-limit 10", "one signal at a time needs"),
+        ("run missing.py", "missing.py: No such file"),
     ],
 )
 def test_bad_input_gives_one_line_and_no_file(capsys, command, message):
@@ -96,16 +112,16 @@ def test_bad_input_gives_one_line_and_no_file(capsys, command, message):
     assert sorted(path.name for path in Path().iterdir()) == ["g.txt", "x.csv"]
 
 
-def test_a_failed_write_leaves_the_old_output(monkeypatch, capsys):
-    def fill_the_disk(file, *_, **__):
-        file.write(b"half")
+@pytest.mark.parametrize("name", ["y.npy", "y.csv"])
+def test_a_failed_write_leaves_the_old_output(monkeypatch, capsys, name):
+    def fill_the_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    Path("y.npy").write_text("older")
-    monkeypatch.setattr(np, "save", fill_the_disk)
-    assert run("filter g.txt x.csv --taps 1 -o y.npy") == 1
-    assert "y.npy was not written: No space left" in capsys.readouterr().err
-    assert Path("y.npy").read_text() == "older"
+    Path(name).write_text("older")
+    monkeypatch.setattr("os.fsync", fill_the_disk)
+    assert run(f"filter g.txt x.csv --taps 1 -o {name}") == 1
+    assert f"{name} was not written: No space left" in capsys.readouterr().err
+    assert Path(name).read_text() == "older"
     assert len(list(Path().iterdir())) == 3
 
 

@@ -13,9 +13,11 @@ from ._warnings import ConvergenceWarning, IdentifiabilityWarning
 
 if TYPE_CHECKING:
     from . import (
+        batch,
         filters,
         gft,
         graphs,
+        interop,
         inverse,
         io,
         plot,
@@ -37,10 +39,12 @@ __all__ = [
     "ConvergenceWarning",
     "Digraph",
     "IdentifiabilityWarning",
+    "batch",
     "filters",
     "get_num_threads",
     "gft",
     "graphs",
+    "interop",
     "inverse",
     "io",
     "load",

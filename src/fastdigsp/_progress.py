@@ -12,10 +12,19 @@ from ._checks import as_real
 class Progress:
     """Counts steps within a ``with`` block, and says when `max_time` seconds are used up.
 
-    `progress` is True for a bar, False for none, and None for a bar on a terminal only.
+    `progress` is True for a bar, False for none, and None for a bar on a terminal only. With a
+    `total`, it counts signals.
     """
 
-    def __init__(self, name: str, progress: bool | None, max_time: float | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        progress: bool | None,
+        max_time: float | None = None,
+        *,
+        total: int | None = None,
+        done: int = 0,
+    ) -> None:
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, not {progress!r}.")
         self._started = time.monotonic()
@@ -26,16 +35,19 @@ class Progress:
         if progress or (progress is None and getattr(sys.stderr, "isatty", bool)()):
             from tqdm import tqdm
 
-            self._bar = tqdm(desc=name, unit=" steps", leave=False, delay=0 if progress else 1)
+            unit, delay = " steps" if total is None else " signals", 0 if progress else 1
+            self._bar = tqdm(
+                desc=name, total=total, initial=done, unit=unit, leave=False, delay=delay
+            )
 
     @property
     def seconds_left(self) -> float:
         return self._limit - (time.monotonic() - self._started)
 
-    def step(self, status: str = "") -> None:
+    def step(self, status: str = "", *, count: int = 1) -> None:
         if self._bar is not None:
             self._bar.set_postfix_str(status, refresh=False)
-            self._bar.update()
+            self._bar.update(count)
 
     def __enter__(self) -> Self:
         return self

@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import as_finite
+from ._checks import as_finite, check_flag
 from .graph import Digraph
+from .graph._labels import as_nodes
+from .graph._matrices import is_canonical
 from .io import _label_codec
 from .io._archive import damaged, read_archive, write_archive
 from .io._files import PathLike
@@ -83,12 +85,14 @@ def save(path: PathLike, obj: "Digraph | Basis") -> None:
 
 
 def _restore_graph(header: dict[str, Any], arrays: Arrays) -> Digraph:
-    n_nodes = arrays["indptr"].size - 1
-    shift = sp.csr_array((n_nodes, n_nodes))  # filled in directly, so that only our checks see them
-    shift.indptr, shift.indices, shift.data = (arrays[k] for k in ("indptr", "indices", "weights"))
-    nodes = arrays.get("nodes")
+    n_nodes, csr = arrays["indptr"].size - 1, [arrays[k] for k in ("indptr", "indices", "weights")]
+    nodes: Any = arrays.get("nodes")
     if "nodes" in header:
-        return Digraph.from_shift(shift, nodes=[_label_codec.decode(v) for v in header["nodes"]])
+        nodes = [_label_codec.decode(value) for value in header["nodes"]]
+    shift = sp.csr_array((n_nodes, n_nodes))  # filled in directly, so that only our checks see them
+    shift.indptr, shift.indices, shift.data = csr
+    if is_canonical(*csr):  # so it needs no copy, and a map stays a map
+        return Digraph._adopt(shift, None if nodes is None else as_nodes(nodes, n_nodes))
     return Digraph.from_shift(shift, nodes=nodes)
 
 
@@ -115,8 +119,16 @@ def _restore_basis(header: dict[str, Any], arrays: Arrays, graph: Digraph) -> "B
     return Basis(graph=graph, **fields)
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike, *, mmap: bool = False) -> Any:
     """Read the `Digraph` or `gft.Basis` that `save` wrote, in this or any earlier version.
+
+    Parameters
+    ----------
+    path : str or path
+    mmap : bool
+        Map the arrays instead of copying them, so that processes share them and the system can drop
+        them from memory. They are still checked once. The file must not be edited while it is in
+        use; `save` may replace it.
 
     Raises
     ------
@@ -124,7 +136,8 @@ def load(path: PathLike) -> Any:
         If the file is damaged, is of another kind, or needs a newer version of the library.
     """
     path = Path(path)
-    header, arrays = read_archive(path)
+    check_flag(mmap, "mmap")
+    header, arrays = read_archive(path, mmap)
     try:
         if header["type"] not in ("Digraph", "Basis"):
             raise ValueError(f"it holds the unknown type {header['type']!r}")

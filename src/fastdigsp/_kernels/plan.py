@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from . import workspace
 from .dispatch import Program
-from .layout import LINE_BYTES, NARROW_ROW_BYTES, Layout, split_columns
+from .layout import LINE_BYTES, MAX_ROW_BYTES, NARROW_ROW_BYTES, Layout, split_columns
 from .stencil import Stencil, Tiles, check_range
-from .steps import Assign, Coefficient, Load, Product, Step, Term
-from .threads import threads_for
+from .steps import Assign, Coefficient, Emit, Load, Product, Step, Term
+from .threads import get_num_threads, threads_for
 
 _PRIVATE_PANEL_BYTES = 1 << 21  # up to here a thread does best with whole panels, in its own cache
 _UNINTERRUPTED_WORK = 1 << 32  # Ctrl-C cannot stop a thread within a panel of its own
@@ -48,6 +48,16 @@ class _Operation(NamedTuple):
     block: int
     terms: list[_RealTerm]
     read_again: bool
+
+
+class _Schedule(NamedTuple):
+    """How to run one width of batch, whatever the number of threads."""
+
+    program: Program
+    panels: list[tuple[int, int, int]]
+    n_tiles: int
+    step_work: int
+    can_share_panels: bool
 
 
 def _is_simple(gathers: list[_Gather], operations: list[_Operation]) -> bool:
@@ -120,7 +130,11 @@ class _Translator:
     ) -> Iterator[_RealTerm]:
         source = term.source
         for factor, slot in sums[source] if isinstance(source, Product) else [(1, source)]:
-            coefficient = np.asarray(term.coefficient if factor == 1 else term.coefficient * factor)
+            value = term.coefficient if factor == 1 else term.coefficient * factor
+            if isinstance(value, float | int) and abs(value) < 1e38:  # as below, but far quicker
+                yield _RealTerm(float(value), None, slot, False)
+                continue
+            coefficient = np.asarray(value)
             check_range(coefficient, self.dtype)
             if self.conjugate:
                 coefficient = coefficient.conj()
@@ -149,26 +163,17 @@ class Plan:
     """
 
     def __init__(self, stencil: Stencil, steps: list[Step], *, conjugate: bool = False) -> None:
-        self._stencil, self._steps, self._conjugate = stencil, steps, conjugate
+        self.stencil, self.steps, self.conjugate = stencil, steps, conjugate
         self._programs: dict[tuple[bool, int], tuple[Program, Layout]] = {}
+        self._last: tuple[tuple[int, int], _Schedule] | None = None
 
     def _prepare(self, narrow: bool, itemsize: int) -> tuple[Program, Layout]:
-        layout = self._stencil.layout(narrow)
-        translator = _Translator(layout, np.dtype(f"f{itemsize}"), self._conjugate)
-        steps = [translator.step(step) for step in self._steps]
+        layout = self.stencil.layout(narrow)
+        translator = _Translator(layout, np.dtype(f"f{itemsize}"), self.conjugate)
+        steps = [translator.step(step) for step in self.steps]
         return Program(steps, layout, translator.n_panels, translator.n_sums, itemsize), layout
 
-    def run(self, x: NDArray[Any], out: NDArray[Any]) -> None:
-        """Read blocks of N rows from `x` and write blocks of N rows to `out`.
-
-        Both are aligned, two-dimensional and of one dtype, which is complex if the recurrence is.
-        They do not overlap.
-        """
-        if not x.size:
-            return
-        n_columns, itemsize = x.shape[1], x.itemsize
-        if x.dtype.kind == "c":
-            n_columns, itemsize = 2 * n_columns, itemsize // 2
+    def _schedule(self, n_columns: int, itemsize: int) -> _Schedule:
         key = (n_columns * itemsize <= NARROW_ROW_BYTES, itemsize)
         if key not in self._programs:
             self._programs[key] = self._prepare(*key)
@@ -180,15 +185,41 @@ class Plan:
             if needs[0] < workspace.LARGEST_KEPT < needs[1]:
                 widest //= 2
         panels = split_columns(n_columns, widest, line)
-        width = panels[0][2]
-        work = (layout.n_nodes + layout.n_edges) * max(width * itemsize, 32)
-        n_threads = threads_for(work * len(panels) * len(self._steps))
-        small = layout.n_nodes * width * itemsize <= _PRIVATE_PANEL_BYTES
-        brief = work * len(self._steps) <= _UNINTERRUPTED_WORK
-        by_panel = small and brief and 1 < n_threads <= len(panels)
-        if not by_panel and n_threads > 1:
-            n_threads = min(threads_for(work), layout.tile_rows.size - 1)
+        row_bytes = panels[0][2] * itemsize
+        work = (layout.n_nodes + layout.n_edges) * max(row_bytes, 32)
+        small = layout.n_nodes * row_bytes <= _PRIVATE_PANEL_BYTES
+        brief = work * len(self.steps) <= _UNINTERRUPTED_WORK
+        return _Schedule(program, panels, layout.tile_rows.size - 1, work, small and brief)
 
-        memory = workspace.borrow(program.workspace_bytes(width, n_threads, by_panel))
+    def work_bytes(self, row_bytes: int) -> int:
+        """About the most memory that `run` borrows for signals whose rows are this long."""
+        written = (item.panel for step in self.steps for item in step if not isinstance(item, Emit))
+        width = min(1 << (row_bytes - 1).bit_length(), MAX_ROW_BYTES)
+        panel = (self.stencil.n_nodes + 16) * width
+        n_sets = (
+            min(get_num_threads(), -(-row_bytes // width)) if panel <= _PRIVATE_PANEL_BYTES else 1
+        )
+        return n_sets * (max(written) + 1) * panel + min(panel, _PRIVATE_PANEL_BYTES)
+
+    def run(self, x: NDArray[Any], out: NDArray[Any]) -> None:
+        """Read blocks of N rows from `x` and write blocks of N rows to `out`.
+
+        Both are aligned, two-dimensional and of one dtype, which is complex if the recurrence is.
+        They do not overlap.
+        """
+        if not x.size:
+            return
+        key, last = (x.shape[1], x.itemsize), self._last
+        if x.dtype.kind == "c":
+            key = 2 * key[0], key[1] // 2
+        if last is None or last[0] != key:
+            last = self._last = key, self._schedule(*key)
+        program, panels, n_tiles, work, can_share_panels = last[1]
+        n_threads = threads_for(work * len(panels) * len(self.steps))
+        by_panel = can_share_panels and 1 < n_threads <= len(panels)
+        if not by_panel and n_threads > 1:
+            n_threads = min(threads_for(work), n_tiles)
+
+        memory = workspace.borrow(program.workspace_bytes(panels[0][2], n_threads, by_panel))
         program.run(x, out, panels, memory, n_threads, by_panel)
         workspace.give_back(memory)

@@ -2,6 +2,9 @@
 
 import numbers
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ._runtime import openmp_threads
@@ -38,6 +41,11 @@ def _threads_from_environment() -> int | None:
     return int(first) if first.isdecimal() and int(first) > 0 else None
 
 
+class _ThisThread(threading.local):
+    is_alone = False
+
+
+_this_thread = _ThisThread()
 _chosen: int | None = None
 _from_environment = _threads_from_environment()
 _openmp_default = _from_environment or count_processors()
@@ -78,12 +86,22 @@ def get_num_threads() -> int:
     A threadpoolctl limit lowers the number. It is 1 in a forked child and in a build without
     OpenMP. Results never depend on it.
     """
-    if _forked or not openmp_version():
+    if _forked or _this_thread.is_alone or not openmp_version():
         return 1
     limit = openmp_threads()
     if _chosen is not None:
         return min(_chosen, limit) if limit < _openmp_default else _chosen
     return min(limit, _MOST_THREADS if _from_environment else count_processors())
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For a task in someone else's pool: kernels called from this thread start no others."""
+    before, _this_thread.is_alone = _this_thread.is_alone, True
+    try:
+        yield
+    finally:
+        _this_thread.is_alone = before
 
 
 def threads_for(work: int) -> int:

@@ -1,19 +1,27 @@
 """The commands that work on files."""
 
 import time
-import warnings
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
+from .. import batch
+from .._storage import load
+from ..batch._job import check_destination
 from ..filters import Polynomial
 from ..graph import Digraph
 from ..graph._labels import quote
 from ..io import read_graph
-from ..io._signals import OUTPUT_SUFFIXES, load_signals, save_signals
+from ..io._archive import is_archive
+from ..io._signals import OUTPUT_SUFFIXES, Signals, load_signals, save_signals
 
 
 def _read_graph(options: Namespace) -> Digraph:
+    if is_archive(options.graph):
+        graph = load(options.graph, mmap=True)
+        graph = graph if isinstance(graph, Digraph) else graph.graph
+        return graph.reverse() if options.reverse else graph
     names = "reverse orientation header columns delimiter comments text_labels encoding"
     return read_graph(options.graph, **{name: getattr(options, name) for name in names.split()})
 
@@ -57,42 +65,37 @@ def info(options: Namespace) -> None:
 
 def _check_output(options: Namespace) -> None:
     """Before the work, so that none is wasted."""
-    output = options.output
-    if output.suffix.lower() not in OUTPUT_SUFFIXES:
-        raise ValueError(f"The output {output} must end in {', '.join(OUTPUT_SUFFIXES)}.")
-    if not output.parent.is_dir():
-        raise ValueError(f"The folder of the output {output} does not exist.")
-    if output.exists():
-        if not output.is_file():
-            raise ValueError(f"The output {output} exists and is not a regular file.")
-        if output.samefile(options.graph) or output.samefile(options.signals):
-            raise ValueError(f"The output {output} is also an input. Choose another name.")
+    for source in options.graph, options.signals:
+        source.stat()
+        check_destination(options.output, source, (".zarr", *OUTPUT_SUFFIXES))
+
+
+def _can_stream(path: Path) -> bool:
+    if not path.is_file():
+        return path.is_dir()
+    with path.open("rb") as file:
+        return file.read(6) == np.lib.format.MAGIC_PREFIX
 
 
 def filter_signals(options: Namespace) -> None:
     _check_output(options)
-    graph = _read_graph(options)
-    signals = load_signals(
-        options.signals,
-        graph,
-        options.signals_header,
-        options.labels,
-        options.signals_delimiter,
-        options.signals_encoding,
+    graph, source, signals = _read_graph(options), options.signals, Signals(np.empty(0))
+    if not _can_stream(source):
+        reading = options.signals_header, options.labels, options.signals_delimiter
+        signals = load_signals(source, graph, *reading, options.signals_encoding)
+        source = signals.values
+    H = Polynomial(
+        graph.normalized(options.normalize) if options.normalize else graph, options.taps
     )
-    if options.normalize:
-        graph = graph.normalized(options.normalize)
-    start = time.perf_counter()
-    result = Polynomial(graph, options.taps) @ signals.values
+    is_table, start = options.output.suffix.lower() in (".csv", ".tsv"), time.perf_counter()
+    result = batch.apply(
+        H, source, None if is_table else options.output, memory_limit=options.memory_limit,
+        scheduler=options.scheduler, restart=options.restart,
+    )  # fmt: skip
+    if is_table:
+        try:
+            save_signals(options.output, signals._replace(values=result), graph)
+        except OSError as error:
+            raise OSError(f"{options.output} was not written: {error.strerror or error}.") from None
     seconds = time.perf_counter() - start
-    if not np.isfinite(result).all() and np.isfinite(signals.values).all():
-        warnings.warn(f"the result overflows {result.dtype}; try --normalize.", stacklevel=1)
-    try:
-        save_signals(options.output, signals._replace(values=result), graph)
-    except OSError as error:
-        raise OSError(f"{options.output} was not written: {error.strerror or error}.") from None
-    n_signals = result.size // graph.n_nodes
-    print(
-        f"Filtered {n_signals:,} signal{'s' * (n_signals != 1)} on {graph.n_nodes:,} nodes in "
-        f"{seconds:.3f} s and wrote {options.output}"
-    )
+    print(f"Filtered on {graph.n_nodes:,} nodes and wrote {options.output} in {seconds:.3f} s")

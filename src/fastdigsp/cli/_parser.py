@@ -30,7 +30,9 @@ def _delimiter(text: str) -> str:
 
 
 def _add_graph(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("graph", type=Path, metavar="GRAPH", help="edge list or Matrix Market file")
+    parser.add_argument(
+        "graph", type=Path, metavar="GRAPH", help="edge list, Matrix Market or saved graph"
+    )
     add = parser.add_argument_group("reading the graph").add_argument
     add("--reverse", action="store_true", help="turn every edge round")
     add(
@@ -50,10 +52,16 @@ def _add_graph(parser: argparse.ArgumentParser) -> None:
 def _add_filter(parser: argparse.ArgumentParser) -> None:
     _add_graph(parser)
     add = parser.add_argument
-    add("signals", type=Path, metavar="SIGNALS", help=".npy or CSV file, with a row for each node")
+    add("signals", type=Path, metavar="SIGNALS", help=".npy, Zarr or CSV; a row for each node")
     add("--taps", type=_taps, required=True, metavar="H0,H1,...", help="lowest power first")
     add("--normalize", choices=["spectral", "in", "out"], help="scale the shift first")
-    add("-o", "--output", type=Path, required=True, metavar="OUT", help=".npy, .csv or .tsv file")
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=".npy, .zarr, .csv or .tsv")
+    add = parser.add_argument_group("large batches").add_argument
+    add(
+        "--memory-limit", metavar="SIZE", help="for signals and work, such as 512MB (default: 1GiB)"
+    )
+    add("--scheduler", metavar="ADDRESS", help="filter on this Dask cluster")
+    add("--restart", action="store_true", help="discard an unfinished job instead of resuming it")
     add = parser.add_argument_group("reading a table of signals").add_argument
     add("--signals-header", action=argparse.BooleanOptionalAction, help="as --header")
     add("--labels", action=argparse.BooleanOptionalAction, help="it has a column of node labels")
@@ -78,7 +86,17 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _add_graph(command("info", "describe a graph file"))
     _add_filter(command("filter", "apply h0 + h1 S + h2 S^2 + ... to signals"))
 
+    run = command("run", "run a Python program with PyGSP accelerated")
+    run.add_argument("-m", dest="module", action="store_true", help="PROGRAM names a module")
+    run.add_argument("program", metavar="PROGRAM", help="a script")
+    run.add_argument("arguments", nargs="*", metavar="ARGUMENT", help="passed on to it")
+
     arguments = list(argv)
+    if arguments[:1] == ["run"]:  # all after the program is its own, whatever it looks like
+        end = 3 if arguments[1:2] == ["-m"] else 2
+        options = parser.parse_args(arguments[:end])
+        options.arguments = arguments[end:]
+        return options
     if "--taps" in arguments[:-1]:  # argparse would take "-1,2" for an option
         k = arguments.index("--taps")
         arguments[k : k + 2] = [f"--taps={arguments[k + 1]}"]

@@ -109,13 +109,9 @@ class Chebyshev(BasisFilter):
         """The part of the real line that is mapped to [-1, 1]."""
         return self._interval
 
-    def _basis(self, degree: int) -> tuple[float, float, float]:
-        low, high = self._interval
-        a, b = 2 / (high - low), -(high + low) / (high - low)
-        return (2 * a, 2 * b, -1.0) if degree else (a, b, 0.0)
-
     def _steps(self, transposed: bool) -> list[Step]:
-        return _recurrences.bank(self.graph._stencil, self._taps, self._basis, transposed)
+        basis = _recurrences.chebyshev(*self._interval)
+        return _recurrences.bank(self.graph._stencil, self._taps, basis, transposed)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self.graph, self._taps), {"interval": self._interval}

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import issparse
-from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_finite, frozen
 from .._kernels import Plan, Step
 from ..graph import Digraph
 from ..graph._signals import as_signals, check_output
+from ._operator import NodeOperator
 
 
 def as_taps(taps: ArrayLike, name: str = "taps") -> NDArray[Any]:
@@ -36,7 +35,7 @@ def run(plan: Plan, signals: NDArray[Any], out: NDArray[Any]) -> None:
     plan.run(signals, out)
 
 
-class LinearFilter(LinearOperator):
+class LinearFilter(NodeOperator):
     """The base of the linear filters, for ``isinstance`` and annotations; not for subclassing.
 
     ``H @ x`` filters a signal of shape ``(N,)`` or a batch of shape ``(N, n_signals)``, in the
@@ -46,8 +45,7 @@ class LinearFilter(LinearOperator):
     def __init__(
         self, graph: Digraph, dtype: np.dtype[Any], n_outputs: int = 1, n_inputs: int = 1
     ) -> None:
-        super().__init__(dtype, (n_outputs * graph.n_nodes, n_inputs * graph.n_nodes))
-        self._graph = graph
+        super().__init__(graph, dtype, (n_outputs * graph.n_nodes, n_inputs * graph.n_nodes))
         self._plans: dict[tuple[bool, bool], Plan] = {}
 
     def _steps(self, transposed: bool) -> list[Step]:
@@ -63,10 +61,9 @@ class LinearFilter(LinearOperator):
             self._plans[key] = Plan(stencil, self._steps(transposed), conjugate=key[1])
         return self._plans[key]
 
-    @property
-    def graph(self) -> Digraph:
-        """The graph that the filter was built on."""
-        return self._graph
+    def _work_bytes(self, row_bytes: int) -> int:
+        """The memory that filtering borrows, for signals whose rows are this long."""
+        return self._plan(False, False).work_bytes(row_bytes)
 
     def apply(self, x: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Filter signals; the same as ``H @ x``.
@@ -87,43 +84,6 @@ class LinearFilter(LinearOperator):
             check_output(out, shape, dtype, x if isinstance(x, np.ndarray) else signals)
         run(self._plan(False, False), signals, np.asarray(out))
         return out
-
-    def dot(self, x: Any) -> Any:
-        if type(x) is not np.ndarray and (isinstance(x, LinearOperator) or np.isscalar(x)):
-            return super().dot(x)
-        return self._matmat(x)
-
-    def __matmul__(self, x: Any) -> Any:
-        return self.apply(x) if type(x) is np.ndarray else super().__matmul__(x)
-
-    # SciPy's versions of these drop a pandas index, and report only "dimension mismatch".
-    def matvec(self, x: Any) -> Any:
-        return super().matvec(self._checked(x, 1))
-
-    def matmat(self, X: Any) -> Any:
-        return super().matmat(self._checked(X, 1))
-
-    def rmatvec(self, x: Any) -> Any:
-        return super().rmatvec(self._checked(x, 0))
-
-    def rmatmat(self, X: Any) -> Any:
-        return super().rmatmat(self._checked(X, 0))
-
-    def _checked(self, x: Any, axis: int) -> Any:
-        n_blocks = self.shape[axis] // self._graph.n_nodes
-        return x if issparse(x) else as_signals(x, self._graph, n_blocks=n_blocks)
-
-    def _matvec(self, x: Any) -> NDArray[Any]:
-        return self.apply(x)
-
-    def _matmat(self, x: Any) -> NDArray[Any]:
-        return self.apply(x.toarray() if issparse(x) else x)
-
-    def _rmatvec(self, x: Any) -> NDArray[Any]:
-        return self._adjoint()._matvec(x)
-
-    def _rmatmat(self, x: Any) -> NDArray[Any]:
-        return self._adjoint()._matmat(x)
 
     def _transpose(self) -> LinearFilter:
         return self._flipped(True, False)
@@ -158,6 +118,9 @@ class _Flipped(LinearFilter):
 
     def _flipped(self, transposed: bool, conjugate: bool) -> LinearFilter:
         return self._original._flipped(transposed ^ self._transposed, conjugate ^ self._conjugate)
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self._original, self._transposed, self._conjugate), {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         flips = (["T"] if self._transposed != self._conjugate else []) + ["H"] * self._conjugate

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, check_memory, frozen
 from .._kernels import Plan, Step
@@ -96,6 +97,16 @@ class Polynomial(BasisFilter):
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self.graph, self._taps), {}
+
+
+def as_filter(graph: Any, taps: ArrayLike | None) -> LinearFilter:
+    """From the arguments of something that takes a graph and its taps, or a filter alone."""
+    if isinstance(graph, LinearOperator) == (taps is not None):
+        raise TypeError("Give a graph and its taps, or a filter alone.")
+    H = graph if taps is None else Polynomial(graph, taps)
+    if not isinstance(H, LinearFilter):
+        raise TypeError(f"The filter must be one of fd.filters, not a {type(H).__name__}.")
+    return H
 
 
 class NodeVariant(LinearFilter):

@@ -19,6 +19,12 @@ def monomials(degree: int) -> tuple[float, float, float]:
     return 1.0, 0.0, 0.0
 
 
+def chebyshev(low: float, high: float) -> Basis:
+    """The polynomials that stay within [-1, 1] on this interval."""
+    a, b = 2 / (high - low), -(high + low) / (high - low)
+    return lambda degree: (2 * a, 2 * b, -1.0) if degree else (a, b, 0.0)
+
+
 def _shifted(stencil: Stencil, panel: int, a: complex, b: complex) -> list[Term]:
     """The terms of ``(a S + b) @ panel``."""
     return [Term(a, Product(stencil, panel))] + ([Term(b, panel)] if b else [])

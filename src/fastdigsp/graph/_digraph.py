@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_real, check_choice, frozen
 from .._kernels import Stencil
-from . import _shifts
+from . import _foreign, _shifts
 from ._edges import shift_from_edges
 from ._labels import as_labels, as_nodes, find, match_rows, quote
 from ._matrices import as_square_csr, canonical, entry_rows, with_values
@@ -121,19 +121,44 @@ class Digraph:
         weight : str or None
             The edge attribute to read, taken as 1 where it is absent. ``None`` ignores weights.
         """
-        if not hasattr(g, "is_multigraph"):
-            raise TypeError(f"g must be a NetworkX graph, not {type(g).__name__}.")
-        edges = [
-            (i, j, 1.0 if weight is None else attributes.get(weight, 1.0))
-            for i, j, attributes in g.edges(data=True)
-        ]
-        if not g.is_directed():
-            edges += [(j, i, value) for i, j, value in edges if i != j]
-        labels = as_labels(g.nodes, "g")
-        order = labels if nodes is None else as_nodes(nodes)
-        match_rows(order, labels, "nodes")
-        sources, targets, weights = zip(*edges, strict=True) if edges else ((), (), ())
-        return cls.from_edges(sources, targets, weights, nodes=order)
+        return cls.from_edges(**_foreign.networkx_edges(g, nodes, weight))
+
+    @classmethod
+    def from_igraph(cls, g: Any, *, weight: str | None = "weight") -> Digraph:
+        """The graph of an ``igraph.Graph``, labelled by the vertex attribute ``name`` if any.
+
+        `weight`, and an undirected edge, are read as by `from_networkx`.
+        """
+        graph = cls.from_edges(**_foreign.igraph_edges(g, weight))
+        has_names = "name" in g.vertex_attributes()
+        return cls._adopt(graph.shift, as_nodes(g.vs["name"])) if has_names else graph
+
+    @classmethod
+    def from_pandas(
+        cls,
+        table: Any,
+        source: Hashable = "source",
+        target: Hashable = "target",
+        weight: Hashable | None = "weight",
+        *,
+        nodes: Labels | None = None,
+    ) -> Digraph:
+        """The graph with an edge for each row of a DataFrame, from the columns of these names.
+
+        With no column ``"weight"``, or with ``weight=None``, the weights are 1. `nodes` is as for
+        `from_edges`.
+        """
+        return cls.from_edges(**_foreign.table_edges(table, source, target, weight), nodes=nodes)
+
+    @classmethod
+    def from_edge_index(
+        cls, edge_index: Any, weights: Any = None, *, n_nodes: int | None = None
+    ) -> Digraph:
+        """The graph of PyTorch Geometric's edges ``edge_index[0, k]`` → ``edge_index[1, k]``.
+
+        Both arguments may be tensors. By default the last node is the largest position that occurs.
+        """
+        return cls.from_edges(**_foreign.index_edges(edge_index, weights, n_nodes))
 
     @classmethod
     def from_pygsp(cls, g: Any) -> Digraph:
@@ -360,9 +385,11 @@ GraphLike: TypeAlias = "Digraph | sp.sparray | sp.spmatrix | ArrayLike"
 def as_digraph(graph: GraphLike) -> Digraph:
     if isinstance(graph, Digraph):
         return graph
-    for attribute, constructor in ("is_multigraph", "from_networkx"), ("lap_type", "from_pygsp"):
+    marks = {"is_multigraph": "networkx", "lap_type": "pygsp", "get_edgelist": "igraph"}
+    for attribute, library in marks.items():
         if hasattr(graph, attribute):
             raise TypeError(
-                f"graph must be a Digraph or a shift matrix; convert it with Digraph.{constructor}."
+                f"graph must be a Digraph or a shift matrix; convert it with "
+                f"Digraph.from_{library}."
             )
     return Digraph._from_matrix(graph, "graph", None)

@@ -114,6 +114,25 @@ def as_square_csr(matrix: Any, name: str) -> Any:
     return canonical(_copy_sparse(matrix, name) if is_sparse else matrix, name)
 
 
+def is_canonical(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any]) -> bool:
+    """Whether these arrays are just as `canonical` leaves them. It makes no large copy."""
+    n, index = indptr.size - 1, index_dtype(indptr.size - 1, indices.size)
+    if not (
+        n > 0
+        and (indptr.shape, indices.shape, values.shape) == ((n + 1,), *[(indices.size,)] * 2)
+        and indptr.dtype == indices.dtype == index
+        and values.dtype == working_dtype(values.dtype, "The weights")
+        and all(array.flags.aligned for array in (indptr, indices, values))
+        and (indptr[0], indptr[-1]) == (0, indices.size)
+        and (indptr[1:] >= indptr[:-1]).all()
+        and 0 <= indices.min(initial=0) <= indices.max(initial=0) < n
+    ):
+        return False
+    parts = np.array_split(values, 1 + (values.size >> 22))
+    is_sound = all(np.isfinite(part).all() and part.all() for part in parts)
+    return is_sound and sp.csr_array((values, indices, indptr), shape=(n, n)).has_canonical_format
+
+
 def entry_rows(matrix: Any) -> NDArray[Any]:
     """The row of each stored entry of a CSR matrix."""
     rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)

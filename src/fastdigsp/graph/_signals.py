@@ -10,23 +10,31 @@ from ._digraph import Digraph
 from ._labels import as_labels, match_rows
 
 
+def check_signal_shape(shape: tuple[int, ...], graph: Digraph, n_blocks: int, name: str) -> None:
+    n_rows = n_blocks * graph.n_nodes
+    if len(shape) not in (1, 2) or shape[0] != n_rows:
+        hint = " It looks transposed: nodes come first." * (len(shape) == 2 and shape[1] == n_rows)
+        reason = "one row for each node" + (f" of {n_blocks} filters" if n_blocks > 1 else "")
+        raise ValueError(
+            f"{name} must have shape ({n_rows},) or ({n_rows}, n_signals), {reason}, but its "
+            f"shape is {shape}.{hint}"
+        )
+
+
 def as_signals(x: ArrayLike, graph: Digraph, *, n_blocks: int = 1, name: str = "x") -> NDArray[Any]:
     """An array of shape (rows,) or (rows, n_signals), where rows is `n_blocks` times N.
 
     A pandas object on a labelled graph is put into node order by its index.
     """
     signals = as_numbers(x, name)
-    n_rows = n_blocks * graph.n_nodes
-    if signals.ndim not in (1, 2) or len(signals) != n_rows:
-        hint = ""
-        if signals.ndim == 2 and signals.shape[1] == n_rows:
-            hint = " It looks transposed: nodes come first."
-        reason = "one row for each node" + (f" of {n_blocks} filters" if n_blocks > 1 else "")
-        raise ValueError(
-            f"{name} must have shape ({n_rows},) or ({n_rows}, n_signals), {reason}, but its "
-            f"shape is {signals.shape}.{hint}"
-        )
-    return signals[node_order(x, graph, name)] if n_blocks == 1 else signals
+    check_signal_shape(signals.shape, graph, n_blocks, name)
+    if n_blocks == 1:
+        return signals[node_order(x, graph, name)]
+    if hasattr(x, "iloc") and graph._labels is not None:
+        parts = np.split(np.arange(len(signals)), n_blocks)
+        rows = [part[node_order(x.iloc[part], graph, name)] for part in parts]
+        return signals[np.concatenate(rows)]
+    return signals
 
 
 def node_order(values: Any, graph: Digraph, name: str, axis: int = 0) -> NDArray[np.intp] | slice:

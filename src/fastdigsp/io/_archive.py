@@ -43,8 +43,17 @@ def write_archive(path: Path, header: dict[str, Any], arrays: Mapping[str, NDArr
                 np.lib.format.write_array(stream, array, version=(1, 0), allow_pickle=False)
 
 
-def _read_array(stream: IO[bytes], member: zipfile.ZipInfo) -> NDArray[Any]:
-    """Nothing is allocated until the declared shape is seen to match the bytes that are there."""
+def _mapped(file: IO[bytes], member: zipfile.ZipInfo, skipped: int) -> NDArray[np.uint8]:
+    file.seek(member.header_offset + 26)  # where ZIP has the lengths of the name and the extras
+    start = member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4))) + skipped
+    return np.asarray(np.memmap(file, np.uint8, "r", start, member.file_size - skipped))
+
+
+def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | None) -> NDArray[Any]:
+    """Nothing is allocated until the declared shape is seen to match the bytes that are there.
+
+    With `file`, the array is a map of it.
+    """
     if np.lib.format.read_magic(stream) != (1, 0):
         raise ValueError(f"{member.filename} is not a version 1.0 array")
     shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(stream)
@@ -52,14 +61,19 @@ def _read_array(stream: IO[bytes], member: zipfile.ZipInfo) -> NDArray[Any]:
         raise ValueError(f"{member.filename} holds {dtype}, not numbers")
     if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
         raise ValueError(f"{member.filename} does not have the size that it declares")
-    data = np.empty(math.prod(shape) * dtype.itemsize, dtype=np.uint8)
-    for start in range(0, data.size, _CHUNK_BYTES):  # reading to the end checks the CRC
-        data[start : start + _CHUNK_BYTES] = np.frombuffer(stream.read(_CHUNK_BYTES), np.uint8)
+    size = member.file_size - stream.tell()
+    data = _mapped(file, member, stream.tell()) if file and size else np.empty(size, dtype=np.uint8)
+    for start in range(0, size, _CHUNK_BYTES):  # reading to the end checks the CRC
+        chunk = stream.read(_CHUNK_BYTES)
+        if not file:
+            data[start : start + _CHUNK_BYTES] = np.frombuffer(chunk, np.uint8)
     array = data.view(dtype).reshape(shape, order="F" if is_fortran else "C")
     return array.astype(dtype.newbyteorder("="), copy=False)
 
 
-def _read(archive: zipfile.ZipFile, size: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def _read(
+    archive: zipfile.ZipFile, size: int, file: IO[bytes] | None
+) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     members = archive.infolist()
     if _HEADER not in archive.namelist():
         raise _Refusal("is a ZIP archive that fastdigsp.save did not write")
@@ -82,13 +96,22 @@ def _read(archive: zipfile.ZipFile, size: int) -> tuple[dict[str, Any], dict[str
     for member in members:
         if member.filename != _HEADER:
             with archive.open(member) as stream:
-                arrays[member.filename.removesuffix(".npy")] = _read_array(stream, member)
+                arrays[member.filename.removesuffix(".npy")] = _read_array(stream, member, file)
     if sorted(arrays) != header.get("arrays"):  # ZIP's own list of parts has no checksum
         raise ValueError("its arrays are not those that its header lists")
     return header, arrays
 
 
-def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def is_archive(path: Path) -> bool:
+    """Whether it starts as `write_archive` would start it. A pipe is left unread."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(30 + len(_HEADER))
+    return start.startswith(b"PK\x03\x04") and start.endswith(_HEADER.encode())
+
+
+def read_archive(path: Path, mmap: bool = False) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The header and the arrays, whose checksums are right but whose meaning is unchecked."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
@@ -96,10 +119,10 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
                 f"{path} was not written by fastdigsp.save. For a text file, use read_graph."
             )
         size = path.stat().st_size
-        check_memory(size, f"Loading {path}")
+        check_memory(0 if mmap else size, f"Loading {path}", "Set mmap=True.")
         try:
             with zipfile.ZipFile(file) as archive:
-                return _read(archive, size)
+                return _read(archive, size, file if mmap else None)
         except _Refusal as refusal:
             raise ValueError(f"{path} {refusal}.") from None
         except _DAMAGE as error:

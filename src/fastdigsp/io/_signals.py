@@ -1,5 +1,7 @@
 """Signals in .npy files and in tables with a row for each node."""
 
+from __future__ import annotations
+
 import csv
 import io
 import unicodedata
@@ -19,6 +21,7 @@ from ._table import Table
 
 OUTPUT_SUFFIXES = (".npy", ".csv", ".tsv")
 _LABEL_NAMES = ("node", "nodeid", "vertex", "id", "name", "label")  # the first that is found
+_NPY_FAULTS = (ValueError, EOFError, OverflowError, TokenError, SyntaxError, TypeError)
 _MISSING = "A signal holds numbers; write a missing one as nan."
 
 
@@ -30,14 +33,25 @@ class Signals(NamedTuple):
     is_labelled: bool = False
 
 
-def _read_npy(path: Path, file: io.BufferedReader) -> NDArray[Any]:
+def _not_npy(path: Path, error: Exception) -> ValueError:
+    return ValueError(f"{path} is not a whole .npy file of numbers: {error}")
+
+
+def map_npy(path: Path) -> np.memmap[Any, Any]:
+    """Mapping checks the declared size against the file's before anything is allocated."""
     try:
-        if not file.seekable():
-            return np.load(io.BytesIO(file.read()), allow_pickle=False)
-        # Mapping checks the declared size against the file's before anything is allocated.
-        return np.array(np.load(path, mmap_mode="r", allow_pickle=False))
-    except (ValueError, EOFError, OverflowError, TokenError, SyntaxError, TypeError) as error:
-        raise ValueError(f"{path} is not a whole .npy file of numbers: {error}") from None
+        return np.lib.format.open_memmap(path, "r")
+    except _NPY_FAULTS as error:
+        raise _not_npy(path, error) from None
+
+
+def _read_npy(path: Path, file: io.BufferedReader) -> NDArray[Any]:
+    if file.seekable():
+        return np.array(map_npy(path))
+    try:
+        return np.load(io.BytesIO(file.read()), allow_pickle=False)
+    except _NPY_FAULTS as error:
+        raise _not_npy(path, error) from None
 
 
 def _has_header(table: Table, graph: Digraph) -> bool:

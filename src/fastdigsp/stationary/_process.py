@@ -11,25 +11,15 @@ from scipy.sparse.linalg import LinearOperator
 from .._checks import as_count, as_generator, as_real, check_choice, check_memory
 from .._solvers.inversion import inverse_map
 from .._solvers.linear_map import Array, LinearMap
-from ..filters import LinearFilter, Polynomial
+from ..filters import LinearFilter
 from ..filters._maps import operator_map
+from ..filters._operator import Wrapped
+from ..filters._polynomial import as_filter
 from ..graph._digraph import Digraph, GraphLike
 from ..graph._samples import as_columns, double_dtype, like
-from ..graph._signals import as_signals
 from ._input import Colour, white
 
 MODELS = ("fir", "ar")
-
-
-def _as_filter(graph: Any, taps: ArrayLike | None) -> LinearFilter:
-    if isinstance(graph, LinearOperator) == (taps is not None):
-        raise TypeError("Give a graph and its taps, or a filter alone.")
-    H = graph if taps is None else Polynomial(graph, taps)
-    if not isinstance(H, LinearFilter):
-        raise TypeError(f"The filter must be one of fd.filters, not a {type(H).__name__}.")
-    if H.shape[0] != H.shape[1]:
-        raise ValueError(f"A process has one filter, not a bank: this one's shape is {H.shape}.")
-    return H
 
 
 class Process:
@@ -73,7 +63,9 @@ class Process:
     ) -> None:
         check_choice(model, "model", MODELS)
         check_choice(input, "input", ("gaussian", "bernoulli"))
-        self._filter, self._model = _as_filter(graph, taps), model
+        self._filter, self._model = as_filter(graph, taps), model
+        if (shape := self._filter.shape)[0] != shape[1]:
+            raise ValueError(f"A process has one filter, not a bank: this one's shape is {shape}.")
         density = as_real(density, "density", 1e-12, 1)
         self._density = density if input == "bernoulli" else None
         self._colour = Colour.of(input_covariance, self.graph)
@@ -144,11 +136,7 @@ class Process:
         """The covariance as a SciPy operator, which applies the filter and its adjoint."""
 
         def product(x: Array) -> Array:
-            values = as_signals(x, self.graph)
-            return like(values, self._times_covariance(as_columns(values, values.dtype)))
+            return like(x, self._times_covariance(as_columns(x, x.dtype)))
 
         dtype = self._in_own_precision(np.empty((0, 0), self._dtype)).dtype
-        return LinearOperator(
-            self._filter.shape, matvec=product, rmatvec=product, matmat=product, rmatmat=product,
-            dtype=dtype,
-        )  # fmt: skip
+        return Wrapped(self.graph, dtype, self._filter.shape, product, product)

@@ -1,0 +1,110 @@
+"""Filters on Dask, with a whole copy of the filter on each worker."""
+
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels.threads import one_thread
+from ..filters import LinearFilter
+from ._fingerprint import fingerprint
+from ._sources import Source
+
+
+class Parcel:
+    """Hides a value from Dask, which would otherwise search it, and copy it into several tasks."""
+
+    def __init__(self, value: Any, n_bytes: int) -> None:
+        self.value, self._n_bytes = value, n_bytes
+
+    def __sizeof__(self) -> int:
+        """Dask moves a task to its largest input."""
+        return self._n_bytes
+
+    def __call__(self) -> "Parcel":
+        return self
+
+
+def _filtered(block: NDArray[Any], parcel: Parcel) -> NDArray[Any]:
+    with one_thread():  # Dask's own threads fill the cores
+        return parcel.value.apply(block)
+
+
+def _wrapped(H: LinearFilter) -> Parcel:
+    # No size is declared, or every chunk would be moved to the first worker that has the filter.
+    return Parcel(H, 0)
+
+
+def with_columns(x: Any, rows: Any, width: int) -> Any:
+    """A two-dimensional array with these chunks of rows, and none wider than `width`."""
+    x = x[:, None] if x.ndim == 1 else x
+    widths = x.chunks[1]
+    if x.numblocks[0] > 1 and len(widths) == 1:  # it was split by rows alone; leave as many chunks
+        widths = (max(-(-x.shape[1] // x.numblocks[0]), 8),)
+    elif max(widths) <= width:
+        return x.rechunk({0: rows})
+    return x.rechunk((rows, min(width, max(widths))))
+
+
+def lazy(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int) -> Any:
+    from dask.delayed import Delayed
+
+    key, columns = f"filter-{fingerprint(H)}", with_columns(x, -1, width)
+    result = columns.map_blocks(
+        _filtered, Delayed(key, {key: (_wrapped(H),)}), chunks=((H.shape[0],), columns.chunks[1]),
+        meta=np.empty((0, 0), dtype),
+    )  # fmt: skip
+    return result[:, 0] if x.ndim == 1 else result
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A client, from itself or from its scheduler's address."""
+    if hasattr(scheduler, "submit"):
+        yield scheduler
+        return
+    if not isinstance(scheduler, str):
+        raise TypeError(f"scheduler must be an address or a distributed.Client, not {scheduler!r}.")
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError('A scheduler needs Dask: pip install "fastdigsp[dask]"') from error
+    try:
+        client = Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        yield client
+
+
+def count_slots(client: Any) -> int:
+    if not (count := sum(client.nthreads().values())):
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError:
+            raise ConnectionError("The Dask scheduler has had no worker for a minute.") from None
+    return count or count_slots(client)
+
+
+def on_cluster(
+    client: Any, H: LinearFilter, source: Source, spans: Iterable[slice], n_in_flight: int
+) -> Iterator[tuple[int, NDArray[Any]]]:
+    """The chunks travel within their tasks, so the scheduler can give a lost one out again."""
+
+    def submit(*arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(*arguments, pure=False)
+
+    parcel, pending = submit(Parcel.__call__, _wrapped(H)), deque[tuple[int, Any]]()
+    for span in spans:
+        block = np.empty((H.shape[1], span.stop - span.start), source.dtype)
+        source.read(span, block)
+        pending.append((span.start, submit(_filtered, block, parcel)))
+        while len(pending) >= (n_in_flight if span.stop < source.n_columns else 1):
+            first, future = pending.popleft()
+            yield first, future.result()

@@ -1,0 +1,35 @@
+"""A name for a filter that depends on all that it holds, and on nothing else."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..filters import LinearFilter
+from ..graph import Digraph
+
+
+def _feed(digest: Any, item: Any) -> None:
+    digest.update(type(item).__name__.encode())
+    if isinstance(item, LinearFilter):
+        _feed(digest, item._arguments())
+    elif isinstance(item, Digraph):
+        _feed(digest, item.shift)
+    elif sp.issparse(item):
+        _feed(digest, (item.indptr, item.indices, item.data))
+    elif isinstance(item, np.ndarray):
+        digest.update(f"{item.dtype.str}{item.shape}".encode())
+        digest.update(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)
+    elif isinstance(item, list | tuple | dict):
+        for part in item.items() if isinstance(item, dict) else item:
+            _feed(digest, part)
+        digest.update(b")")
+    else:
+        digest.update(repr(item).encode())
+
+
+def fingerprint(H: LinearFilter) -> str:
+    digest = hashlib.blake2b(digest_size=16)
+    _feed(digest, H)
+    return digest.hexdigest()

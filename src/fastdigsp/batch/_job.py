@@ -1,0 +1,164 @@
+"""An output that is written in a folder of its own, with a record from which to resume."""
+
+import errno
+import json
+import math
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..io._files import replacing
+from ._sinks import NpySink, Sink, ZarrSink
+from ._sources import is_zarr
+
+_VERSION = 1
+
+
+def check_destination(
+    path: Path, source: Path | None, suffixes: tuple[str, ...] = (".npy", ".zarr")
+) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in suffixes:
+        raise ValueError(f"The output {path} must end in {' or '.join(suffixes)}.")
+    if not path.parent.is_dir():
+        raise ValueError(f"The folder of the output {path} does not exist.")
+    if source is not None:
+        ours, theirs = path.resolve(), source.resolve()
+        is_nested = ours.is_relative_to(theirs) or theirs.is_relative_to(ours)
+        if is_nested or (path.exists() and path.samefile(source)):
+            raise ValueError(f"The output {path} is also an input. Choose another name.")
+    if suffix != ".zarr" and path.exists() and not path.is_file():
+        raise ValueError(f"The output {path} exists and is not a regular file.")
+    if suffix == ".zarr" and path.exists():
+        marks = path / "zarr.json"
+        is_group = marks.is_file() and b'"group"' in marks.read_bytes()
+        if is_group or not is_zarr(path):
+            raise ValueError(f"The output {path} exists and is not a Zarr array.")
+
+
+def _lock(file: BinaryIO, path: Path) -> None:
+    """Held until the file is closed or the process ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise ValueError(f"Another job is writing {path}.") from None
+
+
+class Job:
+    """Columns are finished in order. `done` counts those that are safely on the disk."""
+
+    def __init__(self, path: Path, identity: dict[str, Any]) -> None:
+        self.path, self.done = Path(os.path.realpath(path)), 0
+        self.folder = self.path.with_name(f".{self.path.name[:200]}.partial")
+        self._record, self._data = self.folder / "job.json", self.folder / "data"
+        self.identity, self._is_zarr = (
+            {"version": _VERSION, **identity},
+            path.suffix.lower() == ".zarr",
+        )
+        self._saving: Future[None] | None = None
+
+    def _recall(self) -> int:
+        if not self._record.exists():
+            return 0
+        try:
+            record = json.loads(self._record.read_bytes())
+            changed = [name for name, value in self.identity.items() if record[name] != value]
+            cause = f"has another {changed[0]}" if changed else None
+            done = max(int(record["done"]), 0)
+        except (KeyError, TypeError, ValueError):
+            cause, done = "has a damaged record", 0
+        if cause:
+            raise ValueError(
+                f"The unfinished job for {self.path} {cause}, so it cannot be resumed. To start "
+                f"again, set restart or delete {self.folder}."
+            )
+        return done
+
+    def _check_room(self, n_bytes: int) -> None:
+        missing = n_bytes - (self._data.stat().st_size if self._data.is_file() else 0)
+        if missing > (free := shutil.disk_usage(self.folder).free):
+            cause = f"it needs {missing:,} more bytes, and the disk has {free:,}"
+            raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {cause}")
+
+    def _save(self, done: int) -> None:
+        self._sink.flush()
+        with replacing(self._record) as file:
+            file.write(json.dumps({**self.identity, "done": done}).encode())
+        self.done = done
+
+    def _settle(self) -> None:
+        saving, self._saving = self._saving, None
+        if saving:
+            saving.result()
+
+    def write(self, first: int, values: NDArray[Any]) -> None:
+        """The disk catches up while the next columns are computed."""
+        self._settle()
+        self._sink.write(first, values)
+        self._saving = self._saver.submit(self._save, first + values.shape[1])
+
+    def _publish(self) -> None:
+        self._sink.finish()
+        if self._is_zarr and self.path.exists():  # a folder cannot be replaced in one step
+            shutil.rmtree(self.folder / "older", ignore_errors=True)
+            self.path.replace(self.folder / "older")
+        elif self.path.exists():
+            shutil.copymode(self.path, self._data)
+        self._data.replace(self.path)
+
+    def _restore_older(self) -> None:
+        if (self.folder / "older").exists() and not self.path.exists():
+            (self.folder / "older").replace(self.path)
+
+    @contextmanager
+    def running(
+        self, shape: tuple[int, ...], dtype: np.dtype[Any], width: int, restart: bool
+    ) -> Iterator[None]:
+        """The output takes its name if the block ends without an error."""
+        is_spent = False
+        try:
+            self.folder.mkdir(exist_ok=True)
+            with (self.folder / "lock").open("ab") as lock:
+                _lock(lock, self.path)
+                self._restore_older()
+                self.done = 0 if restart else self._recall()
+                try:
+                    if not self.done:
+                        self._record.unlink(missing_ok=True)
+                        shutil.rmtree(self._data, ignore_errors=True)
+                        self._data.unlink(missing_ok=True)
+                    if not self._is_zarr:
+                        self._check_room(math.prod(shape) * dtype.itemsize)
+                    kind = ZarrSink if self._is_zarr else NpySink
+                    self._sink: Sink = kind(self._data, shape, dtype, width)
+                    self.done = self._sink.usable(self.done)
+                    with ThreadPoolExecutor(1) as self._saver:
+                        yield
+                        self._settle()
+                    self._publish()
+                    is_spent = True
+                finally:
+                    self._restore_older()
+                    is_spent |= not self.done
+        except OSError as error:
+            kept = " The finished signals are kept: run it again to go on." * bool(self.done)
+            message = f"{self.path} was not written: {error.strerror or error}.{kept}"
+            raise (OSError(error.errno, message) if error.errno else OSError(message)) from None
+        finally:
+            if is_spent:
+                shutil.rmtree(self.folder, ignore_errors=True)

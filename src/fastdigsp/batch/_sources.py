@@ -1,0 +1,113 @@
+"""Signals that are read a few columns at a time."""
+
+import os
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import working_dtype
+from ..filters import LinearFilter
+from ..graph._signals import as_signals, check_signal_shape
+from ..io._signals import map_npy
+
+ZARR_MARKS = ("zarr.json", ".zarray")
+
+
+def import_zarr() -> Any:
+    try:
+        import zarr
+    except ImportError as error:
+        raise ImportError('Zarr arrays need Zarr: pip install "fastdigsp[dask]"') from error
+    return zarr
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ZARR_MARKS)
+
+
+class Source:
+    """Anything that is sliced as an array is. `window` bounds the bytes that a read borrows."""
+
+    def __init__(self, array: Any, window: int, path: Path | None = None) -> None:
+        self.array, self.path, self._window = array, path, window
+        self.shape: tuple[int, ...] = tuple(array.shape)
+        self.dtype = working_dtype(np.dtype(array.dtype), str(path or "signals"))
+        self.n_columns = self.shape[1] if len(self.shape) > 1 else 1
+
+    def _spans(self, count: int, bytes_each: int, multiple: int = 1) -> Iterator[slice]:
+        step = max(self._window // max(bytes_each, 1) // multiple, 1) * multiple
+        return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+    def read(self, columns: slice, out: NDArray[Any]) -> None:
+        if len(self.shape) == 1:
+            out[:, 0] = self.array[:]
+            return
+        # Each stored chunk is decoded whole, so none should be split between two reads.
+        height, width = getattr(self.array, "chunks", None) or (1, 1)
+        if not isinstance(height, int):  # a Dask array, which is best computed in one go
+            height, width = self.shape[0], 1
+        for rows in self._spans(self.shape[0], max(out.shape[1], width) * out.itemsize, height):
+            out[rows] = self.array[rows, columns]
+
+    def identity(self) -> Any:
+        """Something that changes if the signals do, and that JSON can hold."""
+        if self.path is not None:
+            files = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]
+            states = [(s.st_size, s.st_mtime_ns) for s in map(os.stat, filter(Path.is_file, files))]
+            return zlib.crc32(repr(states).encode())
+        if hasattr(self.array, "dask"):
+            return self.array.name
+        checksum = 0
+        for rows in self._spans(self.shape[0], self.n_columns * self.dtype.itemsize):
+            checksum = zlib.crc32(np.ascontiguousarray(self.array[rows]).data, checksum)
+        return checksum
+
+
+class NpySource(Source):
+    """The file is mapped a window at a time, since mapped pages count as the process's memory."""
+
+    def read(self, columns: slice, out: NDArray[Any]) -> None:
+        assert self.path is not None
+        whole, n_rows = self.array, self.shape[0]
+        is_by_column = whole.ndim == 2 and not whole.flags.c_contiguous
+        length = n_rows if is_by_column else self.n_columns
+        start = whole.offset + (columns.start * length * whole.itemsize if is_by_column else 0)
+        with self.path.open("rb") as file:
+            for span in self._spans(out.shape[is_by_column], length * whole.itemsize):
+                offset, shape = start + span.start * length * whole.itemsize, span.stop - span.start
+                lines = np.memmap(file, whole.dtype, "r", offset, (shape, length))
+                if is_by_column:
+                    out[:, span] = lines.T
+                else:
+                    out[span] = lines[:, columns]
+
+
+def _open(path: Path, window: int) -> Source:
+    if path.is_dir():
+        if not is_zarr(path):
+            raise ValueError(f"{path} is a folder, but not a Zarr array.")
+        zarr = import_zarr()
+        try:
+            return Source(zarr.open_array(str(path), mode="r"), window, path)
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"{path} is not a whole Zarr array: {error}") from None
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} is not a regular file, so it cannot be read in parts.")
+    return NpySource(map_npy(path), window, path)
+
+
+def as_source(signals: Any, H: LinearFilter, window: int) -> Source:
+    n_blocks = H.shape[1] // H.graph.n_nodes
+    is_array = hasattr(signals, "dtype") and hasattr(signals, "shape")
+    if isinstance(signals, str | os.PathLike):
+        source = _open(Path(signals), window)
+    elif is_array and not any(hasattr(signals, name) for name in ("iloc", "mask", "tocsr", "grad")):
+        source = Source(np.asarray(signals) if isinstance(signals, np.ndarray) else signals, window)
+    else:
+        source = Source(as_signals(signals, H.graph, n_blocks=n_blocks, name="signals"), window)
+    check_signal_shape(source.shape, H.graph, n_blocks, str(source.path or "signals"))
+    return source

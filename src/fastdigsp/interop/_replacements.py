@@ -1,0 +1,126 @@
+"""PyGSP 0.6's slow functions, under their names and with their arguments.
+
+Each takes the ordinary cases. For any other it returns NotImplemented or raises, and so leaves the
+call to PyGSP.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..filters import NodeVariant
+from ._laplacians import forget_all as forget_all
+from ._laplacians import laplacian_of
+
+
+def _is_plain(values: Any) -> bool:
+    """Real numbers in a bare array, of no more than double precision."""
+    is_array = type(values) in (np.ndarray, np.memmap)
+    return is_array and values.dtype.kind in "biuf" and values.itemsize <= 8 and values.size > 0
+
+
+def _chebyshev(G: Any, taps: NDArray[Any], signal: Any, is_synthesis: bool = False) -> Any:
+    laplacian, lmax = laplacian_of(G), float(G.lmax)
+    n_rows = laplacian.graph.n_nodes * (len(taps) if is_synthesis else 1)
+    is_sound = 1e-300 < lmax < np.inf and np.isfinite(taps).all() and laplacian.graph.n_nodes == G.N
+    if not (is_sound and _is_plain(signal) and signal.ndim in (1, 2) and len(signal) == n_rows):
+        raise ValueError("These arguments are not the ordinary ones.")
+    return laplacian.chebyshev(taps, lmax, signal, is_synthesis)
+
+
+def _as_taps(c: Any) -> NDArray[np.float64]:
+    """PyGSP halves the first coefficient."""
+    taps = np.array(c, ndmin=2)
+    if not _is_plain(taps) or taps.ndim != 2 or taps.shape[1] < 2:
+        raise ValueError("These coefficients are not the ordinary ones.")
+    taps = taps.astype(float)
+    taps[:, 0] /= 2
+    return taps
+
+
+def cheby_op(G: Any, c: Any, signal: Any, **kwargs: Any) -> Any:
+    return _chebyshev(G, _as_taps(c), signal)
+
+
+def cheby_rect(G: Any, bounds: Any, signal: Any, **kwargs: Any) -> Any:
+    if not isinstance(bounds, list | np.ndarray) or np.shape(bounds) != (2,):
+        return NotImplemented
+    with np.errstate(all="raise"):
+        low, high = np.arccos(2.0 * np.array(bounds) / G.lmax - 1)
+    degrees = np.arange(1, max(int(kwargs.get("order", 30) + 1), 2))
+    sines = (np.sin(degrees * low) - np.sin(degrees * high)) / degrees
+    return _chebyshev(G, _as_taps(2 / np.pi * np.r_[low - high, sines]), signal)
+
+
+@lru_cache(maxsize=8)
+def _cosines(n_degrees: int, n_points: int) -> NDArray[np.float64]:
+    return np.cos(np.pi * np.arange(n_degrees)[:, None] * (np.arange(n_points) + 0.5) / n_points)
+
+
+def compute_cheby_coeff(f: Any, m: int = 30, N: int | None = None, **kwargs: Any) -> Any:
+    """Each kernel is evaluated once, rather than once for each degree."""
+    n_points, middle = N or m + 1, f.G.lmax / 2
+    if not (isinstance(m, int | np.integer) and isinstance(n_points, int | np.integer) and m >= 1):
+        return NotImplemented
+    if (m + 1) * n_points > 1 << 22:
+        return NotImplemented
+    cosines, rows = _cosines(m + 1, n_points), []
+    for index in [kwargs["i"]] if "i" in kwargs else range(max(f.Nf, 1)):
+        gains = f._kernels[index](middle * cosines[1] + middle)
+        if not _is_plain(gains) or gains.shape != (n_points,):
+            return NotImplemented
+        rows.append(2 / n_points * (cosines @ gains))
+    return rows if len(rows) > 1 else rows[0]
+
+
+def filter(self: Any, s: Any, method: str = "chebyshev", order: int = 30) -> Any:
+    """A last axis as long as the bank means synthesis, which takes one pass for all filters."""
+    if method != "chebyshev":
+        return NotImplemented
+    from pygsp.filters import approximations
+
+    s, n, n_filters = self.G._check_signal(s), self.G.N, self.Nf
+    n_features = s.shape[-1] if s.ndim > 1 and s.shape[-1] in (1, n_filters) else None
+    if not _is_plain(s) or s.ndim > (3 if n_features else 2):
+        return NotImplemented
+    taps = _as_taps(approximations.compute_cheby_coeff(self, m=order))
+    if n_features in (None, 1):
+        outputs = _chebyshev(self.G, taps, s.reshape(n, -1))
+        return outputs.reshape(n_filters, n, -1).transpose(1, 2, 0).squeeze()
+    inputs = s.reshape(n, -1, n_filters).transpose(2, 0, 1).reshape(n_filters * n, -1)
+    return _chebyshev(self.G, taps, inputs, is_synthesis=True).squeeze()
+
+
+def is_connected(self: Any) -> Any:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    if self._connected is None:
+        links = self.W != 0
+        self._connected = all(
+            breadth_first_order(matrix, 0, return_predecessors=False).size == self.n_vertices
+            for matrix in ([links, links.T] if self.is_directed() else [links])
+        )
+    return self._connected
+
+
+def regression_tikhonov(G: Any, y: Any, M: Any, tau: float = 0) -> Any:
+    """The conjugate gradients that PyGSP runs column by column, to its tolerance, on all at once.
+
+    With no `tau` PyGSP already solves for all columns with one factorisation.
+    """
+    is_ordinary = _is_plain(y) and _is_plain(M) and M.dtype == bool and M.shape == y.shape[:1]
+    if not (is_ordinary and np.ndim(tau) == 0 and tau > 0 and y.ndim <= 2):
+        return NotImplemented
+    if y.ndim == 1 and G.L.dtype != np.float64:  # the result may then have another precision
+        return NotImplemented
+    from .._solvers.conjugate_gradient import conjugate_gradient
+
+    system = NodeVariant(laplacian_of(G).graph, [M, np.full(M.size, tau)])
+    known = np.where(M[:, None], y.reshape(M.size, -1), 0).astype(float, order="C")
+    if not np.abs(known).max() < 1e150:
+        return NotImplemented
+    ones = np.ones((M.size, 1))
+    fit = conjugate_gradient(system.apply, known, np.zeros_like(known), ones, 1e-5, 10 * M.size)
+    return fit.x.reshape(y.shape) if fit.converged.all() else NotImplemented
