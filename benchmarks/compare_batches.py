@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -32,13 +33,13 @@ def _resident(field: str = "VmHWM") -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def _filter_huge(path: Path, limit: str | None) -> tuple[float, float, int, int]:
-    graph = fd.load(path)
+def _filter_huge(path: Path, limit: str | None, mmap: bool) -> tuple[float, float, int, int]:
+    graph = fd.load(path, mmap=mmap)
     x = np.random.default_rng(0).standard_normal((graph.n_nodes, 8), dtype=np.float32)
     H, S = fd.filters.Polynomial(graph, TAPS), graph.shift
     call = partial(fd.batch.apply, H, x, memory_limit=limit) if limit else partial(H.apply, x)
     first, (y, seconds) = measure.seconds(call), measure.timed(call)
-    peak, expected = _resident(), TAPS[-1] * x[:, 7]
+    peak, expected = _resident() - mmap * path.stat().st_size, TAPS[-1] * x[:, 7]
     for tap in TAPS[-2::-1]:
         expected = S @ expected.astype(np.float32) + tap * x[:, 7]
     if np.abs(y[:, 7] - expected).max() > 1e-4 * np.abs(expected).max():
@@ -60,8 +61,12 @@ def huge_graph(_: argparse.Namespace) -> None:
     )  # fmt: skip
     with tempfile.TemporaryDirectory() as folder:
         _alone(_save_huge, path := Path(folder) / "graph.fdsp")
-        for name, limit in ("H @ x", None), ("batch.apply, limit 600MB", "600MB"):
-            first, seconds, peak, data = _alone(_filter_huge, path, limit)
+        for name, *settings in [
+            ("H @ x", None, False),
+            ("batch.apply under 600 MB", "600MB", False),
+            ("H @ x on a mapped graph, less the file's pages", None, True),
+        ]:
+            first, seconds, peak, data = _alone(_filter_huge, path, *settings)
             row(name, f"{first:.0f}", f"{seconds:.0f}", f"{peak / 1e6:,.0f}", f"{peak / data:.2f}")
 
 
@@ -105,6 +110,7 @@ def _on_workers(H: Any, n_workers: int, row_blocks: int | None) -> tuple[Any, fl
     import dask.array as da
     from distributed import Client, LocalCluster
 
+    warnings.filterwarnings("ignore", "Sending large graph")
     x = da.random.default_rng(0).random((H.shape[1], 512), chunks=(-1, 32))
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=n_workers, silence_logs=50, **options) as cluster, Client(cluster):

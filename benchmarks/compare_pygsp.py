@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def pygsp_graph(kind: str, n_nodes: int) -> Any:
     return G
 
 
+def _is_connected(G: Any) -> bool:
+    G._connected = None
+    return G.is_connected()
+
+
 def programs(kind: str) -> Iterator[tuple[str, Callable[[], Any], float]]:
     """Each with the accuracy that PyGSP itself has."""
     from pygsp import filters, learning
@@ -33,7 +39,8 @@ def programs(kind: str) -> Iterator[tuple[str, Callable[[], Any], float]]:
     yield "6 filters, 16 signals", lambda: bank.filter(x), 1e-11
     yield "Synthesis of the same", lambda: bank.synthesize(coefficients), 1e-11
     yield "Tikhonov, 16 signals", lambda: learning.regression_tikhonov(G, x, mask, 1), 1e-4
-    yield "is_connected", lambda: (setattr(G, "_connected", None), G.is_connected())[1], 0
+    medium = pygsp_graph(kind, 5000)  # on a digraph PyGSP's search is quadratic
+    yield "is_connected on 5,000 nodes", partial(_is_connected, medium), 0
     small = filters.Heat(pygsp_graph(kind, 500))
     yield "An impulse on 500 nodes", lambda: small.localize(0), 1e-11
 

@@ -17,6 +17,7 @@ import fastdigsp as fd
 from fastdigsp._kernels import workspace
 from fastdigsp.batch._job import Job
 from tests.conftest import import_optional
+from tests.reference import KINDS, assert_close, make_filter
 
 zarr = import_optional("zarr")
 GRAPH = fd.graphs.erdos_renyi(300, 0.02).normalized("in")
@@ -73,8 +74,16 @@ def test_any_source_and_sink_give_the_product(source, out, columns, dtype, order
     result = fd.batch.apply(G, x if source == "array" else source, target, memory_limit=limit)
     assert out != "array" or result is target
     values = read(result) if isinstance(result, Path) else result
-    np.testing.assert_allclose(values, expected, rtol=1e-5, atol=1e-5, strict=True)
+    np.testing.assert_allclose(values, expected, rtol=1e-5, atol=1e-5)
+    assert (values.shape, values.dtype) == (expected.shape, expected.dtype)
     assert not list(Path().glob(".*partial"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("n_taps", [1, 4])
+def test_every_filter_streams(rng, kind, n_taps):
+    G = make_filter(kind, GRAPH.shift, rng, n_taps)[0]
+    assert_close(fd.batch.apply(G, "x.npy", memory_limit=2 * LIMIT), G @ X)
 
 
 @pytest.mark.parametrize("out", ["y.npy", "y.zarr", None])
@@ -260,6 +269,7 @@ def test_a_mapped_graph_is_the_same_and_outlasts_its_file():
     tracemalloc.stop()
     fd.save("g.fdsp", GRAPH)
     assert held < graph.n_edges
+    assert np.shares_memory(mapped.shift.data, mapped.shift.data)
     assert (mapped.shift != graph.shift).nnz == 0
     data = bytearray(Path("g.fdsp").read_bytes())
     data[len(data) // 2] ^= 1

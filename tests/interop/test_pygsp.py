@@ -69,7 +69,11 @@ def assert_same(call, tolerance=1e-11):
         assert actual == expected
     else:
         atol = tolerance * np.nanmax(np.abs(expected), initial=1)
-        np.testing.assert_allclose(actual, expected, rtol=0, atol=atol, strict=True)
+        np.testing.assert_allclose(actual, expected, rtol=0, atol=atol)
+        assert (np.shape(actual), np.asarray(actual).dtype) == (
+            np.shape(expected),
+            np.asarray(expected).dtype,
+        )
 
 
 @settings(max_examples=200)

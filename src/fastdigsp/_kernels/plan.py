@@ -205,7 +205,7 @@ class Plan:
         """Read blocks of N rows from `x` and write blocks of N rows to `out`.
 
         Both are aligned, two-dimensional and of one dtype, which is complex if the recurrence is.
-        They do not overlap.
+        They do not overlap, or they are one array: a filter loads all its input in its first step.
         """
         if not x.size:
             return

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.columns import Columns, squared_norms
-from .._kernels.jit import spread
+from .._kernels.pool import spread
 
 Array: TypeAlias = NDArray[Any]
 #: From ascending column numbers and a limit on their entries to a CSC matrix; None beyond it.

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .._checks import check_memory
 from .._kernels import nodewise as kernels
-from .._kernels.jit import spread
+from .._kernels.pool import spread
 from .._progress import Progress
 from .linear_map import Array, serial_blas
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import checkpoint
+from .._kernels.pool import checkpoint
 from .._kernels.primal_dual import sweep
 from .._progress import Progress
 from .linear_map import Array

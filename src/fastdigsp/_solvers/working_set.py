@@ -7,7 +7,7 @@ this leaves unsolved goes on to `proximal_gradient`.
 import numpy as np
 
 from .._kernels import columns as kernels
-from .._kernels.jit import spread
+from .._kernels.pool import spread
 from .._kernels.step_control import duality_gap
 from .._progress import Progress
 from .column_store import ColumnStore

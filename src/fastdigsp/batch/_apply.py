@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._checks import as_count, check_flag, check_memory
 from .._progress import Progress
 from .._warnings import warn
-from ..filters._linear import LinearFilter, result_dtype
+from ..filters._linear import LinearFilter, result_dtype, run
 from ..graph._signals import check_output
 from . import _dask
 from ._budget import as_limit, chunk_width, window_bytes
@@ -30,15 +30,11 @@ def _spans(first: int, n_columns: int, width: int) -> list[slice]:
 
 def _is_finite(values: NDArray[Any]) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):  # a sum is quick, and needs no memory
-        return bool(np.isfinite(values.sum()) or np.isfinite(values).all())
+        return bool(np.isfinite(values.sum())) or all(np.isfinite(each).all() for each in values.T)
 
 
-def _warn_of_overflow(x: NDArray[Any], y: NDArray[Any]) -> bool:
-    """Returns whether there was none."""
-    if _is_finite(y) or not _is_finite(x):
-        return True
-    warn(f"The result overflows {y.dtype}; normalize the graph.", UserWarning)
-    return False
+def _warn_of_overflow(dtype: np.dtype[Any]) -> None:
+    warn(f"The result overflows {dtype}; normalize the graph.", UserWarning)
 
 
 def _in_this_process(
@@ -47,16 +43,20 @@ def _in_this_process(
 ) -> Iterator[tuple[int, NDArray[Any]]]:  # fmt: skip
     """Each result is overwritten by the next. With no filter, the source is the result."""
     width = spans[0].stop - spans[0].start if spans else 0
-    x, y = np.zeros((source.shape[0], width), dtype), np.empty((shape[0], width), dtype, order="F")
-    is_quiet = True
+    x, is_sound = np.zeros((source.shape[0], width), dtype), True
+    y = x if len(x) == shape[0] else np.empty((shape[0], width), dtype)
     for span in spans:
         count = span.stop - span.start
-        source.read(span, (y if H is None else x)[:, :count])
+        source.read(span, x[:, :count])
         if H is not None:
             used = max(count, _WIDE_BYTES // dtype.itemsize)
-            H.apply(x[:, :used], y[:, :used])
-            is_quiet = is_quiet and _warn_of_overflow(x[:, :count], y[:, :count])
+            x[:, count:used] = 0
+            run(H._plan(False, False), x[:, :used], y[:, :used])
         yield span.start, y[:, :count]
+        if H is not None and is_sound and not (is_sound := _is_finite(y[:, :count])):
+            source.read(span, x[:, :count])
+            if _is_finite(x[:, :count]):
+                _warn_of_overflow(dtype)
 
 
 def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], source: Source) -> Any:
@@ -89,14 +89,14 @@ def _in_memory(
     is_converted = x.dtype != out.dtype or not x.flags.aligned
     width = chunk_width(H, out.dtype, limit, 2 * len(x) * is_converted)
     spans = _spans(0, x.shape[1], min(width, max((1 << 25) // len(x), 64)))
-    is_quiet = True
     with Progress("filter", progress, total=x.shape[1]) as bar:
         for span in spans:
             # The last chunk reaches back, and so is as wide as the others if it would be narrow.
             first = max(min(span.start, span.stop - min(width, _WIDE_BYTES // out.itemsize)), 0)
             H.apply(x[:, first : span.stop], out[:, first : span.stop])
-            is_quiet = is_quiet and _warn_of_overflow(x[:, span], out[:, span])
             bar.step(count=span.stop - span.start)
+    if not _is_finite(out) and _is_finite(x):
+        _warn_of_overflow(out.dtype)
 
 
 def apply(
@@ -180,9 +180,10 @@ def apply(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(_dask.connected(scheduler))
         n_in_flight = 1 if client is None else _dask.count_slots(client) + 1
-        # A chunk that is sent also exists as a message.
-        n_copies = 2 if is_lazy else 1 if client is None else 2 * n_in_flight
-        width = chunk_width(H, dtype, limit, n_copies * sum(H.shape))
+        n_held = H.shape[1] + H.shape[0] * (H.shape[0] != H.shape[1])  # a square filter overwrites
+        if is_lazy or client is not None:  # a chunk that is sent also exists as a message
+            n_held = 2 * n_in_flight * sum(H.shape)
+        width = chunk_width(H, dtype, limit, n_held + H.shape[0] * is_file)
         if client is not None:
             width = min(width, max(source.n_columns // (2 * n_in_flight) // 8 * 8, 8))
         if is_file:

@@ -43,11 +43,11 @@ def chunk_width(H: LinearFilter, dtype: np.dtype[Any], limit: int | None, n_held
     def need(width: int) -> int:
         return width * n_held * dtype.itemsize + H._work_bytes(width * dtype.itemsize)
 
-    room = limit - 4 * window_bytes(limit) if limit else max(_DEFAULT, need(8))
+    room = limit - 3 * window_bytes(limit) if limit else max(_DEFAULT, need(8))
     if need(1) > room:
         raise MemoryError(
             f"memory_limit is {limit:,} bytes, but one signal at a time needs "
-            f"{-(-need(1) * 8 // 7) + 32:,}. Raise it."
+            f"{need(1) * 32 // 29 + 32:,}. Raise it."
         )
     width = 1
     while width < _WIDEST and need(2 * width) <= room:

@@ -15,11 +15,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.pool import spread
 from ..io._files import replacing
 from ._sinks import NpySink, Sink, ZarrSink
 from ._sources import is_zarr
 
 _VERSION = 1
+_TILE_BYTES = 1 << 18  # what is transposed while it is in cache
 
 
 def check_destination(
@@ -71,6 +73,7 @@ class Job:
             path.suffix.lower() == ".zarr",
         )
         self._saving: Future[None] | None = None
+        self._copy: NDArray[Any] | None = None
 
     def _recall(self) -> int:
         if not self._record.exists():
@@ -95,8 +98,10 @@ class Job:
             cause = f"it needs {missing:,} more bytes, and the disk has {free:,}"
             raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {cause}")
 
-    def _save(self, done: int) -> None:
+    def _save(self, first: int, values: NDArray[Any]) -> None:
+        self._sink.write(first, values)
         self._sink.flush()
+        done = first + values.shape[1]
         with replacing(self._record) as file:
             file.write(json.dumps({**self.identity, "done": done}).encode())
         self.done = done
@@ -107,10 +112,19 @@ class Job:
             saving.result()
 
     def write(self, first: int, values: NDArray[Any]) -> None:
-        """The disk catches up while the next columns are computed."""
+        """A copy goes to the disk while the next columns are computed."""
         self._settle()
-        self._sink.write(first, values)
-        self._saving = self._saver.submit(self._save, first + values.shape[1])
+        if self._copy is None:  # the first chunk is the widest
+            self._copy = np.empty(values.shape, values.dtype, "C" if self._is_zarr else "F")
+        copy, height = self._copy[:, : values.shape[1]], max(_TILE_BYTES // values[0].nbytes, 16)
+        tiles = [slice(top, top + height) for top in range(0, len(values), height)]
+
+        def fill(first: int) -> None:
+            for rows in tiles[first : first + 64]:
+                copy[rows] = values[rows]
+
+        spread(fill, range(0, len(tiles), 64))
+        self._saving = self._saver.submit(self._save, first, copy)
 
     def _publish(self) -> None:
         self._sink.finish()

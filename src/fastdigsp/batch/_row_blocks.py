@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._kernels import Assign, Load, Product, Step
+from .._kernels import Assign, Emit, Load, Plan, Product, Step, Term
 from .._kernels.threads import one_thread
-from ..filters import LinearFilter, shift_powers
+from ..filters import LinearFilter
 from ..graph import Digraph
 from ._dask import Parcel, with_columns
 from ._fingerprint import fingerprint
@@ -25,6 +25,8 @@ State: TypeAlias = dict[int, Array]
 #: Each operation: where it writes, and the input block to load or (coefficient, source) terms. A
 #: source is a panel, or ``-1 - k`` for the step's product k.
 Operations: TypeAlias = list[tuple[int, Any]]
+
+_STRIP = 1024  # rows that are summed while they are in cache
 
 
 class Block:
@@ -55,16 +57,28 @@ class Block:
         return {"_csr": self._csr}
 
     @cached_property
-    def _graph(self) -> Digraph:
-        return Digraph.from_shift(sp.csr_array(self._csr, shape=(self._csr[2].size - 1,) * 2))
+    def _plan(self) -> Plan:
+        stencil = Digraph.from_shift(sp.csr_array(self._csr, (self._csr[2].size - 1,) * 2))._stencil
+        return Plan(stencil, [[Load(0)], [Emit(0, [Term(1, Product(stencil, 0))])]])
 
     def times(self, own: Array, halos: list[Array]) -> Array:
+        rows = np.concatenate((own, *halos))
         with one_thread():
-            return shift_powers(self._graph, np.concatenate((own, *halos)), 2)[1, : len(own)]
+            self._plan.run(rows, rows)
+        return rows[: len(own)]
 
 
 def _rows_of(panel: int, state: State, rows: Parcel) -> Array:
     return state[panel][rows.value]
+
+
+def _combined(terms: list[tuple[Array, Array]]) -> Array:
+    total = terms[0][0] * terms[0][1]
+    for first in range(0, len(total), _STRIP):
+        rows = slice(first, first + _STRIP)
+        for scale, values in terms[1:]:
+            total[rows] += (scale[rows] if scale.ndim else scale) * values[rows]
+    return total
 
 
 def _advance(
@@ -77,8 +91,9 @@ def _advance(
         if isinstance(terms, int):
             state[target] = inputs[terms].astype(dtype, copy=False)
         else:
-            parts = (scale * (state[k] if k >= 0 else sums[-1 - k]) for scale, k in terms)
-            state[target] = sum(parts, np.zeros((), dtype))
+            state[target] = _combined(
+                [(scale, state[k] if k >= 0 else sums[-1 - k]) for scale, k in terms]
+            )
     return state
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import working_dtype
+from .._kernels import get_num_threads
+from .._kernels.pool import spread
 from ..filters import LinearFilter
 from ..graph._signals import as_signals, check_signal_shape
 from ..io._signals import map_npy
@@ -76,14 +78,18 @@ class NpySource(Source):
         is_by_column = whole.ndim == 2 and not whole.flags.c_contiguous
         length = n_rows if is_by_column else self.n_columns
         start = whole.offset + (columns.start * length * whole.itemsize if is_by_column else 0)
-        with self.path.open("rb") as file:
-            for span in self._spans(out.shape[is_by_column], length * whole.itemsize):
-                offset, shape = start + span.start * length * whole.itemsize, span.stop - span.start
-                lines = np.memmap(file, whole.dtype, "r", offset, (shape, length))
-                if is_by_column:
-                    out[:, span] = lines.T
-                else:
-                    out[span] = lines[:, columns]
+        path, line = self.path, length * whole.itemsize
+
+        def copy(span: slice) -> None:
+            shape = span.stop - span.start, length
+            with path.open("rb") as file:
+                lines = np.memmap(file, whole.dtype, "r", start + span.start * line, shape)
+            if is_by_column:
+                out[:, span] = lines.T
+            else:
+                out[span] = lines[:, columns]
+
+        spread(copy, self._spans(out.shape[is_by_column], line * get_num_threads()))
 
 
 def _open(path: Path, window: int) -> Source:

@@ -43,10 +43,9 @@ def write_archive(path: Path, header: dict[str, Any], arrays: Mapping[str, NDArr
                 np.lib.format.write_array(stream, array, version=(1, 0), allow_pickle=False)
 
 
-def _mapped(file: IO[bytes], member: zipfile.ZipInfo, skipped: int) -> NDArray[np.uint8]:
+def _data_offset(file: IO[bytes], member: zipfile.ZipInfo) -> int:
     file.seek(member.header_offset + 26)  # where ZIP has the lengths of the name and the extras
-    start = member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4))) + skipped
-    return np.asarray(np.memmap(file, np.uint8, "r", start, member.file_size - skipped))
+    return member.header_offset + 30 + int(sum(struct.unpack("<HH", file.read(4))))
 
 
 def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | None) -> NDArray[Any]:
@@ -61,13 +60,16 @@ def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | No
         raise ValueError(f"{member.filename} holds {dtype}, not numbers")
     if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
         raise ValueError(f"{member.filename} does not have the size that it declares")
-    size = member.file_size - stream.tell()
-    data = _mapped(file, member, stream.tell()) if file and size else np.empty(size, dtype=np.uint8)
-    for start in range(0, size, _CHUNK_BYTES):  # reading to the end checks the CRC
+    # The memory has its final type from the start, or SciPy would take it for a slice and copy it.
+    data = np.empty(math.prod(shape), dtype)
+    if file and data.size:
+        offset = _data_offset(file, member) + stream.tell()
+        data = np.asarray(np.memmap(file, dtype, "r", offset, data.size))
+    for start in range(0, data.nbytes, _CHUNK_BYTES):  # reading to the end checks the CRC
         chunk = stream.read(_CHUNK_BYTES)
         if not file:
-            data[start : start + _CHUNK_BYTES] = np.frombuffer(chunk, np.uint8)
-    array = data.view(dtype).reshape(shape, order="F" if is_fortran else "C")
+            data.view(np.uint8)[start : start + _CHUNK_BYTES] = np.frombuffer(chunk, np.uint8)
+    array = data.reshape(shape, order="F" if is_fortran else "C")
     return array.astype(dtype.newbyteorder("="), copy=False)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels.jit import spread
+from .._kernels.pool import spread
 from .._progress import Progress
 from .._solvers.conjugate_gradient import conjugate_gradient
 from .._solvers.linear_map import Array
