@@ -15,6 +15,7 @@ from fastdigsp._kernels import workspace
 from . import (
     compare_batches,
     compare_inverse,
+    compare_nonlinear,
     compare_pygsp,
     compare_topology,
     compare_transforms,
@@ -142,6 +143,9 @@ TABLES = {
     "stream": compare_batches.large_file,
     "workers": compare_batches.workers,
     "many": compare_batches.many_graphs,
+    "median": compare_nonlinear.neighbourhoods,
+    "layer": compare_nonlinear.layer,
+    "functions": compare_nonlinear.functions,
 }
 
 

@@ -2,12 +2,9 @@
 
 import argparse
 import importlib.util
-import multiprocessing
 import os
-import re
 import tempfile
 import warnings
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,24 +19,13 @@ from .tables import heading, milliseconds, row
 from .workloads import TAPS
 
 
-def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    """In a new process, so that its peak of memory is its own."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(function, arguments)
-
-
-def _resident(field: str = "VmHWM") -> int:
-    """Linux's count of this process's bytes in memory: their peak, or with VmRSS their number."""
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-
-
 def _filter_huge(path: Path, limit: str | None, mmap: bool) -> tuple[float, float, int, int]:
     graph = fd.load(path, mmap=mmap)
     x = np.random.default_rng(0).standard_normal((graph.n_nodes, 8), dtype=np.float32)
     H, S = fd.filters.Polynomial(graph, TAPS), graph.shift
     call = partial(fd.batch.apply, H, x, memory_limit=limit) if limit else partial(H.apply, x)
     first, (y, seconds) = measure.seconds(call), measure.timed(call)
-    peak, expected = _resident() - mmap * path.stat().st_size, TAPS[-1] * x[:, 7]
+    peak, expected = measure.resident() - mmap * path.stat().st_size, TAPS[-1] * x[:, 7]
     for tap in TAPS[-2::-1]:
         expected = S @ expected.astype(np.float32) + tap * x[:, 7]
     if np.abs(y[:, 7] - expected).max() > 1e-4 * np.abs(expected).max():
@@ -60,13 +46,13 @@ def huge_graph(_: argparse.Namespace) -> None:
         "Call", "First call, seconds", "Seconds", "Peak MB", "Over graph, input and output",
     )  # fmt: skip
     with tempfile.TemporaryDirectory() as folder:
-        _alone(_save_huge, path := Path(folder) / "graph.fdsp")
+        measure.alone(_save_huge, path := Path(folder) / "graph.fdsp")
         for name, *settings in [
             ("H @ x", None, False),
             ("batch.apply under 600 MB", "600MB", False),
             ("H @ x on a mapped graph, less the file's pages", None, True),
         ]:
-            first, seconds, peak, data = _alone(_filter_huge, path, *settings)
+            first, seconds, peak, data = measure.alone(_filter_huge, path, *settings)
             row(name, f"{first:.0f}", f"{seconds:.0f}", f"{peak / 1e6:,.0f}", f"{peak / data:.2f}")
 
 
@@ -74,9 +60,9 @@ def _filter_file(folder: Path, is_streamed: bool) -> tuple[float, int, int]:
     H = fd.filters.Polynomial(fd.load(folder / "graph.fdsp"), TAPS)
     H @ np.ones((H.shape[1], 4))
     if is_streamed:
-        before, paths = _resident("VmRSS"), (folder / "x.npy", folder / "y.npy")
+        before, paths = measure.resident("VmRSS"), (folder / "x.npy", folder / "y.npy")
         seconds = measure.seconds(partial(fd.batch.apply, H, *paths, memory_limit="512MB"))
-        return seconds, _resident() - before, _resident()
+        return seconds, measure.resident() - before, measure.resident()
     y, seconds = measure.timed(partial(H.apply, np.load(folder / "x.npy")))
     streamed = np.load(folder / "y.npy", mmap_mode="r")
     if any(not np.allclose(streamed[:, k], y[:, k], 0, 1e-11) for k in range(0, y.shape[1], 37)):
@@ -98,8 +84,8 @@ def large_file(options: argparse.Namespace) -> None:
                 folder / "graph.fdsp", fd.Digraph.from_shift(workloads.generated(kind, 250_000))
             )
             (folder / "y.npy").unlink(missing_ok=True)
-            seconds, added, peak = _alone(_filter_file, folder, True)
-            whole = _alone(_filter_file, folder, False)[0]
+            seconds, added, peak = measure.alone(_filter_file, folder, True)
+            whole = measure.alone(_filter_file, folder, False)[0]
             row(
                 kind, f"{seconds:.1f}", f"{whole:.1f}", f"**{whole / seconds:.0%}**",
                 f"{added / 1e6:.0f}", f"{peak / 1e6:.0f}",

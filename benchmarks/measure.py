@@ -1,10 +1,13 @@
 """Timing, and memory traffic beside the machine's bandwidth."""
 
+import multiprocessing
+import re
 import time
 import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -121,3 +124,14 @@ def cost(function: Callable[[], Any]) -> tuple[Any, float, float]:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return result, elapsed, peak / 1e6
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """In a new process, so that its peak of memory is its own."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def resident(field: str = "VmHWM") -> int:
+    """Linux's count of this process's bytes in memory: their peak, or with VmRSS their number."""
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])

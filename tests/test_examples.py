@@ -66,3 +66,9 @@ def test_kernels_predict_nonlinear_genes_better(run):
 def test_networks_are_ranked_better_than_by_chance(run, optional):
     optional("statsmodels")
     assert rows(run("networks"), "Invented +VAR")[0][0] > 0.8
+
+
+def test_authors_are_told_apart(run, optional):
+    optional("torch")
+    output = run("authorship", "--splits", "1")
+    assert max(rows(output, f"{name}, directed")[0][0] for name in ("ReLU", "median", "max")) < 20

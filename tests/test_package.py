@@ -50,22 +50,29 @@ def test_show_config(capsys):
     )
 
 
-def test_docstring_examples(tmp_path, monkeypatch, optional):
-    optional("matplotlib")
+@pytest.mark.parametrize("needs_torch", [False, True])
+def test_docstring_examples(tmp_path, monkeypatch, optional, needs_torch):
+    for name in ["torch"] if needs_torch else ["matplotlib", "pygsp"]:
+        optional(name)
     monkeypatch.chdir(tmp_path)
     names = {"np": np, "fd": fd, "Path": Path}
     results = [
         doctest.testmod(importlib.import_module(module.name), extraglobs=names, optionflags=FLAGS)
         for module in pkgutil.walk_packages(fd.__path__, "fastdigsp.")
         if not module.name.endswith(("_avx2", "_avx512"))
+        and module.name.startswith("fastdigsp.nn") == needs_torch
     ]
     assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > 30
+    assert sum(result.attempted for result in results) > 10
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_in_the_manual(page):
-    blocks = re.findall(r"```pycon\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+def test_examples_in_the_manual(page, tmp_path, monkeypatch, optional):
+    text = (ROOT / page).read_text("utf-8")
+    for name in re.findall(r">>> import (torch|pygsp|dask)", text):
+        optional(name)
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```pycon\n(.*?)```", text, re.DOTALL)
     test = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page, page, 0)
     result = doctest.DocTestRunner(optionflags=FLAGS).run(test)
     assert result.attempted > 0

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         interop,
         inverse,
         io,
+        nn,  # noqa: F401
         plot,
         sampling,
         stationary,
@@ -83,6 +84,6 @@ if not TYPE_CHECKING:  # a type checker would take any misspelt name for a lazy 
         if name in _HOMES:
             globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
             return globals()[name]
-        if name in __all__:
+        if name in __all__ or name == "nn":  # a star import must not need PyTorch
             return _import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

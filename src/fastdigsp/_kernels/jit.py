@@ -24,3 +24,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For a tiny function of arrays, whose call would cost more than its work."""
     return numba.njit(inline="always", error_model="numpy")(function)
+
+
+def reordering(function: Function) -> Function:
+    """For a sum that may be taken in any order, and so with vector instructions."""
+    return numba.njit(fastmath={"reassoc"}, error_model="numpy")(function)

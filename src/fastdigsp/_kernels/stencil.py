@@ -51,6 +51,7 @@ class Stencil:
         self.n_nodes = indptr.size - 1
         self._layouts: dict[bool, Layout] = {}
         self._tiles: WeakKeyDictionary[Layout, dict[np.dtype[Any], Tiles]] = WeakKeyDictionary()
+        self._arranged: dict[Layout, tuple[Tiles, NDArray[Any]]] = {}
         self._neighbours: dict[np.dtype[Any], Neighbours] = {}
 
     @cached_property
@@ -102,7 +103,8 @@ class Stencil:
             known.setdefault(dtype, self._make_tiles(layout, dtype))
         return known[dtype]
 
-    def _make_tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
+    def _arrange(self, layout: Layout) -> tuple[Tiles, NDArray[Any]]:
+        """The tiles without their values, and where each entry stands in the CSR arrays."""
         n_entries, order = self.indices.size, layout.order
         rank = None
         if order is not None:
@@ -132,15 +134,46 @@ class Stencil:
             _tiling.by_row(*matrix, starts, entries, origins, n_threads)
             if layout.lookahead:
                 fetches = _tiling.schedule_fetches(starts, entries, layout.lookahead)
+        return Tiles(starts, segments, fetches, entries, row_bits, []), origins
 
+    def _make_tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
+        (tiles, origins), n_entries = self._arrange(layout), self.indices.size
         planes: list[list[NDArray[Any]]] = [[] for _ in self.values]
         if self.uniform_value is None:
             for parts, values in zip(planes, self.values, strict=True):
                 check_range(values, dtype)
                 for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
                     parts.append(np.empty(n_entries, dtype=dtype))
-                    _tiling.take(part, origins, parts[-1], n_threads)
-        return Tiles(starts, segments, fetches, entries, row_bits, planes)
+                    _tiling.take(part, origins, parts[-1], threads_for(32 * n_entries))
+        return tiles._replace(planes=planes)
+
+    @cached_property
+    def numbered(self) -> Stencil:
+        """The same pattern, whose values are their own positions, for `Reweighted`."""
+        return Stencil(
+            self.indptr, self.indices, [np.arange(self.indices.size, dtype=self.indices.dtype)]
+        )
+
+
+class Reweighted(Stencil):
+    """New values on a pattern whose layouts and tiles are made only once.
+
+    `numbered` is that attribute of a stencil, or its transpose. `weights` are in the first's order.
+    """
+
+    def __init__(self, numbered: Stencil, weights: NDArray[Any]) -> None:
+        super().__init__(numbered.indptr, numbered.indices, [weights])
+        self._numbered, self.uniform_value = numbered, None
+
+    def layout(self, narrow: bool) -> Layout:
+        return self._numbered.layout(narrow)
+
+    def _arrange(self, layout: Layout) -> tuple[Tiles, NDArray[Any]]:
+        known = self._numbered._arranged
+        if layout not in known:
+            tiles, origins = self._numbered._arrange(layout)
+            known[layout] = tiles, self._numbered.values[0][origins]
+        return known[layout]
 
 
 def check_range(values: NDArray[Any], dtype: np.dtype[Any]) -> None:

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 LARGEST_KEPT = 1 << 29
 
 # Popping and appending are atomic, so threads need no lock, and a fork cannot inherit a held one.
-_spare: deque[NDArray[np.uint8]] = deque(maxlen=1)
+_spare: dict[str, deque[NDArray[np.uint8]]] = {"panels": deque(maxlen=1), "stack": deque(maxlen=1)}
 
 
-def borrow(n_bytes: int) -> NDArray[np.uint8]:
+def borrow(n_bytes: int, use: str = "panels") -> NDArray[np.uint8]:
     """At least `n_bytes` of uninitialised memory, for this caller alone."""
     try:
-        buffer = _spare.pop()
+        buffer = _spare[use].pop()
     except IndexError:
         pass
     else:
@@ -24,10 +24,11 @@ def borrow(n_bytes: int) -> NDArray[np.uint8]:
     return np.empty(n_bytes, dtype=np.uint8)
 
 
-def give_back(buffer: NDArray[np.uint8]) -> None:
+def give_back(buffer: NDArray[np.uint8], use: str = "panels") -> None:
     if buffer.size <= LARGEST_KEPT:
-        _spare.append(buffer)
+        _spare[use].append(buffer)
 
 
 def release() -> None:
-    _spare.clear()
+    for buffers in _spare.values():
+        buffers.clear()

@@ -137,6 +137,8 @@ def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, cou
     from dask.tokenize import tokenize
 
     n, plan = H.graph.n_nodes, H._plan(False, False)
+    if not isinstance(plan, Plan):
+        raise TypeError("row_blocks needs a filter with a fixed number of steps, not a Rational.")
     bounds = _bounds(plan.stencil.indptr, min(count, n))
     heights, n_inputs = tuple(np.diff(bounds).tolist()), H.shape[1] // n
     columns, count = with_columns(x, heights * n_inputs, width), len(heights)

@@ -1,16 +1,34 @@
-"""Linear filters on directed graphs. Each is a SciPy ``LinearOperator`` with an exact adjoint."""
+"""Filters on directed graphs. The linear ones are SciPy operators with exact adjoints."""
 
 from ._chebyshev import Chebyshev
+from ._design import Design, design, match
 from ._edge_variant import EdgeVariant, RecursiveEdgeVariant
+from ._functions import Evaluation, apply_function, heat
 from ._linear import LinearFilter
+from ._nonlinear import maximum, median, reduce, weighted_median
 from ._polynomial import NodeVariant, Polynomial, shift_powers
+from ._rational import Rational, pagerank
+from ._volterra import Volterra
 
 __all__ = [
     "Chebyshev",
+    "Design",
     "EdgeVariant",
+    "Evaluation",
     "LinearFilter",
     "NodeVariant",
     "Polynomial",
+    "Rational",
     "RecursiveEdgeVariant",
+    "Volterra",
+    "apply_function",
+    "design",
+    "heat",
+    "match",
+    "maximum",
+    "median",
+    "pagerank",
+    "reduce",
     "shift_powers",
+    "weighted_median",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from operator import attrgetter
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,7 +28,15 @@ def result_dtype(signal: np.dtype[Any], operator: np.dtype[Any]) -> np.dtype[Any
     return np.result_type(signal, np.complex64) if operator.kind == "c" else signal
 
 
-def run(plan: Plan, signals: NDArray[Any], out: NDArray[Any]) -> None:
+class Runner(Protocol):
+    """A `Plan`, or a solver that is run as one is."""
+
+    def run(self, x: NDArray[Any], out: NDArray[Any]) -> None: ...
+
+    def work_bytes(self, row_bytes: int) -> int: ...
+
+
+def run(plan: Runner, signals: NDArray[Any], out: NDArray[Any]) -> None:
     signals = signals.astype(out.dtype, copy=False)
     if signals.ndim == 1:
         signals, out = signals[:, None], out[:, None]
@@ -54,7 +62,7 @@ class LinearFilter(NodeOperator):
             "LinearFilter is a base class; use Polynomial or another of its subclasses."
         )
 
-    def _plan(self, transposed: bool, conjugate: bool) -> Plan:
+    def _plan(self, transposed: bool, conjugate: bool) -> Runner:
         key = transposed, conjugate and self.dtype.kind == "c"
         if key not in self._plans:
             stencil = self._graph._stencil.transposed if transposed else self._graph._stencil
@@ -113,7 +121,7 @@ class _Flipped(LinearFilter):
         super().__init__(original.graph, original.dtype, *(blocks[::-1] if transposed else blocks))
         self._original, self._transposed, self._conjugate = original, transposed, conjugate
 
-    def _plan(self, transposed: bool, conjugate: bool) -> Plan:
+    def _plan(self, transposed: bool, conjugate: bool) -> Runner:
         return self._original._plan(transposed ^ self._transposed, conjugate ^ self._conjugate)
 
     def _flipped(self, transposed: bool, conjugate: bool) -> LinearFilter:

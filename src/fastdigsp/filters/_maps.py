@@ -15,11 +15,11 @@ from .._solvers.column_store import ColumnStore
 from .._solvers.linear_map import Array, LinearMap
 from ..graph import Digraph
 from . import _recurrences
-from ._linear import LinearFilter
+from ._linear import LinearFilter, Runner
 from ._polynomial import Polynomial
 
 
-def _product(plan: Plan, n_rows: int) -> Callable[[Array], Array]:
+def _product(plan: Runner, n_rows: int) -> Callable[[Array], Array]:
     def multiply(x: Array) -> Array:
         out = np.empty((n_rows, x.shape[1]), dtype=x.dtype)
         plan.run(x, out)
@@ -28,7 +28,9 @@ def _product(plan: Plan, n_rows: int) -> Callable[[Array], Array]:
     return multiply
 
 
-def _from_plans(forward: Plan, adjoint: Plan, m: int, n: int, dtype: np.dtype[Any]) -> LinearMap:
+def _from_plans(
+    forward: Runner, adjoint: Runner, m: int, n: int, dtype: np.dtype[Any]
+) -> LinearMap:
     return LinearMap(_product(forward, m), _product(adjoint, n), (m, n), dtype)
 
 

@@ -1,0 +1,145 @@
+"""Arnoldi's process on a batch of vectors, and two uses of it: GMRES, and functions of a matrix."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import check_memory
+from .._progress import Progress
+
+Array: TypeAlias = NDArray[Any]
+
+_EXHAUSTED = 1e-13  # a product with no more than this share of something new adds nothing
+_RESTART = 20
+_WELL_CONDITIONED = 1e5
+
+
+class Arnoldi:
+    """For each row v of `start`, an orthonormal basis of v, A v, A² v and so on.
+
+    `product` maps rows to new rows. With `real`, complex vectors are combined by real numbers only.
+    Once a row's space is exhausted, its further vectors are zero.
+    """
+
+    def __init__(self, product: Callable[[Array], Array], start: Array, real: bool = False) -> None:
+        self._product, self._dtype = product, start.dtype
+        rows = np.ascontiguousarray(start)
+        rows = rows.view(float) if real else rows
+        self.norms, self.size = np.linalg.norm(rows, axis=1), 0
+        self._basis = np.empty((len(rows), 8, rows.shape[1]), dtype=rows.dtype)
+        self._basis[:, 0] = rows / np.where(self.norms > 0, self.norms, 1)[:, None]
+        self._hessenberg = np.zeros((len(rows), 8, 8), dtype=rows.dtype)
+        #: For each row, the number of its vectors that are not zero.
+        self.ranks = (self.norms > 0).astype(int)
+
+    @property
+    def hessenberg(self) -> Array:
+        """``A basis[k] = sum of hessenberg[j, k] basis[j]``, of shape (rows, size + 1, size)."""
+        return self._hessenberg[:, : self.size + 1, : self.size]
+
+    @property
+    def basis(self) -> Array:
+        return self._basis[:, : self.size + 1]
+
+    def combined(self, coefficients: Array) -> Array:
+        return (coefficients[:, None] @ self._basis[:, : coefficients.shape[1]])[:, 0]
+
+    def step(self) -> None:
+        k, (count, room, n) = self.size, self._basis.shape
+        if k + 2 > room:
+            check_memory(4.0 * self._basis.nbytes, f"A Krylov basis of {3 * room} vectors")
+            wider = np.empty((count, 3 * room, n), dtype=self._basis.dtype)
+            wider[:, :room] = self._basis
+            self._basis = wider
+            self._hessenberg = np.pad(self._hessenberg, ((0, 0), (0, 2 * room), (0, 2 * room)))
+        known = self.basis
+        new = np.ascontiguousarray(self._product(known[:, k].view(self._dtype))).view(known.dtype)
+        whole = left = np.linalg.norm(new, axis=1)
+        for _ in range(2):
+            parts = (known @ new.conj()[:, :, None])[:, :, 0].conj()
+            new -= self.combined(parts)
+            self._hessenberg[:, : k + 1, k] += parts
+            before, left = left, np.linalg.norm(new, axis=1)
+            if (left > 0.3 * before).all():  # so little has cancelled that one pass is accurate
+                break
+        is_new = left > _EXHAUSTED * whole
+        self._hessenberg[:, k + 1, k] = left * is_new
+        np.divide(new, np.where(is_new, left, np.inf)[:, None], out=self._basis[:, k + 1])
+        self.size, self.ranks = k + 1, self.ranks + is_new
+
+
+class Outcome(NamedTuple):
+    x: Array
+    errors: NDArray[np.float64]  # relative
+    n_iter: int
+
+
+def gmres(product: Callable[[Array], Array], b: Array, tol: float, max_iter: int) -> Outcome:
+    """Solve for each row of b, until its residual is `tol` times it or no longer falls."""
+    sizes = np.linalg.norm(b, axis=1)
+    x, residual, errors, n_iter = np.zeros_like(b), b, (sizes > 0).astype(float), 0
+    sizes[sizes == 0] = 1
+    while n_iter < max_iter and errors.max() > tol:
+        krylov = Arnoldi(product, residual)
+        while krylov.size < min(_RESTART, max_iter - n_iter):
+            krylov.step()
+            moves = np.linalg.pinv(krylov.hessenberg, 1e-14)[:, :, 0]
+            rest = (krylov.hessenberg @ moves[:, :, None])[:, :, 0] - np.eye(1, krylov.size + 1)
+            if (np.linalg.norm(rest, axis=1) * errors).max() <= tol / 2:
+                break
+        x += krylov.combined(moves * krylov.norms[:, None])
+        residual, n_iter = b - product(x), n_iter + krylov.size
+        errors, before = np.linalg.norm(residual, axis=1) / sizes, errors
+        if not (errors < 0.999 * before)[before > tol].any():
+            break
+    return Outcome(x, errors, n_iter)
+
+
+def through_eigenvalues(function: Callable[[Array], Array], matrix: Array) -> Array:
+    """The first column of a function of a small matrix, from the function's values alone.
+
+    A nearly defective matrix is first perturbed (Davies), both ways, so that the error is of second
+    order.
+    """
+    values, vectors = np.linalg.eig(matrix)
+    spectra = [(values, vectors)]
+    if not np.linalg.cond(vectors) < _WELL_CONDITIONED:
+        noise = np.random.default_rng(len(matrix)).standard_normal(matrix.shape)
+        noise *= 3e-6 * np.linalg.norm(matrix, 2) / np.linalg.norm(noise, 2)
+        spectra = [np.linalg.eig(matrix + noise), np.linalg.eig(matrix - noise)]
+    first = np.eye(len(matrix))[0]
+    columns = [
+        vectors @ (function(values.astype(complex)) * np.linalg.solve(vectors, first))
+        for values, vectors in spectra
+    ]
+    return np.mean(columns, axis=0)
+
+
+def function_times(
+    product: Callable[[Array], Array], first_column: Callable[[Array], Array], x: Array, tol: float,
+    max_iter: int, progress: Progress,
+) -> Outcome:  # fmt: skip
+    """f(A) on each row of x. The error is the change since the basis was a fifth shorter."""
+    krylov, errors = Arnoldi(product, x), np.where(x.any(axis=1), np.inf, 0)
+    coefficients, size = np.zeros((len(x), max_iter), dtype=complex), 0
+    while errors.max() > tol and size < max_iter:
+        size = min(size + max(size // 4, 4), max_iter)
+        while krylov.size < size:
+            krylov.step()
+            progress.step()
+        for row in np.flatnonzero(errors > tol):
+            rank = min(krylov.ranks[row], size)
+            with np.errstate(all="ignore"):
+                new = first_column(krylov.hessenberg[row, :rank, :rank])
+                change = np.linalg.norm(new - coefficients[row, :rank]) / np.linalg.norm(new)
+            errors[row] = 0 if krylov.ranks[row] <= size else change if change >= 0 else np.inf
+            coefficients[row, :rank] = new
+    coefficients = coefficients[:, :size] * krylov.norms[:, None]
+    if x.dtype.kind == "c":
+        return Outcome(krylov.combined(coefficients), errors, size)
+    result, imaginary = krylov.combined(coefficients.real.copy()), coefficients.imag.copy()
+    if (np.linalg.norm(imaginary, axis=1) > 1e-7 * np.linalg.norm(coefficients, axis=1)).any():
+        result = result + 1j * krylov.combined(imaginary)
+    return Outcome(result, errors, size)

@@ -1,0 +1,54 @@
+"""A polynomial filter in the basis that Arnoldi's process made for it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import Assign, Emit, Load, Product, Step, Term
+from ..graph import Digraph
+from ._linear import LinearFilter
+
+_ROUNDING = 1e-15  # beside the rest of its column, an entry this small is taken as zero
+
+
+class OrthogonalPolynomial(LinearFilter):
+    """``sum of weights[k] p_k(S)``, where p_0 = 1 and ``S p_k = sum of recurrence[j, k] p_j``."""
+
+    def __init__(self, graph: Digraph, weights: NDArray[Any], recurrence: NDArray[Any]) -> None:
+        super().__init__(graph, np.result_type(graph.dtype, weights, recurrence))
+        self._weights, self._recurrence = weights.copy(), recurrence.copy()
+
+    def monomial_taps(self) -> NDArray[Any]:
+        rows = np.eye(self._weights.size, dtype=self._recurrence.dtype)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for k, column in enumerate(self._recurrence.T):
+                rows[k + 1] = (np.roll(rows[k], 1) - column[: k + 1] @ rows[: k + 1]) / column[
+                    k + 1
+                ]
+            return self._weights @ rows + 0
+
+    def _steps(self, transposed: bool) -> list[Step]:
+        """The p_k go round a ring of panels as long as the recurrence, and the total follows it."""
+        stencil = self.graph._stencil.transposed if transposed else self.graph._stencil
+        sizes, weights = np.abs(self._recurrence), self._weights.tolist()
+        is_used = np.triu(sizes > _ROUNDING * sizes.max(axis=0, initial=0))
+        ring = 2 + int(np.diff(np.nonzero(is_used), axis=0).max(initial=0))
+        steps: list[Step] = []
+        for k, weight in enumerate(weights):
+            step: Step = [Load(0)]
+            if k:
+                column = (self._recurrence[:, k - 1] / -self._recurrence[k, k - 1]).tolist()
+                terms = [
+                    Term((1 / self._recurrence[k, k - 1]).item(), Product(stencil, (k - 1) % ring))
+                ]
+                terms += [
+                    Term(column[j], j % ring) for j in np.flatnonzero(is_used[:, k - 1]).tolist()
+                ]
+                step = [Assign(k % ring, terms)]
+            total = [Term(weight, k % ring)] + [Term(1, ring)] * (k > 0)
+            steps.append([*step, Emit(0, total) if k + 1 == len(weights) else Assign(ring, total)])
+        return steps
+
+    def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.graph, self._weights, self._recurrence), {}

@@ -1,0 +1,145 @@
+"""Filters that are polynomials of the shifted signals."""
+
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+from math import comb
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_real
+from .._warnings import IdentifiabilityWarning, warn
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import as_observations, double_dtype
+from ..graph._signals import as_signals
+from ._linear import result_dtype
+from ._polynomial import shift_powers
+
+_MOST_TERMS = 5000
+_BLOCK = 1 << 14  # values of each power that are multiplied while they are in cache
+
+
+def _product(powers: NDArray[Any], term: tuple[int, ...]) -> NDArray[Any]:
+    return powers[list(term)].prod(axis=0)
+
+
+class Volterra:
+    """The filter ``y = sum over (l, m, ...) of terms[l, m, ...] * S^l x * S^m x * ...``.
+
+    The products are node by node.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    terms : mapping from tuples of powers to coefficients
+        ``()`` is a constant, and ``(l,)`` the linear tap l.
+
+    Examples
+    --------
+    >>> fd.filters.Volterra(fd.graphs.path(3), {(0,): 1, (0, 1): 10}).apply([1, 2, 3])
+    array([ 1., 22., 63.])
+    """
+
+    def __init__(self, graph: GraphLike, terms: Mapping[tuple[int, ...], complex]) -> None:
+        if not isinstance(terms, Mapping) or not all(isinstance(key, tuple) for key in terms):
+            raise TypeError(
+                "terms must map tuples of powers to numbers, as in {(0,): 1, (0, 1): 2}."
+            )
+        coefficients = as_finite(list(terms.values()), "The coefficients of terms")
+        if coefficients.ndim != 1 or not terms:
+            raise ValueError("terms must have at least one term, and one number for each.")
+        self._graph, self._dtype = as_digraph(graph), coefficients.dtype
+        self._terms: dict[tuple[int, ...], complex] = {}
+        for key, value in zip(terms, coefficients.tolist(), strict=True):
+            term = tuple(sorted(as_count(power, "A power in terms", minimum=0) for power in key))
+            self._terms[term] = self._terms.get(term, 0) + value
+
+    @property
+    def graph(self) -> Digraph:
+        return self._graph
+
+    @property
+    def terms(self) -> dict[tuple[int, ...], complex]:
+        """A copy, with the powers of each term in ascending order."""
+        return dict(self._terms)
+
+    def apply(self, x: ArrayLike) -> NDArray[Any]:
+        """Filter an (N,) or (N, n_signals) array, in its precision."""
+        n_powers = 1 + max(max(term, default=0) for term in self._terms)
+        powers = shift_powers(self._graph, x, n_powers)
+        flat, result = (
+            powers.reshape(n_powers, -1),
+            np.zeros(powers.shape[1:], result_dtype(powers.dtype, self._dtype)),
+        )
+        for first in range(0, result.size, _BLOCK):
+            part = slice(first, first + _BLOCK)
+            for term, coefficient in self._terms.items():
+                result.reshape(-1)[part] += coefficient * _product(flat[:, part], term)
+        return result
+
+    __call__ = apply
+
+    @classmethod
+    def fit(
+        cls,
+        graph: GraphLike,
+        x: ArrayLike,
+        y: ArrayLike,
+        n_taps: int,
+        *,
+        degree: int = 2,
+        alpha: float = 0.0,
+        nodes: Any = None,
+    ) -> Self:
+        """The filter that minimises ``|y - filter(x)[nodes]|² + alpha |coefficients|²``.
+
+        Parameters
+        ----------
+        graph : Digraph or shift matrix
+        x : (N,) or (N, n_signals) array
+        y : (M,) or (M, n_signals) array
+        n_taps : int
+            The powers go from 0 to ``n_taps - 1``.
+        degree : int
+            The most factors in a term.
+        alpha : float
+        nodes : sequence of M positions, or a mask, optional
+        """
+        graph, alpha = as_digraph(graph), as_real(alpha, "alpha", 0)
+        n_taps, degree = as_count(n_taps, "n_taps"), as_count(degree, "degree")
+        if min(n_taps, degree) > 20 or comb(n_taps + degree, degree) > _MOST_TERMS:
+            raise ValueError(f"That makes over {_MOST_TERMS:,} terms. Lower n_taps or degree.")
+        inputs = as_finite(as_signals(x, graph), "x")
+        outputs, rows = as_observations(y, nodes, graph.n_nodes, graph)
+        if inputs.shape[1:] != outputs.shape[1:] or not outputs.size:
+            raise ValueError(
+                f"x and y must hold equally many signals, and some, but their shapes are "
+                f"{inputs.shape} and {outputs.shape}."
+            )
+        terms = [
+            t for k in range(degree + 1) for t in combinations_with_replacement(range(n_taps), k)
+        ]
+        powers = shift_powers(graph, inputs.astype(double_dtype(inputs.dtype)), n_taps)
+        flat = (powers if rows is None else powers[:, rows]).reshape(n_taps, -1)
+        # The triangular factor of the regressors beside y grows a block at a time.
+        factor = np.sqrt(alpha) * np.eye(len(terms), len(terms) + 1)
+        for first in range(0, outputs.size, _BLOCK):
+            part = slice(first, first + _BLOCK)
+            with np.errstate(over="ignore", invalid="ignore"):
+                block = np.array([*(_product(flat[:, part], t) for t in terms), outputs.flat[part]])
+            if not np.abs(block).max() < 1e150:
+                raise OverflowError(
+                    "The terms overflow. Scale the signals, or normalise the graph."
+                )
+            factor = np.asarray(np.linalg.qr(np.vstack((factor, block.T)), mode="r"))
+        norms = np.linalg.norm(factor[:, :-1], axis=0)
+        norms[norms == 0] = 1
+        solution, _, rank, _ = np.linalg.lstsq(factor[:, :-1] / norms, factor[:, -1], rcond=1e-11)
+        if rank < len(terms):
+            warn(
+                f"The data identify only {rank} of the {len(terms)} terms. Use fewer terms, more "
+                "signals, or a positive alpha.",
+                IdentifiabilityWarning,
+            )
+        return cls(graph, dict(zip(terms, (solution / norms).tolist(), strict=True)))

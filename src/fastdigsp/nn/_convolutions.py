@@ -1,0 +1,177 @@
+"""Banks of linear filters with learnt taps."""
+
+import torch
+from torch import Tensor
+from torch.nn import Module, Parameter
+
+from .._checks import as_count, check_flag
+from ..graph._digraph import Digraph, GraphLike
+from . import _tensors
+from ._fused import Convolution, mixed
+from ._shift import Shift
+from ._tensors import as_real_graph, check_input, nodes_first, shaped_like
+
+
+class _FilterBank(Module):
+    """Tap l mixes the features of one shifted signal by ``weight[l]``."""
+
+    bias: Parameter | None
+
+    def __init__(
+        self, graph: GraphLike, in_features: int, out_features: int, n_taps: int, bias: bool,
+        device: torch.device | str | None, dtype: torch.dtype | None,
+    ) -> None:  # fmt: skip
+        super().__init__()
+        check_flag(bias, "bias")
+        self._shift, self.n_taps = Shift(as_real_graph(graph)), as_count(n_taps, "n_taps")
+        self.in_features = as_count(in_features, "in_features")
+        self.out_features = as_count(out_features, "out_features")
+        shape = self.n_taps, self.in_features, self.out_features
+        self.weight = Parameter(torch.empty(shape, device=device, dtype=dtype))
+        self.register_parameter("bias", self._new(self.out_features) if bias else None)
+
+    def _new(self, *shape: int) -> Parameter:
+        return Parameter(self.weight.new_empty(shape))
+
+    @property
+    def graph(self) -> Digraph:
+        return self._shift.graph
+
+    def reset_parameters(self) -> None:
+        """Uniform within the reciprocal root of the inputs' number, as in ``torch.nn.Conv1d``."""
+        bound = (self.n_taps * self.in_features) ** -0.5
+        for parameter in self.weight, self.bias:
+            if parameter is not None:
+                torch.nn.init.uniform_(parameter, -bound, bound)
+
+    def _filtered(self, x: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (..., N, in_features) to (..., N, out_features)."""
+        check_input(x, self.graph.n_nodes, self.in_features, self.weight)
+        return shaped_like(self._filtered(nodes_first(x)), x)
+
+    def extra_repr(self) -> str:
+        return f"{self.graph}, {self.in_features}, {self.out_features}, n_taps={self.n_taps}"
+
+
+class GraphConv(_FilterBank):
+    """``y = sum over l of S^l x weight[l] + bias``.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        Normalise it, or the powers may grow without bound. It is not in the ``state_dict``.
+    in_features, out_features, n_taps : int
+    bias : bool
+    learn_edges : bool
+        Make the weights of S the parameter `edge_weights`, in the order of ``graph.edges()``.
+    device, dtype
+
+    Examples
+    --------
+    >>> import torch
+    >>> fd.nn.GraphConv(fd.graphs.cycle(10), 3, 8, n_taps=4)(torch.ones(5, 10, 3)).shape
+    torch.Size([5, 10, 8])
+    """
+
+    edge_weights: Parameter | None
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        in_features: int,
+        out_features: int,
+        n_taps: int,
+        *,
+        bias: bool = True,
+        learn_edges: bool = False,
+        device: torch.device | str | None = None,
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__(graph, in_features, out_features, n_taps, bias, device, dtype)
+        check_flag(learn_edges, "learn_edges")
+        self.register_parameter(
+            "edge_weights", self._new(self.graph.n_edges) if learn_edges else None
+        )
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        super().reset_parameters()
+        if self.edge_weights is not None:
+            with torch.no_grad():
+                self.edge_weights.copy_(torch.tensor(self.graph.shift.data))
+
+    def _filtered(self, x: Tensor) -> Tensor:
+        is_plain = self.edge_weights is None and x.numel() and x.element_size() >= 4
+        if is_plain and _tensors.is_native(x) and not torch.is_autocast_enabled("cpu"):
+            return Convolution.apply(self._shift, x, self.weight, self.bias)
+        return mixed(self._shift.powers(x, self.n_taps, self.edge_weights), self.weight, self.bias)
+
+
+class NodeVariantConv(_FilterBank):
+    """``y = sum over l of diag(node_taps[l]) S^l x weight[l] + bias``.
+
+    `node_taps` is (n_taps, N), and starts at 1. The arguments are as for `GraphConv`.
+    """
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        in_features: int,
+        out_features: int,
+        n_taps: int,
+        *,
+        bias: bool = True,
+        device: torch.device | str | None = None,
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__(graph, in_features, out_features, n_taps, bias, device, dtype)
+        self.node_taps = self._new(self.n_taps, self.graph.n_nodes)
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        super().reset_parameters()
+        torch.nn.init.ones_(self.node_taps)
+
+    def _filtered(self, x: Tensor) -> Tensor:
+        stack = self.node_taps[..., None, None] * self._shift.powers(x, self.n_taps)
+        return mixed(stack, self.weight, self.bias)
+
+
+class EdgeVariantConv(_FilterBank):
+    """``y = diag(self_taps) x weight[0] + sum over l of (H_l ∘ S) S^(l-1) x weight[l] + bias``.
+
+    `self_taps` is (N,), and `edge_taps` holds the H_l as for `fd.filters.EdgeVariant`. Both start
+    at 1. The arguments are as for `GraphConv`.
+    """
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        in_features: int,
+        out_features: int,
+        n_taps: int,
+        *,
+        bias: bool = True,
+        device: torch.device | str | None = None,
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__(graph, in_features, out_features, n_taps, bias, device, dtype)
+        self.self_taps = self._new(self.graph.n_nodes)
+        self.edge_taps = self._new(self.n_taps - 1, self.graph.n_edges)
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        super().reset_parameters()
+        torch.nn.init.ones_(self.self_taps)
+        torch.nn.init.ones_(self.edge_taps)
+
+    def _filtered(self, x: Tensor) -> Tensor:
+        shift, stack = self._shift, [self.self_taps[:, None, None] * x]
+        for taps, power in zip(
+            self.edge_taps, shift.powers(x, max(self.n_taps - 1, 1)), strict=False
+        ):
+            stack.append(shift.times(power, taps * shift.weights(taps)))
+        return mixed(torch.stack(stack), self.weight, self.bias)

@@ -1,0 +1,96 @@
+"""A layer with learnt gains at each frequency."""
+
+from typing import Any
+
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn import Module, Parameter
+
+from .._checks import as_count, check_flag
+from ..gft import Basis
+from ._tensors import Constants, check_input
+
+
+class SpectralConv(Module):
+    """Transforms x, mixes its features by ``weight[k]`` at frequency k, and transforms back.
+
+    On a complex basis the gains are ``weight + 1j * weight_imag``, and the result is the real part.
+
+    Parameters
+    ----------
+    basis : fd.gft.Basis
+        Full or partial. It is not in the ``state_dict``.
+    in_features, out_features : int
+    bias : bool
+    device, dtype
+
+    Examples
+    --------
+    >>> import torch
+    >>> layer = fd.nn.SpectralConv(fd.gft.magnetic(fd.graphs.cycle(10), k=4), 3, 8)
+    >>> layer(torch.ones(10, 3)).shape
+    torch.Size([10, 8])
+    """
+
+    weight_imag: Parameter | None
+    bias: Parameter | None
+
+    def __init__(
+        self,
+        basis: Basis,
+        in_features: int,
+        out_features: int,
+        *,
+        bias: bool = True,
+        device: torch.device | str | None = None,
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__()
+        if not isinstance(basis, Basis):
+            raise TypeError(f"basis must come from fd.gft, but it is a {type(basis).__name__}.")
+        check_flag(bias, "bias")
+        self.basis, self._constants = basis, Constants()
+        self.in_features = as_count(in_features, "in_features")
+        self.out_features = as_count(out_features, "out_features")
+        shape = basis.frequencies.size, self.in_features, self.out_features
+        self.weight = Parameter(torch.empty(shape, device=device, dtype=dtype))
+        is_complex = basis.vectors.dtype.kind == "c"
+        self.register_parameter(
+            "weight_imag", Parameter(self.weight.new_empty(shape)) if is_complex else None
+        )
+        self.register_parameter(
+            "bias", Parameter(self.weight.new_empty(shape[2])) if bias else None
+        )
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        for parameter in self.parameters():
+            torch.nn.init.uniform_(parameter, -(self.in_features**-0.5), self.in_features**-0.5)
+
+    def _matrix(self, name: str, part: str) -> Tensor:
+        def make() -> NDArray[Any]:
+            vectors, dual = self.basis.vectors, self.basis._dual
+            whole = vectors if name == "inverse" else vectors.conj().T if dual is None else dual
+            return getattr(whole, part)
+
+        return self._constants.get((name, part), self.weight, make)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (..., N, in_features) to (..., N, out_features)."""
+        check_input(x, self.basis.graph.n_nodes, self.in_features, self.weight)
+
+        def scaled(coefficients: Tensor, gains: Tensor) -> Tensor:
+            return torch.einsum("...ki,kio->...ko", coefficients, gains)
+
+        real = self._matrix("forward", "real") @ x
+        if self.weight_imag is None:
+            y = self._matrix("inverse", "real") @ scaled(real, self.weight)
+        else:
+            imag, a, b = self._matrix("forward", "imag") @ x, self.weight, self.weight_imag
+            y = self._matrix("inverse", "real") @ (scaled(real, a) - scaled(imag, b))
+            y = y - self._matrix("inverse", "imag") @ (scaled(real, b) + scaled(imag, a))
+        return (y if self.bias is None else y + self.bias).contiguous()
+
+    def extra_repr(self) -> str:
+        return f"{self.basis}, {self.in_features}, {self.out_features}"
