@@ -17,16 +17,15 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 import fastdigsp as fd
 
 TARGET = "EBronte_Wuthering.txt.gz"
 WINDOW, EXCERPT = 10, 1000  # words
 BLOCK = 5 * EXCERPT  # a block is wholly for training or wholly for testing
-EXCERPTS_PER_BLOCK = 30
-FEATURES, TAPS, EPOCHS, BATCH = 8, 3, 8, 32
+EXCERPTS_PER_BLOCK = 120
+SOFTNESS = 1  # counts added to each word's deviation before dividing by it
+FEATURES, TAPS, EPOCHS, BATCH = 8, 3, 2, 32
 
 Array = NDArray[Any]
 
@@ -90,6 +89,12 @@ def excerpts_of(
     return words, np.repeat([1, 0], len(words) // 2)
 
 
+def scaled(train: Any, test: Any) -> list[tuple[Array, Array]]:
+    """Unit variance would magnify the rare words, whose counts are mostly chance."""
+    mean, scale = train[0].mean(axis=0), train[0].std(axis=0) + SOFTNESS
+    return [((signals - mean) / scale, labels) for signals, labels in (train, test)]
+
+
 def network_error(graph: fd.Digraph, activation: str, train: Any, test: Any) -> float:
     """One convolution, the activation, and a linear reading of all nodes."""
     layer = {"median": fd.nn.LocalMedian, "max": fd.nn.LocalMax}.get(activation)
@@ -100,9 +105,8 @@ def network_error(graph: fd.Digraph, activation: str, train: Any, test: Any) -> 
         torch.nn.Dropout(0.5),
         torch.nn.Linear(graph.n_nodes * FEATURES, 2),
     )
-    scaler = StandardScaler().fit(train[0])
     (x, y), (test_x, test_y) = (
-        (torch.tensor(scaler.transform(signals)).float()[..., None], torch.tensor(labels))
+        (torch.tensor(signals).float()[..., None], torch.tensor(labels))
         for signals, labels in (train, test)
     )
     optimizer = torch.optim.Adam(network.parameters(), 1e-3, weight_decay=1e-2)
@@ -124,9 +128,8 @@ def one_split(corpus: Corpus, seed: int) -> dict[str, float]:
         drawn = (
             excerpts_of(*blocks, overlapping, rng) for blocks in zip(hers, others, strict=True)
         )
-        train, test = ((counts(words, corpus.n_words), labels) for words, labels in drawn)
-        model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
-        errors[name] = 1 - model.fit(*train).score(*test)
+        train, test = scaled(*((counts(words, corpus.n_words), labels) for words, labels in drawn))
+        errors[name] = 1 - LogisticRegression(C=0.05).fit(*train).score(*test)
     directed = adjacency_network(hers[0], corpus.n_words)
     symmetrized = fd.Digraph.from_shift((directed.shift + directed.adjacency) / 2)
     for activation in "ReLU", "median", "max":

@@ -276,3 +276,19 @@ def test_a_mapped_graph_is_the_same_and_outlasts_its_file():
     Path("bad.fdsp").write_bytes(data)
     with pytest.raises(ValueError, match="damaged"):
         fd.load("bad.fdsp", mmap=True)
+
+
+def test_other_values_under_the_same_name_and_time_are_refused(writes):
+    writes.fails_at, state = 16, os.stat("x.npy")
+    with pytest.raises(KeyboardInterrupt):
+        fd.batch.apply(H, "x.npy", "y.npy", memory_limit=LIMIT)
+    np.save("x.npy", -X)
+    os.utime("x.npy", ns=(state.st_atime_ns, state.st_mtime_ns))
+    with pytest.raises(ValueError, match="has another input"):
+        fd.batch.apply(H, "x.npy", "y.npy")
+
+
+def test_a_file_is_not_filtered_into_a_map_of_itself():
+    for source in "x.npy", np.load("x.npy", mmap_mode="r"):
+        with pytest.raises(ValueError, match="map of the input"):
+            fd.batch.apply(H, source, np.load("x.npy", mmap_mode="r+"))

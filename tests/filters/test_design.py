@@ -207,3 +207,32 @@ def test_heat_is_within_its_estimate_of_the_error(rng, time, tol):
 def test_bad_input_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e5, 1e12])
+@pytest.mark.parametrize("poles", [[0.95, 0.95], [0.9j, -0.9j, 0.5]])
+def test_rational_filters_with_close_poles_at_any_scale(rng, scale, poles):
+    C, x, taps = fd.graphs.cycle(200).shift, rng.standard_normal(200), np.poly(poles)
+    H = Rational(scale * C, [1], taps / scale ** np.arange(taps.size))
+    assert error(H @ x, np.fft.ifft(np.fft.fft(x) / np.fft.fft(taps, 200)).real) < 1e-7
+
+
+def test_heat_reaches_its_steady_state():
+    graph, x = fd.graphs.erdos_renyi(200, 0.03), np.eye(200)[0]
+    expected = scipy.linalg.expm(-1000 * graph.laplacian("out").shift.toarray()) @ x
+    assert error(heat(graph, x, 1000).y, expected) < 1e-7
+
+
+def test_a_gap_in_the_series_is_not_taken_for_its_end():
+    x = np.eye(200)[0]
+    result = apply_function(fd.graphs.cycle(200), lambda z: 1 + z**10, x)
+    np.testing.assert_allclose(result.y, x + np.roll(x, 10), atol=1e-7)
+
+
+def test_what_values_cannot_tell_on_an_acyclic_graph_is_reported():
+    path, x = fd.graphs.path(30), np.eye(30)[0]
+    expected = np.cumprod(np.r_[1, 100 / np.arange(1, 30)])
+    assert error(apply_function(100 * path.shift, np.exp, x).y, expected) < 1e-7
+    with pytest.warns(fd.ConvergenceWarning, match="on_matrices=True"):
+        result = apply_function(path, lambda z: 1 / (1 - 2 * z), x)
+    assert not result.converged

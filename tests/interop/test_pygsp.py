@@ -215,11 +215,13 @@ def test_a_script_runs_unchanged(tmp_path):
     (tmp_path / "script.py").write_text(
         "import sys, neighbour\nfrom pygsp.filters import cheby_op\n"
         "print(__name__, sys.argv[1:], hasattr(cheby_op, '__wrapped__'), 'numba' in sys.modules)\n"
+        "import atexit, os, pickle\nclass Mine: pass\nassert os.path.isabs(__file__)\n"
+        "atexit.register(lambda: print(len(pickle.dumps(Mine())) > 0))\n"
         "sys.exit(neighbour.STATUS)"
     )
     command = [sys.executable, "-m", "fastdigsp", "run", tmp_path / "script.py", "--taps", "-h"]
     result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stdout) == (3, "__main__ ['--taps', '-h'] True False\n")
+    assert (result.returncode, result.stdout) == (3, "__main__ ['--taps', '-h'] True False\nTrue\n")
 
 
 def test_pygsps_own_tests_end_the_same(tmp_path):

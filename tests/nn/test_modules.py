@@ -2,6 +2,7 @@
 
 import copy
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -131,6 +132,8 @@ def test_bad_input_is_named(module):
         module(torch.ones(2, N, dtype=torch.float64))
     with pytest.raises(TypeError, match=r"float32 on cpu, but the module is torch\.float64"):
         module(torch.ones(N, 2))
+    with warnings.catch_warnings(action="ignore"), pytest.raises(RuntimeError, match="traced"):
+        torch.jit.trace(module, torch.ones(N, 2, dtype=torch.float64))
 
 
 def test_nan_spreads_through_activations(path):

@@ -135,3 +135,11 @@ def test_wrong_taps_directions_and_graphs_are_found():
     )
     assert [goodness_of_fit(each, x, n_draws=99).pvalue for each in wrong] == [0.01] * 4
     assert goodness_of_fit(fit(GRAPH, x, 3), x, n_draws=99).pvalue > 0.05
+
+
+def test_the_likelihood_crosses_singular_filters():
+    graph = fd.graphs.erdos_renyi(60, 0.07).normalized("in")
+    x = Process(graph, [0.05, 1, 0.5]).sample(200, seed=1)
+    np.testing.assert_allclose(
+        fit(graph, x, 3, method="likelihood").taps, [0.05, 1, 0.5], atol=0.03
+    )

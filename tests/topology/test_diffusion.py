@@ -2,6 +2,7 @@
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -92,3 +93,19 @@ def test_bad_covariances_are_named():
     covariances[2, 0, 1] += 1
     with pytest.raises(ValueError, match=r"input_covariances\[2\] is not symmetric"):
         Diffusion().fit(X, covariances)
+
+
+def test_blocks_of_covariances_leave_a_sign_open(rng):
+    H, roots = dense_filter(random_network(6, 2)), rng.standard_normal((4, 6, 12))
+    inputs = roots @ roots.swapaxes(1, 2) * np.kron(np.eye(2), np.ones((3, 3)))
+    with pytest.warns(fd.IdentifiabilityWarning, match="block-diagonal"):
+        diffusion_filter(H @ inputs @ H.T, inputs)
+
+
+def test_labelled_covariances_are_matched_by_label():
+    (X, covariances), names = simulate_diffusion(random_network(5, 1), TAPS, 5000), list("abcde")
+    runs = [pd.DataFrame(run, columns=names) for run in X]
+    tables = [pd.DataFrame(each, names, names).iloc[::-1, ::-1] for each in covariances]
+    np.testing.assert_allclose(
+        Diffusion().fit(runs, tables).filter_, Diffusion().fit(X, covariances).filter_, atol=1e-6
+    )

@@ -131,3 +131,4 @@ def test_metrics_by_counting():
     assert edge_metrics(truth, estimate, threshold=1).precision == 1
     assert edge_metrics(truth, estimate, self_loops=True).precision == pytest.approx(1 / 3)
     assert edge_metrics(truth, truth.T).f1 == 0
+    assert edge_metrics(truth, estimate, scores=truth - 1).auroc == 1

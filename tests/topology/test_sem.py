@@ -89,6 +89,21 @@ def test_the_default_does_not_depend_on_units(rng):
     np.testing.assert_allclose(scaled * units / units[:, None], SEM().fit(X, U).shift_, atol=1e-7)
 
 
+@pytest.mark.parametrize("weights", [[1, 0, 1], [0, 1, 1], [1, 1, 0]])
+def test_a_node_without_an_input_keeps_its_edges(weights):
+    S = np.diag([0.8, 0.8], -1)
+    model = SEM().fit(*simulate_sem(S, 20_000, input_weights=weights))
+    np.testing.assert_allclose(model.shift_, S, atol=0.03)
+    np.testing.assert_allclose(model.input_weights_, weights, atol=0.03)
+
+
+def test_a_deep_acyclic_graph_with_strong_edges(rng):
+    S = np.zeros((100, 100))
+    for j in range(3, 100):
+        S[j, rng.choice(j, 3, replace=False)] = rng.uniform(0.5, 1.5, 3) * rng.choice([-1, 1], 3)
+    assert edge_metrics(S, SEM().fit(*simulate_sem(S, 2000))).f1 > 0.9
+
+
 def test_direction_needs_an_input_at_one_end():
     graph = fd.Digraph.from_edges(list("ab"), list("bc"), 0.8)
     X, U = simulate_sem(graph, 3000, input_weights=[1, 0, 0])

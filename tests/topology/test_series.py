@@ -174,3 +174,20 @@ def test_dream4_is_ranked_better_than_by_a_plain_lasso(data):
         runs = [table[first : first + 21] for first in range(0, 210, 21)]
         areas.append(edge_metrics(truth, VAR(1, penalize_self=False).fit(runs))[3:])
     assert (np.mean(areas, axis=0) > [0.67, 0.15]).all()
+
+
+@pytest.mark.parametrize("n_samples", [10, 20])
+def test_a_little_noise_has_few_edges(rng, n_samples):
+    assert VAR(1).fit(rng.standard_normal((n_samples, 50))).graph_.n_edges <= 6
+
+
+def test_short_runs_limit_the_order():
+    assert VAR("auto").fit(planted(9, 800, [0, 1])[2].reshape(100, 8, 9)).order_ == 2
+
+
+def test_a_causal_graph_process_with_unequal_noise():
+    graph = random_network(50, 3)
+    X = simulate_cgp(graph, TAPS[:2, :3], 2000, noise=np.geomspace(1, 100, 50))
+    model = CGP(2).fit(X)
+    assert edge_metrics(graph, model).f1 > 0.85
+    np.testing.assert_allclose(model.taps_, TAPS[:2, :3], atol=0.03)

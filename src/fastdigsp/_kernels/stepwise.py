@@ -1,4 +1,4 @@
-"""Picks a sparse regression by an information criterion, from the supports on a lasso path."""
+"""Picks a sparse regression by an information criterion, from a lasso path and single steps."""
 
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ Criterion: TypeAlias = tuple[float, float, float, bool]
 
 _RATIOS = 0.75, 0.97  # the range of the step from one alpha of the path to the next
 _MOST_ALPHAS = 100
+_N_INVITED = 3
 _EXACT = 1e-12  # an error below this share of the variance is rounding in the Gram matrix
 
 
@@ -77,6 +78,8 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
     while True:
         error, charges = max(table[size, size], floor), 0.0
         most_saved, start, stop, k = 0.0, 0, 0, 0
+        # As in the corrected AIC, since a support near the number of samples fits anything.
+        crowding = n_samples / max(n_samples - is_in.sum() - 2, 0.5)
         while k < size:
             first, group, count = k, columns[k] // d, 0
             while k < size and columns[k] // d == group:
@@ -85,7 +88,7 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
             if not count:
                 continue
             is_free = weights[group] == 0
-            charge = count * column_charge + (0.0 if is_free else group_charge)
+            charge = crowding * (count * column_charge + (0.0 if is_free else group_charge))
             charges += charge
             if not is_free:
                 without = max(_error_without(table, members[:count], small), floor)
@@ -98,7 +101,7 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
                     saved = 1e9 - table[j, size] / np.sqrt(table[j, j] * error)
                 elif is_divisible and count > 1:
                     rise = table[j, size] ** 2 / table[j, j]
-                    saved = column_charge - n_samples * np.log1p(rise / error)
+                    saved = crowding * column_charge - n_samples * np.log1p(rise / error)
                 if saved > most_saved:
                     most_saved, start, stop = saved, j, j + 1
         if start == stop:
@@ -128,6 +131,44 @@ def _next_alpha(shared: Shared, weights: Array, b: Array, slope: Array, alpha: f
     while lower < _RATIOS[1] ** 2 * alpha and (pulls > lower).sum() > max(n_active, 6):
         lower /= _RATIOS[1]
     return lower
+
+
+@kernel
+def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: Array) -> bool:
+    """Mark in b the groups that would most lower the error of its least-squares fit, if any would.
+
+    The lasso misses a feature that those already chosen nearly imitate, since its slope is small.
+    """
+    gram, own, weights = shared[0], target[1], target[2]
+    d, columns, fresh = b.size // weights.size, np.flatnonzero(b), np.empty(b.size)
+    factor = np.empty((columns.size, b.size))  # the rows of a Cholesky factor, at every feature
+    for c in range(b.size):
+        fresh[c] = gram[c, c] - own[c] ** 2
+    for a in range(columns.size):
+        j, row = columns[a], factor[a]
+        scale, shared_part = 1 / np.sqrt(max(fresh[j], 1e-300)), own[j]
+        for c in range(b.size):
+            row[c] = gram[j, c] - shared_part * own[c]
+        for k in range(a):
+            overlap = factor[k, j]
+            for c in range(b.size):
+                row[c] -= overlap * factor[k, c]
+        for c in range(b.size):
+            row[c] *= scale
+            fresh[c] -= row[c] ** 2
+    gains = np.zeros(weights.size)
+    for c in range(b.size):
+        is_open = b[c] == 0 and weights[c // d] < np.inf and (slope[c] > 0 or not shared[3])
+        if is_open and fresh[c] > 1e-10 * shared[2][c // d, -1]:
+            gains[c // d] += slope[c] ** 2 / fresh[c]
+    for count in range(_N_INVITED):
+        g = gains.argmax()
+        if not gains[g] > least_gain:
+            return count > 0
+        gains[g] = 0
+        for c in range(g * d, (g + 1) * d):
+            b[c] = 1
+    return True
 
 
 @kernel
@@ -161,4 +202,19 @@ def choose(
                     best[k] = trial[k]
         if error <= _EXACT * variance:
             break
+    for _ in range(_MOST_ALPHAS):
+        error = update_slope(gram, target, best, slope)
+        least_gain = (
+            max(error, _EXACT * variance) * (criterion[1] + criterion[2]) / criterion[0] / 2
+        )
+        for k in range(b.size):
+            b[k] = best[k]
+        if not _invite(shared, target, least_gain, b, slope):
+            break
+        score = refit(shared, target, criterion, b, trial)
+        if not score < least - 1e-6:
+            break
+        least = score
+        for k in range(b.size):
+            best[k] = trial[k]
     return best_alpha, update_slope(gram, target, best, slope), least, n_sweeps

@@ -12,7 +12,7 @@ from .._progress import Progress
 Array: TypeAlias = NDArray[Any]
 
 _EXHAUSTED = 1e-13  # a product with no more than this share of something new adds nothing
-_RESTART = 20
+_RESTARTS = 20, 80  # the second is for when the first stalls
 _WELL_CONDITIONED = 1e5
 
 
@@ -62,7 +62,7 @@ class Arnoldi:
             new -= self.combined(parts)
             self._hessenberg[:, : k + 1, k] += parts
             before, left = left, np.linalg.norm(new, axis=1)
-            if (left > 0.3 * before).all():  # so little has cancelled that one pass is accurate
+            if (left > 0.71 * before).all():  # so little has cancelled that one pass is accurate
                 break
         is_new = left > _EXHAUSTED * whole
         self._hessenberg[:, k + 1, k] = left * is_new
@@ -81,9 +81,10 @@ def gmres(product: Callable[[Array], Array], b: Array, tol: float, max_iter: int
     sizes = np.linalg.norm(b, axis=1)
     x, residual, errors, n_iter = np.zeros_like(b), b, (sizes > 0).astype(float), 0
     sizes[sizes == 0] = 1
+    restart = _RESTARTS[0]
     while n_iter < max_iter and errors.max() > tol:
         krylov = Arnoldi(product, residual)
-        while krylov.size < min(_RESTART, max_iter - n_iter):
+        while krylov.size < min(restart, max_iter - n_iter):
             krylov.step()
             moves = np.linalg.pinv(krylov.hessenberg, 1e-14)[:, :, 0]
             rest = (krylov.hessenberg @ moves[:, :, None])[:, :, 0] - np.eye(1, krylov.size + 1)
@@ -93,49 +94,80 @@ def gmres(product: Callable[[Array], Array], b: Array, tol: float, max_iter: int
         residual, n_iter = b - product(x), n_iter + krylov.size
         errors, before = np.linalg.norm(residual, axis=1) / sizes, errors
         if not (errors < 0.999 * before)[before > tol].any():
-            break
+            if restart == _RESTARTS[1] or errors.max() < 1e-10:
+                break
+            restart = _RESTARTS[1]
     return Outcome(x, errors, n_iter)
 
 
-def through_eigenvalues(function: Callable[[Array], Array], matrix: Array) -> Array:
-    """The first column of a function of a small matrix, from the function's values alone.
+def through_eigenvalues(function: Callable[[Array], Array], matrix: Array) -> tuple[Array, float]:
+    """The first column of a function of a small matrix, from its values alone; and the doubt in it.
 
     A nearly defective matrix is first perturbed (Davies), both ways, so that the error is of second
-    order.
+    order. The doubt is the relative difference between two sizes of perturbation.
     """
+
+    def column(values: Array, vectors: Array) -> Array:
+        parts = np.linalg.solve(vectors, np.eye(len(matrix))[0])
+        return vectors @ (function(values.astype(complex)) * parts)
+
     values, vectors = np.linalg.eig(matrix)
-    spectra = [(values, vectors)]
-    if not np.linalg.cond(vectors) < _WELL_CONDITIONED:
-        noise = np.random.default_rng(len(matrix)).standard_normal(matrix.shape)
-        noise *= 3e-6 * np.linalg.norm(matrix, 2) / np.linalg.norm(noise, 2)
-        spectra = [np.linalg.eig(matrix + noise), np.linalg.eig(matrix - noise)]
-    first = np.eye(len(matrix))[0]
-    columns = [
-        vectors @ (function(values.astype(complex)) * np.linalg.solve(vectors, first))
-        for values, vectors in spectra
-    ]
-    return np.mean(columns, axis=0)
+    if np.linalg.cond(vectors) < _WELL_CONDITIONED:
+        return column(values, vectors), 0.0
+    noise = np.random.default_rng(len(matrix)).standard_normal(matrix.shape)
+    noise *= np.linalg.norm(matrix, 2) / np.linalg.norm(noise, 2)
+    best, doubt, last = np.zeros(len(matrix)), np.inf, None
+    for size in 1e-5, 2e-6, 1e-7, 1e-8, 1e-10, 1e-11, 1e-13:
+        new = sum(column(*np.linalg.eig(matrix + sign * size * noise)) for sign in (1, -1)) / 2
+        if last is None:
+            best = new
+        elif (gap := np.linalg.norm(new - last) / np.linalg.norm(new)) < doubt:
+            best, doubt = last, float(gap)
+        if doubt < 1e-9:
+            break
+        last = new
+    return best, doubt
+
+
+def _with_stranger(hessenberg: Array) -> Array:
+    """The square matrix of one more step, if that met a new eigenvalue in the numerical range."""
+    square = hessenberg[:-1]
+    turned = square * np.exp(-1j)
+    edge = np.linalg.eigh(turned + turned.conj().T)[1][:, -1]
+    point = 0.9 * (edge.conj() @ square @ edge) + 0.1 * np.trace(square) / len(square)
+    return np.column_stack((hessenberg, point * np.eye(len(hessenberg))[-1]))
 
 
 def function_times(
-    product: Callable[[Array], Array], first_column: Callable[[Array], Array], x: Array, tol: float,
-    max_iter: int, progress: Progress,
+    product: Callable[[Array], Array], first_column: Callable[[Array], tuple[Array, float]],
+    x: Array, tol: float, max_iter: int, progress: Progress,
 ) -> Outcome:  # fmt: skip
-    """f(A) on each row of x. The error is the change since the basis was a fifth shorter."""
+    """f(A) on each row of x. The error is the change since the basis was a fifth shorter.
+
+    A function with a gap in its series also stands still for a while. So before it stops, it asks
+    what an eigenvalue away from those met so far would add.
+    """
     krylov, errors = Arnoldi(product, x), np.where(x.any(axis=1), np.inf, 0)
-    coefficients, size = np.zeros((len(x), max_iter), dtype=complex), 0
-    while errors.max() > tol and size < max_iter:
+    coefficients, size, is_open = np.zeros((len(x), max_iter), dtype=complex), 0, errors > tol
+    while is_open.any() and size < max_iter:
         size = min(size + max(size // 4, 4), max_iter)
         while krylov.size < size:
             krylov.step()
             progress.step()
-        for row in np.flatnonzero(errors > tol):
-            rank = min(krylov.ranks[row], size)
+        for row in np.flatnonzero(is_open):
+            rank, is_exhausted = min(krylov.ranks[row], size), krylov.ranks[row] <= size
+            hessenberg = krylov.hessenberg[row, : rank + 1, :rank]
             with np.errstate(all="ignore"):
-                new = first_column(krylov.hessenberg[row, :rank, :rank])
-                change = np.linalg.norm(new - coefficients[row, :rank]) / np.linalg.norm(new)
-            errors[row] = 0 if krylov.ranks[row] <= size else change if change >= 0 else np.inf
-            coefficients[row, :rank] = new
+                new, doubt = first_column(hessenberg[:-1])
+                length = np.linalg.norm(new)
+                change = (
+                    0 if is_exhausted else np.linalg.norm(new - coefficients[row, :rank]) / length
+                )
+                if change <= tol and not is_exhausted:
+                    missed = abs(first_column(_with_stranger(hessenberg))[0][-1]) / length
+                    change = missed if missed > 10 * tol else change
+            errors[row] = max(change, doubt) if change >= 0 else np.inf
+            coefficients[row, :rank], is_open[row] = new, errors[row] > tol and not is_exhausted
     coefficients = coefficients[:, :size] * krylov.norms[:, None]
     if x.dtype.kind == "c":
         return Outcome(krylov.combined(coefficients), errors, size)

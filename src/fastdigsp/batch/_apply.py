@@ -59,6 +59,10 @@ def _in_this_process(
                 _warn_of_overflow(dtype)
 
 
+def _is_same_file(a: str | Path, b: str | Path) -> bool:
+    return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
+
+
 def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], source: Source) -> Any:
     if out is None:
         check_memory(
@@ -70,7 +74,7 @@ def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], sou
         is_in_memory = isinstance(source.array, np.ndarray)
         check_output(out, shape, dtype, source.array if is_in_memory else np.empty(0))
         mapped = getattr(out, "filename", None)
-        if mapped and source.path and source.path.samefile(mapped):
+        if mapped and source.file and _is_same_file(mapped, source.file):
             raise ValueError("out is a map of the input file. Pass a separate array.")
         return out
     raise TypeError(f"out must be a NumPy array or a path, not {type(out).__name__}.")

@@ -4,6 +4,7 @@ import errno
 import json
 import math
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator
@@ -41,7 +42,7 @@ def check_destination(
         raise ValueError(f"The output {path} exists and is not a regular file.")
     if suffix == ".zarr" and path.exists():
         marks = path / "zarr.json"
-        is_group = marks.is_file() and b'"group"' in marks.read_bytes()
+        is_group = marks.is_file() and re.search(rb'"node_type":\s*"group"', marks.read_bytes())
         if is_group or not is_zarr(path):
             raise ValueError(f"The output {path} exists and is not a Zarr array.")
 

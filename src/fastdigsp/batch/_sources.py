@@ -36,6 +36,7 @@ class Source:
 
     def __init__(self, array: Any, window: int, path: Path | None = None) -> None:
         self.array, self.path, self._window = array, path, window
+        self.file: str | Path | None = path  # also that of an array which is a map
         self.shape: tuple[int, ...] = tuple(array.shape)
         self.dtype = working_dtype(np.dtype(array.dtype), str(path or "signals"))
         self.n_columns = self.shape[1] if len(self.shape) > 1 else 1
@@ -55,14 +56,22 @@ class Source:
         for rows in self._spans(self.shape[0], max(out.shape[1], width) * out.itemsize, height):
             out[rows] = self.array[rows, columns]
 
+    def _ends(self) -> int:
+        """A checksum of the first and last signals."""
+        checksum, column = 0, np.empty((self.shape[0], 1), self.dtype)
+        for k in sorted({0, self.n_columns - 1}) if self.n_columns else []:
+            self.read(slice(k, k + 1), column)
+            checksum = zlib.crc32(column.data, checksum)
+        return checksum
+
     def identity(self) -> Any:
         """Something that changes if the signals do, and that JSON can hold."""
         if self.path is not None:
             files = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]
             states = [(s.st_size, s.st_mtime_ns) for s in map(os.stat, filter(Path.is_file, files))]
-            return zlib.crc32(repr(states).encode())
+            return [self.path.name, zlib.crc32(repr(states).encode()), self._ends()]
         if hasattr(self.array, "dask"):
-            return self.array.name
+            return [self.array.name, self._ends()]
         checksum = 0
         for rows in self._spans(self.shape[0], self.n_columns * self.dtype.itemsize):
             checksum = zlib.crc32(np.ascontiguousarray(self.array[rows]).data, checksum)
@@ -113,6 +122,7 @@ def as_source(signals: Any, H: LinearFilter, window: int) -> Source:
         source = _open(Path(signals), window)
     elif is_array and not any(hasattr(signals, name) for name in ("iloc", "mask", "tocsr", "grad")):
         source = Source(np.asarray(signals) if isinstance(signals, np.ndarray) else signals, window)
+        source.file = getattr(signals, "filename", None) if isinstance(signals, np.memmap) else None
     else:
         source = Source(as_signals(signals, H.graph, n_blocks=n_blocks, name="signals"), window)
     check_signal_shape(source.shape, H.graph, n_blocks, str(source.path or "signals"))

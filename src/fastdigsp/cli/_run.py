@@ -1,28 +1,45 @@
 """Runs a program with PyGSP accelerated."""
 
-import runpy
 import sys
 from argparse import Namespace
+from importlib.machinery import SourceFileLoader
+from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 from ..interop import accelerate_pygsp
 
 
+def _main_module(program: str, is_module: bool) -> tuple[ModuleType, Any]:
+    """The module that ``python`` would make, and its code. runpy's lasts only as long as a call."""
+    main, script = ModuleType("__main__"), Path(program).absolute()
+    sys.path[0] = str(Path.cwd() if is_module else script.resolve().parent)
+    if not is_module:
+        main.__file__ = str(script)
+        return main, SourceFileLoader("__main__", main.__file__).source_to_code(
+            script.read_bytes(), script
+        )
+    spec: Any = find_spec(program)
+    if spec and spec.submodule_search_locations is not None:
+        spec = find_spec(f"{program}.__main__")
+    if spec is None:
+        raise ImportError(f"There is no module {program} to run.")
+    main.__spec__, main.__file__, main.__package__ = spec, spec.origin, spec.parent
+    return main, spec.loader.get_code(spec.name)
+
+
 def run(options: Namespace) -> int:
-    """The program sees the arguments and the path that ``python`` would give it."""
-    script = Path(options.program)
     try:
         if not options.module:
-            script.stat()
+            Path(options.program).stat()
         accelerate_pygsp()  # for good, since the program's threads may outlast this call
+        main, code = _main_module(options.program, options.module)
     except (ImportError, OSError) as error:
-        cause = f"{script}: {error.strerror}" if isinstance(error, OSError) else error
+        cause = f"{options.program}: {error.strerror}" if isinstance(error, OSError) else error
         print(f"fastdigsp: error: {cause}", file=sys.stderr)
         return 1
-    sys.argv = [options.program, *options.arguments]
-    sys.path[0] = str(Path.cwd() if options.module else script.resolve().parent)
-    if options.module:
-        runpy.run_module(options.program, run_name="__main__", alter_sys=True)
-    else:
-        runpy.run_path(options.program, run_name="__main__")
+    sys.argv = [str(main.__file__) if options.module else options.program, *options.arguments]
+    sys.modules["__main__"] = main
+    exec(code, vars(main))
     return 0

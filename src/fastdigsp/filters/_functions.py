@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import as_finite, as_limits, as_numbers, as_real, check_choice, check_flag
 from .._progress import Progress
 from .._solvers.arnoldi import function_times, through_eigenvalues
-from .._warnings import warn_unconverged
+from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype, like, per_signal
 from ..graph._shifts import LAPLACIANS
@@ -61,8 +61,8 @@ def apply_function(
         It must be analytic around the spectrum. The result is real where it can be.
     x : (N,) or (N, n_signals) array
     on_matrices : bool
-        Whether `function` takes a small square matrix instead, as ``scipy.linalg.expm`` does. On a
-        defective shift that gives more than the nine or so digits that its values alone can.
+        Whether `function` takes a small complex matrix instead, as ``scipy.linalg.expm`` does. On a
+        defective shift its values alone give nine digits at best.
     tol : float
         The estimated relative error at which to stop.
     max_iter : int
@@ -86,8 +86,8 @@ def apply_function(
             raise ValueError(f"function took shape {argument.shape} and returned {result.shape}.")
         return result
 
-    def first_column(matrix: NDArray[Any]) -> NDArray[Any]:
-        return checked(matrix)[:, 0] if on_matrices else through_eigenvalues(checked, matrix)
+    def first_column(matrix: NDArray[Any]) -> tuple[NDArray[Any], float]:
+        return (checked(matrix)[:, 0], 0) if on_matrices else through_eigenvalues(checked, matrix)
 
     product, columns = on_rows(Polynomial(graph, [0, 1])), as_columns(values, values.dtype)
     with Progress("apply_function", progress) as bar:
@@ -101,7 +101,13 @@ def apply_function(
         raise ValueError("function is not finite on the spectrum of the shift, or overflows there.")
     errors = np.concatenate([[], *(fit.errors for fit in fits)])
     n_iter, worst = max((fit.n_iter for fit in fits), default=0), float(errors.max(initial=0))
-    warn_unconverged("apply_function", n_iter, np.sum(errors > tol), errors.size)
+    if worst > tol:
+        advice = "" if on_matrices else " On a defective shift, use on_matrices=True."
+        warn(
+            f"apply_function did not converge in {n_iter:,} steps: its error is about {worst:.1g}. "
+            f"Raise max_iter or tol.{advice}",
+            ConvergenceWarning,
+        )
     return Evaluation(like(values, y), per_signal(values, errors), worst <= tol, n_iter, worst)
 
 

@@ -1,6 +1,5 @@
 """Filters that are ratios of polynomials, and PageRank."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +7,8 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_finite, as_limits, as_real, check_flag
-from .._solvers.arnoldi import gmres
-from .._warnings import warn_unconverged
+from .._solvers.arnoldi import Outcome, gmres
+from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, like
 from ..graph._shifts import degrees
@@ -17,6 +16,8 @@ from ..graph._signals import as_signals
 from ._krylov import WIDTH, in_panels, on_rows
 from ._linear import LinearFilter, as_taps
 from ._polynomial import Polynomial
+
+_N_TERMS = 8
 
 
 def _radius_beside(graph: Digraph, pole: float) -> float:
@@ -26,40 +27,51 @@ def _radius_beside(graph: Digraph, pole: float) -> float:
     return bound if bound < (1 - 1e-6) * pole else graph.spectral_radius()
 
 
-def _series(denominator: NDArray[Any], radius: float) -> NDArray[Any]:
-    """Enough terms of its reciprocal to be an approximate inverse on the disc, or else one."""
-    terms = [1 / denominator[0]]
-    for count in 8, 16, 32, 64:
-        with np.errstate(all="ignore"):
-            while len(terms) < count:
-                recent = terms[: -len(denominator) : -1]
-                terms.append(-(denominator[1 : len(recent) + 1] @ recent) / denominator[0])
-            rest = np.abs(np.convolve(denominator, terms)[count:])
-            if polynomial.polyval(radius, np.r_[np.zeros(count), rest]) < 1:
-                return np.array(terms)
-    return np.array(terms[:1])
+def _stage(graph: Digraph, root: complex, radius: float) -> tuple[LinearFilter, LinearFilter]:
+    """Filters A and B for which ``B A^-1`` is the inverse of ``S - root``.
+
+    Where its geometric series converges, A is nearer the identity by that many terms, and is still
+    one fused filter.
+    """
+    if not radius < abs(root) or not 1e-30 < abs(root) < 1e30:
+        return Polynomial(graph, [-root, 1]), Polynomial(graph, [1])
+    powers = root ** -np.arange(_N_TERMS + 1.0)
+    system = np.r_[1, np.zeros(_N_TERMS - 1), -powers[-1]]
+    return Polynomial(graph, system), Polynomial(graph, -powers[1:])
 
 
 class _Solver(NamedTuple):
-    """GMRES on the denominator times its approximate inverse, which is one fused filter."""
+    """GMRES for each root of the denominator in turn, and then the numerator."""
 
-    system: LinearFilter
-    finish: LinearFilter
+    stages: list[tuple[LinearFilter, LinearFilter]]
+    numerator: LinearFilter
     tol: float
     max_iter: int
 
     def work_bytes(self, row_bytes: int) -> int:
-        width = min(2 * row_bytes, 16 * WIDTH)
-        return 40 * width * self.system.shape[0] + self.system._work_bytes(width)
+        return 45 * min(4 * row_bytes, 16 * WIDTH) * self.numerator.shape[0]
+
+    def _solve(self, rows: NDArray[Any]) -> Outcome:
+        errors, n_iter = np.zeros(len(rows)), 0
+        for system, finish in self.stages:
+            rows = rows.astype(np.result_type(rows, system.dtype), copy=False)
+            fit = gmres(on_rows(system), rows, self.tol, self.max_iter)
+            rows, errors = on_rows(finish)(fit.x), np.maximum(errors, fit.errors)
+            n_iter += fit.n_iter
+        return Outcome(on_rows(self.numerator)(rows), errors, n_iter)
 
     def run(self, x: NDArray[Any], out: NDArray[Any]) -> None:
-        solve = partial(gmres, on_rows(self.system), tol=self.tol, max_iter=self.max_iter)
-        n_short = n_iter = 0
-        for columns, fit in in_panels(solve, x, x.dtype):
+        worst = 0.0
+        for columns, fit in in_panels(self._solve, x, x.dtype):
             with np.errstate(over="ignore"):
-                out[:, columns] = self.finish.apply(fit.x)
-            n_short, n_iter = n_short + int(np.sum(fit.errors > self.tol)), max(n_iter, fit.n_iter)
-        warn_unconverged("Rational", n_iter, n_short, x.shape[1])
+                out[:, columns] = fit.x if out.dtype.kind == "c" else fit.x.real
+            worst = max(worst, fit.errors.max())
+        if worst > self.tol:
+            warn(
+                f"Rational did not converge: a residual of {worst:.1g} is left. Either the "
+                "denominator is nearly singular, or max_iter or tol must be raised.",
+                ConvergenceWarning,
+            )
 
 
 class Rational(LinearFilter):
@@ -76,7 +88,7 @@ class Rational(LinearFilter):
         radius, so that its recursion converges. Any other is refused unless this is set. It may
         still have an inverse, as ``I + t L`` has for a Laplacian.
     tol : float
-        The relative residual of each solution.
+        The relative residual of the solution for each root.
     max_iter : int
 
     Examples
@@ -107,7 +119,9 @@ class Rational(LinearFilter):
             )
         super().__init__(graph, np.result_type(graph.dtype, self._numerator, self._denominator))
         taps = self._denominator.astype(np.result_type(self._denominator, float))
-        pole = float(np.abs(polynomial.polyroots(taps)).min(initial=np.inf))
+        taps = np.trim_zeros(taps, "b")
+        roots = polynomial.polyroots(taps)
+        pole = float(np.abs(roots).min(initial=np.inf))
         radius = _radius_beside(graph, pole)
         self._is_stable = radius < (1 - 1e-12) * pole
         if not (self._is_stable or allow_unstable):
@@ -115,13 +129,8 @@ class Rational(LinearFilter):
                 f"The filter is unstable: its denominator has a root of size {pole:.6g}, and the "
                 f"spectral radius is {radius:.6g}. Normalise the graph, or set allow_unstable."
             )
-        inverse = _series(taps, radius) if self._is_stable else np.ones(1)
-        system = np.convolve(taps, inverse)
-        system[1 : inverse.size] = 0  # these cancel, but for rounding
-        self._parts = (
-            Polynomial(graph, system),
-            Polynomial(graph, np.convolve(self._numerator, inverse)),
-        )
+        self._stages = [_stage(graph, root if root.imag else root.real, radius) for root in roots]
+        self._last = Polynomial(graph, self._numerator / taps[-1])
 
     @property
     def numerator(self) -> NDArray[Any]:
@@ -136,8 +145,9 @@ class Rational(LinearFilter):
         return self._is_stable
 
     def _plan(self, transposed: bool, conjugate: bool) -> _Solver:
-        system, finish = (part._flipped(transposed, conjugate) for part in self._parts)
-        return _Solver(system, finish, *self._limits)
+        flips = transposed, conjugate
+        stages = [(a._flipped(*flips), b._flipped(*flips)) for a, b in self._stages]
+        return _Solver(stages, self._last._flipped(*flips), *self._limits)
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         options = dict(zip(("tol", "max_iter"), self._limits, strict=True), allow_unstable=True)

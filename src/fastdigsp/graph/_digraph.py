@@ -393,3 +393,10 @@ def as_digraph(graph: GraphLike) -> Digraph:
                 f"Digraph.from_{library}."
             )
     return Digraph._from_matrix(graph, "graph", None)
+
+
+def as_real_digraph(graph: GraphLike) -> Digraph:
+    graph = as_digraph(graph)
+    if graph.dtype.kind == "c":
+        raise TypeError("graph must have real weights.")
+    return graph

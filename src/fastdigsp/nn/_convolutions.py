@@ -5,11 +5,11 @@ from torch import Tensor
 from torch.nn import Module, Parameter
 
 from .._checks import as_count, check_flag
-from ..graph._digraph import Digraph, GraphLike
+from ..graph._digraph import Digraph, GraphLike, as_real_digraph
 from . import _tensors
 from ._fused import Convolution, mixed
 from ._shift import Shift
-from ._tensors import as_real_graph, check_input, nodes_first, shaped_like
+from ._tensors import check_input, nodes_first, shaped_like
 
 
 class _FilterBank(Module):
@@ -23,7 +23,7 @@ class _FilterBank(Module):
     ) -> None:  # fmt: skip
         super().__init__()
         check_flag(bias, "bias")
-        self._shift, self.n_taps = Shift(as_real_graph(graph)), as_count(n_taps, "n_taps")
+        self._shift, self.n_taps = Shift(as_real_digraph(graph)), as_count(n_taps, "n_taps")
         self.in_features = as_count(in_features, "in_features")
         self.out_features = as_count(out_features, "out_features")
         shape = self.n_taps, self.in_features, self.out_features

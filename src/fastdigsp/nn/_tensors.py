@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .._kernels.threads import one_thread
-from ..graph._digraph import Digraph, GraphLike, as_digraph
 
 
 def is_native(x: Tensor) -> bool:
@@ -33,18 +32,13 @@ def widened(x: Tensor) -> Tensor:
     return x if x.dtype in (torch.float32, torch.float64) else x.float()
 
 
-def as_real_graph(graph: GraphLike) -> Digraph:
-    graph = as_digraph(graph)
-    if graph.dtype.kind == "c":
-        raise TypeError("graph must have real weights.")
-    return graph
-
-
 def check_input(
     x: Tensor, n_nodes: int, n_features: int | None, weight: Tensor, name: str = "x"
 ) -> None:
     if not isinstance(x, Tensor):
         raise TypeError(f"{name} must be a tensor, not a {type(x).__name__}.")
+    if torch.jit.is_tracing():
+        raise RuntimeError("These modules cannot be traced: a trace would not see their kernels.")
     if x.ndim < 2 or x.shape[-2] != n_nodes or n_features not in (None, x.shape[-1]):
         hint = " It looks transposed." * (x.shape[-2:] == (n_features, n_nodes))
         raise ValueError(

@@ -147,7 +147,7 @@ def denoise(
     regularizer : {"quadratic", "total", "dirichlet", "directed", "cut"}
         ``"quadratic"`` is ``|x - S x / radius|²``, and the rest are those of `fd.variation`. The
         first two count a constant as smooth only if all in-degrees are equal, as they are in
-        ``graph.normalized("in")``.
+        ``graph.normalized("in")`` if it has no source.
     alpha : float or (n_signals,) array, optional
         By default the one of least estimated error. With 0, this is `inpaint`.
     nodes : sequence of M positions, or a mask, optional

@@ -52,7 +52,8 @@ class CGP(SeriesEstimator):
     coefs_ : (order, N, N) array
         The filters, as for `VAR`.
     objective_ : float
-        Without the penalties that were not given.
+        Without the penalties that were not given. With neither, each node's error is weighed by the
+        inverse of its noise.
     graph_, scores_, intercept_, converged_, n_iter_
         As for `SEM`.
 
@@ -93,7 +94,7 @@ class CGP(SeriesEstimator):
         if self.beta is None:
             is_kept = series.choose_taps(shift, settings.criterion, bar)
         fit = smooth_l1.minimize(
-            series.loss(is_kept, self.beta or 0), shift, weights, 1 / series.variances,
+            series.loss(is_kept, self.beta or 0), shift, weights, 1 / series.curvatures,
             nonnegative=settings.nonnegative, tol=settings.tol, max_iter=settings.max_iter,
             progress=bar,
         )  # fmt: skip
@@ -110,8 +111,10 @@ class CGP(SeriesEstimator):
 
         def standard_slopes(errors: Array) -> Array:
             """How much the loss's slope in each entry of S varies by chance."""
-            errors = np.maximum(errors, 1e-12 * np.square(series.present).sum(axis=1))
-            return np.sqrt(np.outer(errors, series.variances) / series.n_samples)
+            errors = np.maximum(
+                errors, 1e-12 * np.square(series.trust * series.present).sum(axis=1)
+            )
+            return np.sqrt(errors[:, None] * series.curvatures / series.n_samples)
 
         def bars(errors: Array) -> Array:
             level = np.sqrt(charge) * standard_slopes(errors) if self.alpha is None else self.alpha
@@ -124,6 +127,10 @@ class CGP(SeriesEstimator):
             weights, rough = bars(start.errors), settings._replace(tol=10 * settings.tol)
             filters = series.commuting_filters(by_lag(start), weights, self.nonnegative, bar)
             shift, n_iter = series.sparse_shift(filters, weights, self.nonnegative, bar), 0
+            if self.alpha is None and self.beta is None:  # or the noisiest nodes would decide all
+                noise = np.maximum(start.errors, 1e-12 * start.errors.max() + 1e-300)
+                series.trust = np.sqrt(noise.mean() / noise)[:, None]
+                weights = bars(np.full(noise.size, noise.mean()))
             for _ in range(2 if self.alpha is None else 1):
                 # Without alpha, the edges found go unpenalised, and others may still join them.
                 freed = np.where(shift != 0, 0, weights) if self.alpha is None else weights
@@ -132,14 +139,14 @@ class CGP(SeriesEstimator):
                 weights = bars(np.square(series.fit_taps(shift, is_kept, beta)[1]).sum(axis=1))
             if self.alpha is None:
                 fit, _ = self._refine(series, shift, np.where(shift != 0, 0, np.inf), rough, bar)
-                weights = np.where(np.abs(fit.x) * series.variances > weights, 0, np.inf)
+                weights = np.where(np.abs(fit.x) * series.curvatures > weights, 0, np.inf)
                 shift, n_iter = np.where(weights == 0, fit.x, 0), n_iter + fit.n_iter
             fit, is_kept = self._refine(series, shift, weights, settings, bar)
 
         self.taps_, residual = series.fit_taps(fit.x, is_kept, beta)
         self.coefs_ = filters_of(fit.x, self.taps_)
         self.intercept_ = means - np.einsum("lji,il->j", self.coefs_, past_means)
-        pulls = fit.x * series.variances - series.loss(is_kept, beta)(fit.x)[1]()
+        pulls = fit.x * series.curvatures - series.loss(is_kept, beta)(fit.x)[1]()
         self.scores_ = np.abs(pulls) / standard_slopes(np.square(residual).sum(axis=1)) * ~barred
         self.objective_, self.converged_ = fit.objective, fit.converged
         self.n_iter_ = n_iter + fit.n_iter

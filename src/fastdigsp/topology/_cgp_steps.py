@@ -32,8 +32,15 @@ class Series:
         blocks = np.ascontiguousarray(data.T).reshape(self.order + 1, self.n_nodes, -1)
         self.present, self.past = blocks[0], blocks[1:]
         self.variances = np.maximum(np.square(self.past[0]).sum(axis=1), 1e-200)
+        #: From step (iii) on, each node's residual is multiplied by this.
+        self.trust = np.ones((self.n_nodes, 1))
         #: The (lag - 1, power) of each tap that is not fixed.
         self.free = [(lag, power) for lag in range(1, self.order) for power in range(lag + 2)]
+
+    @property
+    def curvatures(self) -> Array:
+        """About that of the loss in each entry of S."""
+        return self.trust**2 * self.variances
 
     def commuting_filters(
         self, start: Array, weights: Array, nonnegative: bool, progress: Progress
@@ -91,7 +98,8 @@ class Series:
         terms = np.empty((len(self.free), *self.present.shape))
         for k, (lag, power) in enumerate(self.free):
             terms[k] = shift @ terms[k - 1] if power else self.past[lag]
-        rest = self.present - shift @ self.past[0]
+        terms *= self.trust
+        rest = self.trust * (self.present - shift @ self.past[0])
         return terms.reshape(len(terms), rest.size), rest.ravel()
 
     def choose_taps(self, shift: Array, criterion: str, progress: Progress) -> Array:
@@ -141,7 +149,7 @@ class Series:
                 partials = list(np.tensordot(taps.T[1:], self.past, 1))
                 for power in range(self.order - 2, -1, -1):
                     partials[power] += shift @ partials[power + 1]
-                slope, back = np.zeros_like(dense), residual
+                slope, back = np.zeros_like(dense), self.trust * residual
                 for partial in partials:
                     slope -= back @ partial.T
                     back = shift.T @ back

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from .._checks import as_finite, as_limits, check_flag
@@ -12,6 +13,7 @@ from .._progress import Progress
 from .._solvers import stiefel
 from .._solvers.manifold_descent import descend
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift
 from ._estimator import GraphEstimator
 from ._tables import Array, Table, as_absent, as_runs, check_informative
@@ -51,6 +53,13 @@ def _as_covariances(covariances: ArrayLike, name: str) -> Array:
         if values[0] <= 1e-12 * values[-1] and name.startswith("input"):
             raise ValueError(f"{name}[{k}] is singular, so it hides part of the filter.")
     return stack
+
+
+def _by_label(matrix: Any, labels: Array, name: str) -> Any:
+    if not hasattr(matrix, "iloc"):
+        return matrix
+    rows, columns = (match_rows(as_labels(axis, name), labels, name) for axis in matrix.axes)
+    return matrix.iloc[rows, columns]
 
 
 def _power(matrices: Array, exponent: float) -> Array:
@@ -105,7 +114,7 @@ def diffusion_filter(
 
     Each process alone gives ``H = output^(1/2) U input^(-1/2)`` for an unknown orthogonal U. This
     minimises their disagreement over the product of Stiefel manifolds (Shafipour, Segarra, Marques
-    and Mateos). It takes three processes whose input covariances do not commute.
+    and Mateos). It takes three processes, whose input covariances share no block-diagonal form.
 
     Parameters
     ----------
@@ -135,10 +144,11 @@ def diffusion_filter(
     white = _power(inputs.mean(axis=0), -0.5)
     shapes = white @ inputs @ white
     mixed = np.tensordot(np.random.default_rng(0).standard_normal(len(shapes)), shapes, 1)
-    if np.abs(mixed @ shapes - shapes @ mixed).max() < 1e-9 and len(white) > 1:
+    axes = np.linalg.eigh(mixed)[1]
+    if connected_components(np.abs(axes.T @ shapes @ axes).max(axis=0) > 1e-9)[0] > 1:
         warn(
-            f"These {len(inputs)} input covariances do not determine the filter, nor the direction "
-            "of any edge. It takes at least three, and not all diagonal in one basis.",
+            f"These {len(inputs)} input covariances do not determine the filter. It takes at least "
+            "three, and in no basis may they all be diagonal or block-diagonal.",
             IdentifiabilityWarning,
         )
 
@@ -210,13 +220,18 @@ class Diffusion(GraphEstimator):
         self.epsilon, self.absent, self.nonnegative = epsilon, absent, nonnegative
         self.fit_intercept, self.progress = fit_intercept, progress
 
-    def _covariances(self, runs: list[Array], y: Any, given: Any) -> tuple[Array, Array]:
+    def _covariances(
+        self, runs: list[Array], labels: Array | None, y: Any, given: Any
+    ) -> tuple[Array, Array]:
         check_flag(self.fit_intercept, "fit_intercept")
         if (y is None) == (given is None):
             raise TypeError("Give input_covariances once: by name, or in place of y.")
         centred = [run - run.mean(axis=0) * self.fit_intercept for run in runs]
         outputs = np.array([run.T @ run / max(len(run) - self.fit_intercept, 1) for run in centred])
-        inputs = _as_covariances(y if given is None else given, "input_covariances")
+        given, name = y if given is None else given, "input_covariances"
+        if labels is not None and isinstance(given, list | tuple):
+            given = [_by_label(each, labels, f"{name}[{k}]") for k, each in enumerate(given)]
+        inputs = _as_covariances(given, name)
         if inputs.shape != outputs.shape:
             raise ValueError(
                 "X has {} processes on {} nodes, ".format(*outputs.shape)
@@ -244,7 +259,7 @@ class Diffusion(GraphEstimator):
                 )
         barred = as_absent(self.absent, labels, runs[0].shape[1])
         found = diffusion_filter(
-            *self._covariances(runs, y, input_covariances), progress=self.progress
+            *self._covariances(runs, labels, y, input_covariances), progress=self.progress
         )
         H = found.filter
         is_lowered = self.nonnegative and (H**3).sum() < (np.diag(H) ** 3).sum()
@@ -266,7 +281,7 @@ class Diffusion(GraphEstimator):
         """
         runs, labels = as_runs(X)
         runs = [self._in_node_order(Table(run, labels)) for run in runs]
-        outputs, inputs = self._covariances(runs, y, input_covariances)
+        outputs, inputs = self._covariances(runs, self.graph_._labels, y, input_covariances)
         shift, n = self.shift_ / np.linalg.norm(self.shift_, 2), self.n_features_in_
         powers = np.array([np.linalg.matrix_power(shift, k).ravel() for k in range(6)]).T
         H = (powers @ np.linalg.lstsq(powers, self.filter_.ravel(), rcond=None)[0]).reshape(n, n)

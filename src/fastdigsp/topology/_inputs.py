@@ -71,11 +71,13 @@ class Inputs:
         """The regression of each column on its own input, scaled to unit mean square."""
         return np.einsum("ij,ij->j", self.values, values) * self.gains / len(values)
 
-    def warn_of_direction(self, graph: Digraph) -> None:
+    def warn_of_direction(self, graph: Digraph, more: Array | None = None) -> None:
+        """`more` holds pairs of nodes that are linked, though by no edge of `graph`."""
         sources, targets, _ = graph.edges()
         is_blind = ~self.is_distinct[sources] & ~self.is_distinct[targets]
-        if is_blind.any():
-            pairs = np.unique(np.sort(np.c_[sources, targets][is_blind]), axis=0)
+        pairs = np.c_[sources, targets][is_blind]
+        if (pairs := pairs if more is None else np.vstack((pairs, more))).size:
+            pairs = np.unique(np.sort(pairs), axis=0)
             warn(
                 "Direction cannot be identified between nodes that both lack an exogenous input of "
                 f"their own: {quote([tuple(pair) for pair in graph.nodes[pairs].tolist()])}.",

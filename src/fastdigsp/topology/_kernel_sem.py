@@ -156,5 +156,6 @@ class KernelSEM(StructuralEstimator):
         self._keep_graph(shift, labels)
         means = means - fit.coefficients @ feature_means
         self._keep_inputs(inputs, centred, moments.own, fit.coefficients, means)
+        inputs.warn_of_direction(self.graph_)
         self._keep_outcome(fit)
         return self

@@ -46,8 +46,8 @@ def edge_metrics(
     estimate : Digraph, shift matrix, fitted estimator or result of `granger`
         Labelled graphs are matched by their labels.
     scores : matrix laid out as the estimate's shift, optional
-        Their sizes rank the edges, for the two areas. By default they are an estimator's `scores_`,
-        the statistics of a test, or else the weights.
+        They rank the edges for the two areas, highest first. By default they are an estimator's
+        `scores_`, the statistics of a test, or else the sizes of the weights.
     threshold : float
         An estimated weight must be larger than this in size to count as an edge.
     self_loops : bool
@@ -74,7 +74,8 @@ def edge_metrics(
         raise ValueError("The truth must have some edges and lack some, for these to be defined.")
     weights = _laid_out_as(truth, graph, np.abs(graph.shift.toarray()), "estimate")[is_pair]
     labelled = graph if ranking._labels is None else ranking
-    ranks = _laid_out_as(truth, labelled, np.abs(ranking.shift.toarray()), "scores")[is_pair]
+    ranks = _laid_out_as(truth, labelled, ranking.shift.toarray(), "scores")[is_pair]
+    ranks = np.abs(ranks) if scores is None else ranks
     n_found, n_true = int((weights > threshold).sum()), int(is_true.sum())
     n_right = int((weights[is_true] > threshold).sum())
     return EdgeMetrics(

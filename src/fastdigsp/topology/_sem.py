@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from .._checks import check_choice
 from .._progress import Progress
-from .._solvers.nodewise import Moments, Regressions, Settings, mean_products, regress
 from ._estimator import RegressionEstimator
 from ._inputs import Inputs, as_inputs
 from ._tables import Array, as_absent, as_table, check_informative
+from ._two_stage import regress_on_others, two_stage
 
 
 class StructuralEstimator(RegressionEstimator):
@@ -39,7 +39,6 @@ class StructuralEstimator(RegressionEstimator):
         self.input_weights_ = (inputs.shares(centred) - taken) * inputs.gains
         self.intercept_ = means - self.input_weights_ * inputs.means
         self._input_means = inputs.means
-        inputs.warn_of_direction(self.graph_)
 
     def predict(self, X: Any, y: Any = None, *, exogenous: Any = None) -> NDArray[np.float64]:
         """Each node from the others and its input. Inputs that are not given take their means."""
@@ -52,19 +51,6 @@ class StructuralEstimator(RegressionEstimator):
         """The mean over the nodes of the R² of `predict`."""
         predicted = self.predict(X, y, exogenous=exogenous)
         return self._explained(self._in_node_order(as_table(X)), predicted)
-
-
-def _explained_by(inputs: Inputs, x: Array) -> Array:
-    """The part of each node that all the inputs explain, which the noise cannot reach."""
-    unit = (inputs.values * inputs.gains)[:, inputs.gains > 0]
-    squares, axes = np.linalg.eigh(mean_products(unit, unit))
-    is_kept = squares > 1e-12 * squares[-1]
-    span = unit @ (axes[:, is_kept] / np.sqrt(squares[is_kept]))
-    return span @ mean_products(span, x)
-
-
-def _regress(moments: Moments, barred: Array, settings: Settings, bar: Progress) -> Regressions:
-    return regress(moments, settings, lambda nodes: np.where(barred[nodes], np.inf, 1), bar)
 
 
 class SEM(StructuralEstimator):
@@ -168,19 +154,19 @@ class SEM(StructuralEstimator):
                 f"{n_inputs} inputs and {n_samples} samples."
             )
         centred, means = self._centred(x)
-        basis = _explained_by(inputs, centred) if method == "two_stage" else centred
-        moments = inputs.moments(basis, basis)
         with Progress("SEM", self.progress) as bar:
-            if method == "two_stage" and settings.alpha is None:
-                # The criterion weighs a gain against the noise, which a first fit measures.
-                padded = moments.variances + np.square(centred - basis).mean(axis=0)
-                fit = _regress(moments._replace(variances=padded), barred, settings, bar)
-                rest = centred - (fit.coefficients @ centred.T).T
-                noise = np.maximum(np.square(rest).mean(axis=0) - inputs.shares(rest) ** 2, 0)
-                moments = moments._replace(variances=moments.variances + noise)
-            fit = _regress(moments, barred, settings, bar)
+            if method == "two_stage":
+                fit, own, blind = two_stage(centred, inputs, barred, settings, bar)
+            else:
+                moments = inputs.moments(centred, centred)
+                fit, own, blind = (
+                    regress_on_others(moments, barred, settings, bar),
+                    moments.own,
+                    None,
+                )
         self.method_, shift = method, fit.coefficients
         self._keep_graph(shift, labels)
-        self._keep_inputs(inputs, centred, moments.own, shift, means - shift @ means)
+        self._keep_inputs(inputs, centred, own, shift, means - shift @ means)
+        inputs.warn_of_direction(self.graph_, blind)
         self._keep_outcome(fit)
         return self

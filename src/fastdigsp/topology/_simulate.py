@@ -9,17 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_generator, as_nonnegative, as_real, check_memory
 from ..filters import Polynomial
-from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._digraph import Digraph, GraphLike, as_real_digraph
 from ._cgp import filters_of
 from ._series import companion_radius
 from ._tables import Array
-
-
-def _real_graph(graph: GraphLike) -> Digraph:
-    graph = as_digraph(graph)
-    if graph.dtype.kind == "c":
-        raise TypeError("graph must have real weights.")
-    return graph
 
 
 def random_network(
@@ -68,7 +61,7 @@ def simulate_sem(
         for x to settle.
     seed : int or Generator
     """
-    graph, rng = _real_graph(graph), as_generator(seed)
+    graph, rng = as_real_digraph(graph), as_generator(seed)
     n, shift = graph.n_nodes, graph.shift
     weights = as_nonnegative(input_weights, "input_weights", n, "node")
     inputs, errors = rng.standard_normal((2, as_count(n_samples, "n_samples"), n))
@@ -128,7 +121,7 @@ def simulate_cgp(
     graph: GraphLike, taps: ArrayLike, n_samples: int, *, noise: ArrayLike = 1.0, seed: Any = 0
 ) -> NDArray[np.float64]:
     """As `simulate_var`, where lag l has the filter ``sum over i of taps[l - 1, i] S^i``."""
-    graph, taps = _real_graph(graph), as_finite(taps, "taps", real=True)
+    graph, taps = as_real_digraph(graph), as_finite(taps, "taps", real=True)
     if taps.ndim != 2 or not taps.size:
         raise ValueError(f"taps must have a row for each lag, but its shape is {taps.shape}.")
     check_memory(16.0 * (len(taps) + 1) * graph.n_nodes**2, "The filters of this process")
@@ -142,7 +135,11 @@ def simulate_diffusion(
 
     Each covariance has random eigenvectors, and eigenvalues spread from 0.2 to 5.
     """
-    graph, rng, n_samples = _real_graph(graph), as_generator(seed), as_count(n_samples, "n_samples")
+    graph, rng, n_samples = (
+        as_real_digraph(graph),
+        as_generator(seed),
+        as_count(n_samples, "n_samples"),
+    )
     H, n = Polynomial(graph, as_finite(taps, "taps", real=True).ravel()), graph.n_nodes
     check_memory(32.0 * as_count(n_processes, "n_processes") * n * n, "The input covariances")
     roots = (

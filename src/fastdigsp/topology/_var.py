@@ -8,7 +8,7 @@ from .._checks import as_count, check_choice, check_flag
 from .._progress import Progress
 from .._solvers.nodewise import Moments, Regressions, Settings, mean_products, regress
 from ._series import SeriesEstimator, as_series
-from ._tables import Array, as_absent
+from ._tables import Array, as_absent, as_runs
 
 
 def regress_on_past(
@@ -66,6 +66,7 @@ class VAR(SeriesEstimator):
     penalize_self : bool
         Whether a node's own past bears the penalty too.
     max_order : int
+        It is lowered to half the length of the shortest run.
     criterion, absent, nonnegative, fit_intercept, tol, max_iter, progress
         As for `SEM`.
 
@@ -121,10 +122,12 @@ class VAR(SeriesEstimator):
 
     def _choose_order(self, X: Any, settings: Settings, progress: Progress) -> int:
         """All orders predict the same samples."""
-        past, present, labels = as_series(X, as_count(self.max_order, "max_order"))
+        shortest = min(map(len, as_runs(X)[0]))
+        most = min(as_count(self.max_order, "max_order"), max(shortest // 2, 1))
+        past, present, labels = as_series(X, most)
         past, present = self._centred(past)[0], self._centred(present)[0]
         barred, values = as_absent(self.absent, labels, present.shape[1]), []
-        for order in range(1, self.max_order + 1):
+        for order in range(1, most + 1):
             fit = self._regress(
                 past[..., :order], present, barred, settings._replace(alpha=None), progress
             )
