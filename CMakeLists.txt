@@ -39,6 +39,7 @@ endfunction()
 add_kernel(_runtime runtime)
 add_kernel(_flows flows)
 add_kernel(_ordering ordering)
+add_kernel(_scanner scanner)
 add_kernel(_tiling tiling)
 
 # The hot sources are built once for each instruction set; further arguments are its flags.

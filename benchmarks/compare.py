@@ -14,6 +14,7 @@ from fastdigsp._kernels import workspace
 
 from . import (
     compare_batches,
+    compare_files,
     compare_inverse,
     compare_nonlinear,
     compare_pygsp,
@@ -124,6 +125,7 @@ TABLES = {
     "variants": variants,
     "small": small,
     "scaling": scaling,
+    "read": compare_files.edge_lists,
     "variation": compare_transforms.variation,
     "retractions": compare_transforms.retractions,
     "spread": compare_transforms.spread,

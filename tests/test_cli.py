@@ -36,10 +36,27 @@ def test_demo_denoises(capsys):
 
 def test_info(capsys):
     assert run("info g.txt") == 0
-    facts = dict(re.split(r"  +", line) for line in capsys.readouterr().out.splitlines())
+    facts = dict(re.split(r"  +", line) for line in capsys.readouterr().out.splitlines() if line)
     expected = {"nodes": "4", "edges": "4", "sinks": "1", "acyclic": "no", "spectral radius": "2"}
     assert expected.items() <= facts.items()
     assert facts["strong components"] == "2 (nodes in the largest: 3)"
+
+
+def test_info_says_how_it_read_the_file(capsys):
+    Path("g.csv").write_bytes("Flüsse\nto;km;from\nb;0,5;a\n".encode("utf-16"))
+    assert run("info g.csv --weight km --reverse") == 0
+    how = capsys.readouterr().out.split("\n\n")[0]
+    assert dict(re.split(r"  +", line) for line in how.splitlines()) == {
+        "format": "edge list",
+        "encoding": "utf-16",
+        "delimiter": "semicolon",
+        "title": "line 1",
+        "header": "line 2",
+        "direction": "from 'from' to 'to', and then reversed",
+        "weights from": "'km'",
+        "decimal mark": "comma",
+        "rows": "1",
+    }
 
 
 def test_filter_a_bare_table():

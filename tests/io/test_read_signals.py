@@ -1,10 +1,14 @@
+import csv
 import io
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import fastdigsp as fd
+from fastdigsp.io._signals import Signals, save_signals
 
 NUMBERED = fd.Digraph.from_edges([10, 20], [20, 30])
 NAMED = fd.Digraph.from_edges(["a", "b"], ["b", "c"])
@@ -36,6 +40,12 @@ def read(tmp_path):
         ("# note\nx y\n1.5 2\n3 4\n5 -6\n", NAMED, {}),
         ("x;y\r\n1,5;2\r\n3;4\r\n5;-6".encode("utf-16"), NAMED, {}),
         ("0,1\n1.5,2\n3,4\n5,-6\n", NAMED, {"header": True}),
+        ("Rainfall,,\nnode,x,y\nc,5,-6\na,1.5,2\nb,3,4\n", NAMED, {}),
+        ("Rain in May\n\nx\ty\n1.5\t2\n3\t4\n5\t-6\n", NAMED, {}),
+        ("name,code,x,y,note\nChur,c,5,-6,\nAarau,a,1.5,2,wet\nBern,b,3,4,dry\n", NAMED, {}),
+        ("Node\tX\tY\t;\n30\t5\t-6\t;\n10\t1.5\t2\t;\n20\t3\t4\t;\n", NUMBERED, {}),
+        ("x;y\n1,500;2\n3;4\n5;-6", NAMED, {"decimal": ","}),
+        ("x;y\n1,500;2,0\n3;4\n5;-6", NAMED, {}),
         ("c,5,-6\na,1.5,2\nb,3,4\n", NAMED, {}),
         ("state,x,y\nc,5,-6\na,1.5,2\nb,3,4\n", NAMED, {}),
         ("x,Node,y\n5,30,-6\n1.5,10,2\n3,20,4\n", NUMBERED, {}),
@@ -73,7 +83,7 @@ def test_shapes_and_types(read):
         ("0,1\n1.5,2\n3,4\n5,-6\n", "If the first names the columns"),
         ("n/a\n1\n2\n", r"below the header \['n/a'\]"),
         ("1\n(2.5)\n3\n", r"line 2: '\(2.5\)' is not a number"),
-        ("Rainfall,,\nnode,x,y\n10,1,2\n", "line 1: this looks like a title"),
+        ("node,x,y\n10,1,5%\n20,2,6%\n30,3,7%\n", "line 2: '5%' is not a number"),
         ("1,2\n3,\n5,6\n", "line 2: field 2 is empty"),
         ("1,2\n3,four\n5,6\n", "line 2: 'four' is not a number"),
         ("30,1\n10,2\n20,3\n", "may be labels or a signal"),
@@ -86,3 +96,38 @@ def test_shapes_and_types(read):
 def test_bad_files_are_explained(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_a_title_above_one_signal(read):
+    assert_array_equal(read("Rain in May\nrain\n1\n2\n3\n"), [1, 2, 3])
+
+
+def test_real_tables(data):
+    states = fd.read_graph(data / "us_states/edges.csv")
+    values = fd.read_signals(data / "us_states/states.csv", states)
+    assert values[states.positions(["AL"])].tolist() == [[32.7947, -86.8264, 62.79]]
+    roads = fd.read_graph(data / "tntp/ChicagoRegional_net.tntp.gz")
+    assert fd.read_signals(data / "tntp/ChicagoRegional_node.tntp.gz", roads).shape == (12_982, 2)
+
+
+LABELS = st.lists(
+    st.text("=+-@#%'\",;|\t \n01.aeé", max_size=4), min_size=2, max_size=6, unique=True
+)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".tsv"])
+@pytest.mark.parametrize("header", [None, ["node", "x"]])
+@given(labels=LABELS.filter(lambda labels: not any(" \n" in s or "\n " in s for s in labels)))
+@example(labels=["=1+1", "'=1+1", "007", "7", "SEPT2", "TRUE", "a", "a ", "1e5", "-x", "@y"])
+@example(labels=[2**62, -5, 7])
+def test_labels_stay_text_and_read_back(tmp_path, suffix, header, labels):
+    graph = fd.Digraph.from_shift(np.eye(len(labels)), nodes=labels)
+    path, x = tmp_path / f"x{suffix}", np.arange(len(labels)) + 0.5
+    save_signals(path, Signals(x, header, True), graph)
+    with path.open(newline="", encoding="utf-8") as file:
+        rows = list(csv.reader(file, delimiter="," if suffix == ".csv" else "\t"))[bool(header) :]
+    for label, (cell, _) in zip(labels, rows, strict=True):
+        assert cell[0] not in "=+-@\t 0123456789." or (label in (-5, 7) and cell == str(label))
+        assert cell not in ("SEPT2", "TRUE")
+    backwards = fd.Digraph.from_shift(np.eye(len(labels)), nodes=labels[::-1])
+    assert_array_equal(fd.read_signals(path, backwards), x[::-1])

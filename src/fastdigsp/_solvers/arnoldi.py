@@ -116,7 +116,8 @@ def through_eigenvalues(function: Callable[[Array], Array], matrix: Array) -> tu
         return column(values, vectors), 0.0
     noise = np.random.default_rng(len(matrix)).standard_normal(matrix.shape)
     noise *= np.linalg.norm(matrix, 2) / np.linalg.norm(noise, 2)
-    best, doubt, last = np.zeros(len(matrix)), np.inf, None
+    best: Any = None
+    doubt, last = np.inf, None
     for size in 1e-5, 2e-6, 1e-7, 1e-8, 1e-10, 1e-11, 1e-13:
         new = sum(column(*np.linalg.eig(matrix + sign * size * noise)) for sign in (1, -1)) / 2
         if last is None:

@@ -2,6 +2,7 @@
 
 import time
 from argparse import Namespace
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +13,22 @@ from ..batch._job import check_destination
 from ..filters import Polynomial
 from ..graph import Digraph
 from ..graph._labels import quote
-from ..io import read_graph
 from ..io._archive import is_archive
+from ..io._graph import load_graph
+from ..io._reading import Reading
 from ..io._signals import OUTPUT_SUFFIXES, Signals, load_signals, save_signals
 
 
-def _read_graph(options: Namespace) -> Digraph:
-    if is_archive(options.graph):
-        graph = load(options.graph, mmap=True)
-        graph = graph if isinstance(graph, Digraph) else graph.graph
-        return graph.reverse() if options.reverse else graph
-    names = "reverse orientation header columns delimiter comments text_labels encoding"
-    return read_graph(options.graph, **{name: getattr(options, name) for name in names.split()})
+def _read_graph(options: Namespace) -> tuple[Digraph, dict[str, str]]:
+    """The graph, and how it was read."""
+    names = (field.name for field in fields(Reading) if field.name not in ("path", "notes"))
+    reading = Reading(options.graph, **{name: getattr(options, name) for name in names})
+    if not is_archive(options.graph):
+        return load_graph(reading, options.reverse), reading.notes
+    reading.recognize("saved by fastdigsp")
+    graph = load(options.graph, mmap=True)
+    graph = graph if isinstance(graph, Digraph) else graph.graph
+    return graph.reverse() if options.reverse else graph, reading.notes
 
 
 def _describe_weights(graph: Digraph) -> str:
@@ -42,7 +47,11 @@ def info(options: Namespace) -> None:
     def show(name: str, value: str) -> None:
         print(f"{name:<18} {value}", flush=True)
 
-    graph = _read_graph(options)
+    graph, notes = _read_graph(options)
+    show("format", notes.pop("format"))
+    for name, value in notes.items():
+        show(name, value)
+    print()
     pattern = graph.shift.astype(bool)
     n_loops = np.count_nonzero(pattern.diagonal())
     n_in, n_out = np.diff(pattern.indptr), np.bincount(pattern.indices, minlength=graph.n_nodes)
@@ -79,10 +88,11 @@ def _can_stream(path: Path) -> bool:
 
 def filter_signals(options: Namespace) -> None:
     _check_output(options)
-    graph, source, signals = _read_graph(options), options.signals, Signals(np.empty(0))
+    graph, source, signals = _read_graph(options)[0], options.signals, Signals(np.empty(0))
     if not _can_stream(source):
-        reading = options.signals_header, options.labels, options.signals_delimiter
-        signals = load_signals(source, graph, *reading, options.signals_encoding)
+        names = "header", "delimiter", "decimal", "encoding"
+        reading = Reading(source, **{name: getattr(options, f"signals_{name}") for name in names})
+        signals = load_signals(reading, graph, options.labels)
         source = signals.values
     H = Polynomial(
         graph.normalized(options.normalize) if options.normalize else graph, options.taps

@@ -30,9 +30,8 @@ def _delimiter(text: str) -> str:
 
 
 def _add_graph(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "graph", type=Path, metavar="GRAPH", help="edge list, Matrix Market or saved graph"
-    )
+    formats = "edge list, table, .mtx, .npz, .npy, .mat, GML, GraphML, TNTP or saved graph"
+    parser.add_argument("graph", type=Path, metavar="GRAPH", help=formats)
     add = parser.add_argument_group("reading the graph").add_argument
     add("--reverse", action="store_true", help="turn every edge round")
     add(
@@ -41,12 +40,18 @@ def _add_graph(parser: argparse.ArgumentParser) -> None:
         default="adjacency",
         help="whether a matrix's entry [i, j] is the edge i -> j (the default) or j -> i",
     )
+    add("--weight", metavar="NAME", help="the column or attribute that holds the weights")
+    add("--no-weight", dest="weight", action="store_const", const=False, help="each weight is 1")
+    add("--undirected", action=argparse.BooleanOptionalAction, help="each row goes both ways")
+    add("--variable", metavar="NAME", help="the matrix to take from a file with several")
+    add("--format", choices=["edges", "matrix"], help="what a table holds")
     add("--header", action=argparse.BooleanOptionalAction, help="the first row names the columns")
     add("--columns", type=_columns, metavar="SOURCE,TARGET[,WEIGHT]", help="names, or from 0")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or 'tab'")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--comments", default="#%", metavar="CHARS", help="what begins a comment (default: #%%)")
     add("--text-labels", action="store_true", help="keep numeric ids as text")
-    add("--encoding", help="if not UTF-8 or marked, such as cp1252")
+    add("--encoding", help="if not UTF-8 or UTF-16, such as cp1251")
 
 
 def _add_filter(parser: argparse.ArgumentParser) -> None:
@@ -66,6 +71,7 @@ def _add_filter(parser: argparse.ArgumentParser) -> None:
     add("--signals-header", action=argparse.BooleanOptionalAction, help="as --header")
     add("--labels", action=argparse.BooleanOptionalAction, help="it has a column of node labels")
     add("--signals-delimiter", type=_delimiter, metavar="CHAR", help="as --delimiter")
+    add("--signals-decimal", choices=[".", ","], metavar="MARK", help="as --decimal")
     add("--signals-encoding", metavar="ENCODING", help="as --encoding")
 
 
@@ -83,7 +89,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     demo = command("demo", "denoise signals on a generated digraph, and time it beside SciPy")
     demo.add_argument("--nodes", type=_positive, default=200_000, help="default: %(default)s")
     demo.add_argument("--signals", type=_positive, default=16, help="default: %(default)s")
-    _add_graph(command("info", "describe a graph file"))
+    _add_graph(command("info", "describe a graph file, and say how it was read"))
     _add_filter(command("filter", "apply h0 + h1 S + h2 S^2 + ... to signals"))
 
     run = command("run", "run a Python program with PyGSP accelerated")

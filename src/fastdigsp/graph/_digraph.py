@@ -231,10 +231,8 @@ class Digraph:
 
     def to_networkx(self) -> Any:
         """A ``networkx.DiGraph`` with the same labels, node order and ``weight`` attributes."""
-        try:
-            import networkx
-        except ImportError as error:
-            raise ImportError("to_networkx needs NetworkX: pip install networkx") from error
+        import networkx
+
         nodes, (sources, targets, weights) = self.nodes, self.edges()
         g = networkx.DiGraph()
         g.add_nodes_from(nodes.tolist())

@@ -112,6 +112,11 @@ def factorize(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
             present[offsets] = True
             nodes = np.flatnonzero(present) + low
             return nodes, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+    if labels.size > 3_000_000:  # hashing then repays the import
+        import pandas as pd
+
+        positions, nodes = pd.factorize(labels, sort=True)
+        return nodes, positions
     return np.unique(labels, return_inverse=True)
 
 

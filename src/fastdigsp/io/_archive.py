@@ -16,7 +16,7 @@ from .._checks import check_memory
 from ._files import replacing
 
 VERSION = 1
-_HEADER = "fastdigsp.json"
+HEADER = "fastdigsp.json"
 _ALIGNMENT = 64  # of the data of each array within the file, so that it can be mapped
 _LOCAL_HEADER_BYTES = 30 + 20  # ZIP's own, and its 64-bit sizes
 _PADDING_TAG = 0xD935
@@ -34,7 +34,7 @@ class _Refusal(Exception):
 def write_archive(path: Path, header: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
     text = json.dumps({"version": VERSION, "arrays": sorted(arrays), **header})
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), text)
+        archive.writestr(zipfile.ZipInfo(HEADER), text)
         for name, array in arrays.items():
             member = zipfile.ZipInfo(f"{name}.npy")
             padding = -(file.tell() + _LOCAL_HEADER_BYTES + len(member.filename) + 4) % _ALIGNMENT
@@ -77,7 +77,7 @@ def _read(
     archive: zipfile.ZipFile, size: int, file: IO[bytes] | None
 ) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     members = archive.infolist()
-    if _HEADER not in archive.namelist():
+    if HEADER not in archive.namelist():
         raise _Refusal("is a ZIP archive that fastdigsp.save did not write")
     if any(member.compress_type != zipfile.ZIP_STORED for member in members):
         raise ValueError("its parts have been compressed")
@@ -86,7 +86,7 @@ def _read(
         or min(m.header_offset for m in members) < 0
     ):
         raise ValueError("it declares more data than it holds")
-    header = json.loads(archive.read(_HEADER))
+    header = json.loads(archive.read(HEADER))
     version = header.get("version") if isinstance(header, dict) else None
     if type(version) is not int or version < 1:
         raise ValueError("its header has no version")
@@ -96,7 +96,7 @@ def _read(
         )
     arrays = {}
     for member in members:
-        if member.filename != _HEADER:
+        if member.filename != HEADER:
             with archive.open(member) as stream:
                 arrays[member.filename.removesuffix(".npy")] = _read_array(stream, member, file)
     if sorted(arrays) != header.get("arrays"):  # ZIP's own list of parts has no checksum
@@ -109,8 +109,8 @@ def is_archive(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        start = file.read(30 + len(_HEADER))
-    return start.startswith(b"PK\x03\x04") and start.endswith(_HEADER.encode())
+        start = file.read(30 + len(HEADER))
+    return start.startswith(b"PK\x03\x04") and start.endswith(HEADER.encode())
 
 
 def read_archive(path: Path, mmap: bool = False) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
@@ -118,7 +118,7 @@ def read_archive(path: Path, mmap: bool = False) -> tuple[dict[str, Any], dict[s
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             raise ValueError(
-                f"{path} was not written by fastdigsp.save. For a text file, use read_graph."
+                f"{path} was not written by fastdigsp.save. For other files, use read_graph."
             )
         size = path.stat().st_size
         check_memory(0 if mmap else size, f"Loading {path}", "Set mmap=True.")

@@ -1,7 +1,18 @@
 """What the text of one cell means."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
+from numpy.typing import NDArray
+
+from ..graph._labels import as_labels
+
+SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
+_BROKEN_NUMBER = re.compile(
+    r"[-+($€£ ]*+[0-9.][0-9.,' ]*+\D{0,4}|#[A-Z0/]+[!?]?|na|n/a|null|none|true|false|[-?]+",
+    re.IGNORECASE,
+)
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,400})(\.0*)?|-?[0-9](\.[0-9]+)?[eE]\+[0-9]+")
 
 
@@ -14,6 +25,11 @@ def as_number(cell: str) -> complex | None:
         return complex(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         return None
+
+
+def is_like_number(cell: str) -> bool:
+    """Whether it is a number, or one that is missing, grouped or has a unit, as against a word."""
+    return as_number(cell) is not None or bool(_BROKEN_NUMBER.fullmatch(cell))
 
 
 def as_whole(cell: str) -> int | None:
@@ -34,3 +50,13 @@ def is_fraction(cell: str) -> bool:
     return (
         not cell.lstrip("+-").isdigit() and as_whole(cell) is None and as_number(cell) is not None
     )
+
+
+def typed_labels(names: Sequence[str], as_text: bool) -> NDArray[Any]:
+    """Integers if all the names are whole numbers, and otherwise the names."""
+    wholes = []
+    for name in [] if as_text else names:
+        if (whole := as_whole(name)) is None:
+            break
+        wholes.append(whole)
+    return as_labels(wholes if len(wholes) == len(names) else names, "The node labels")

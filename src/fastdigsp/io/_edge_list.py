@@ -1,194 +1,180 @@
 """Edge lists: a source, a target and perhaps a weight on each line."""
 
 import re
-import warnings
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..graph import Digraph
-from ._cells import as_number, normalized_name
+from ..graph._labels import factorize
+from ..graph._matrices import canonical
+from ._cells import SPREADSHEET_ERROR, as_whole, is_fraction, normalized_name, typed_labels
+from ._columns import Columns, read_columns
+from ._roles import find_roles, has_header, names_both_ends
 from ._table import Table
 
-_SOURCES = {"source", "src", "from", "fromnode", "sourcenode", "origin", "sender", "cause", "tail"}
-_TARGETS = {
-    "target", "dst", "dest", "tgt", "to", "tonode", "targetnode", "destination", "receiver",
-    "recipient", "effect", "head",
-}  # fmt: skip
-_WEIGHTS = {"weight", "edgeweight", "w", "value"}
+#: The arguments that every table takes.
+TABLE_ARGUMENTS = ("format", "header", "delimiter", "decimal", "text_labels")
 
-
-_ATTRIBUTES = re.compile(rb"(?m)(?<=[ \t,;])\{(?:'.*)?\}$")
+_ATTRIBUTES = re.compile(rb"(?m)^([^{\n]*+(?<=[ \t,;]))(\{(?:'.*)?\})$")
 _WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
+_NUMERIC = re.compile(r"[+-]?([0-9][0-9.,]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_UNDIRECTED = re.compile(r"#\s*undirected graph|%\s*sym\s", re.IGNORECASE)  # SNAP and KONECT
 
 
 def unpack_attributes(text: bytes) -> bytes:
     """Replace the dictionary with which NetworkX ends each line by its weight, or by 1."""
 
-    def weight(attributes: re.Match[bytes]) -> bytes:
-        found = _WEIGHT_ATTRIBUTE.search(attributes[0])
-        return found[1] if found else b"1"
+    def weight(line: re.Match[bytes]) -> bytes:
+        found = _WEIGHT_ATTRIBUTE.search(line[2])
+        return line[1] + (found[1] if found else b"1")
 
-    return _ATTRIBUTES.sub(weight, text) if text.endswith(b"}\n") else text
+    return _ATTRIBUTES.sub(weight, text) if text[-200:].rstrip().endswith(b"}") else text
 
 
-def check_commas(table: Table) -> None:
+def _check_commas(table: Table) -> None:
     """A line such as ``a b 0,5`` splits at its comma as well as at its spaces."""
     rows = (",".join(row.cells) for row in table.sample)
-    if table.delimiter == "," and all(
-        re.fullmatch(r"\S+ \S+ -?[0-9]+,[0-9]+", row) for row in rows
+    if (table.delimiter, table.reading.delimiter) == (",", None) and all(
+        re.fullmatch(r"\S++ \S++ -?[0-9]+,[0-9]+", row) for row in rows
     ):
         raise table.error(
             table.sample[0].line, "the comma may mark decimals or end a label. Set delimiter."
         )
 
 
-def _named(cells: list[str], names: set[str]) -> list[int]:
-    """The columns with one of these names, or failing that with one as a word, as in src_ip."""
-    plain = [normalized_name(cell).removesuffix("id").removesuffix("s") for cell in cells]
-    words = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", c).lower()) for c in cells]
-    return [k for k, name in enumerate(plain) if name in names] or [
-        k for k, found in enumerate(words) if names & set(found) - {"w", "value"}
-    ]
-
-
-def _names_both_ends(cells: list[str]) -> bool:
-    sources, targets = _named(cells, _SOURCES), _named(cells, _TARGETS)
-    return len(sources) == len(targets) == 1 and sources != targets
-
-
-def _is_numeric(table: Table, column: int, start: int = 0) -> bool:
-    numbers = [as_number(row.cells[column]) is not None for row in table.sample[start:]]
-    return 2 * sum(numbers) > len(numbers)
-
-
-def _is_numbering(cells: list[str]) -> bool:
-    """Whether these are the names that pandas gives to the columns of an array."""
-    return cells == [str(k) for k in range(len(cells))]
-
-
-def _has_header(table: Table) -> bool | None:
-    """Whether the first row names the columns; None if it looks like the rest but might."""
-    cells = table.sample[0].cells
-    is_number = [as_number(cell) is not None for cell in cells]
-    below = [_is_numeric(table, k, 1) for k in range(len(cells))]
-    if _is_numbering(cells) and table.delimiter == "," and len(table.sample) > 1:
-        return None if any(below[:2]) else True
-    if not cells[0] and all(cells[1:]) and len(cells) > 2:  # the corner above an index
-        return True
-    if any(is_number):
-        return False if any(is_number[:2]) else None
-    if any(below):
-        return True
-    recurs = {cell for row in table.sample[1:] for cell in row.cells} & set(cells)
-    return True if _names_both_ends(cells) and not recurs else None
-
-
-def _given_columns(table: Table, columns: Sequence[int | str]) -> list[int]:
-    names = [name.casefold() for name in table.header or []]
-    found = []
-    for column in columns:
-        if isinstance(column, str) and names.count(column.casefold()) == 1:
-            found.append(names.index(column.casefold()))
-        elif not isinstance(column, str) and column in range(table.n_columns):
-            found.append(int(column))
-        else:
-            raise ValueError(
-                f"columns holds {column!r}, which is not exactly one of the columns of "
-                f"{table.path}: {table.header or list(range(table.n_columns))}."
-            )
-    if len(set(found)) != len(found):
-        raise ValueError(f"columns must be distinct, not {columns!r}.")
-    return found
-
-
-def _detect_columns(table: Table) -> list[int]:
-    """The positions of the source, the target and any weight."""
-    advice = "Set columns to the source, the target and any weight, by name or by position from 0."
-    names = table.header
-    if names is None and _names_both_ends(commented := table.commented_header()):
-        names = commented
-    if names is None or _is_numbering(names[not names[0] :]):
-        positions = list(range(names is not None and not names[0], table.n_columns))
-        if len(positions) > 3:
-            raise table.error(table.sample[0].line, f"{len(positions)} unnamed columns. {advice}")
-        return positions
-
-    unclear = ValueError(f"{table.path}: the roles of the columns {names} are unclear. {advice}")
-    sources, targets, weights = (_named(names, known) for known in (_SOURCES, _TARGETS, _WEIGHTS))
-    others = [k for k in range(not names[0], table.n_columns) if k not in weights]
-    if not _names_both_ends(names):
-        if len(others) != 2 or others[1] in sources or others[0] in targets:
-            raise unclear
-        sources, targets = others[:1], others[1:]
-    # A numeric column with another name could be a weight, or a time or a type.
-    unknown = [k for k in others if k not in sources + targets and _is_numeric(table, k)]
-    positions = [*sources, *targets, *weights]
-    if len(weights) > 1 or (unknown and not weights) or len(set(positions)) < len(positions):
-        raise unclear
-    return positions
-
-
-def read_edge_list(
-    table: Table, header: bool | None, columns: Sequence[int | str] | None, text_labels: bool
-) -> Digraph:
-    if columns is not None:
-        if isinstance(columns, str) or len(columns) not in (2, 3):
-            raise ValueError(f"columns must be (source, target[, weight]), not {columns!r}.")
-        if header is None and any(isinstance(column, str) for column in columns):
-            header = True
-    first = table.sample[0]
-    if table.n_columns < 2:
+def _refuse_id(table: Table, names: list[str], codes: NDArray[Any], odd: Any, cause: str) -> None:
+    if (is_odd := np.array(odd, bool)[codes]).any():
+        first = int(is_odd.argmax())
         raise table.error(
-            first.line,
-            f"{first.cells[0][:60]!r} is not a source and a target. Only edge lists and Matrix "
-            "Market files can be read; set delimiter if this is one.",
+            table.row(first).line,
+            f"{names[codes[first]][:60]!r} {cause}. If it names a node, set text_labels; otherwise "
+            "remove the line, or set columns to those that hold the ids.",
         )
-    header = _has_header(table) if header is None else header
-    if header:
-        table.skip_header()
-    positions = _detect_columns(table) if columns is None else _given_columns(table, columns)
-
-    weights = table.numbers(positions[2]) if len(positions) == 3 else None
-    if weights is not None and not np.isfinite(weights).all():
-        row = table.rows[int(np.isfinite(weights).argmin())]
-        raise table.error(row.line, f"the weight {row.cells[positions[2]]!r} is not finite.")
-    sources, targets = table.labels(positions[:2], as_text=text_labels)
-    if isinstance(sources[0], str):
-        _check_text_rows(table, positions[:2], header)
-    later = np.concatenate((sources[1:], targets[1:])) if header is None else sources[:0]
-    if later.size and not ((later == sources[0]) | (later == targets[0])).any():
-        _warn(table, f"{first.cells} was read as an edge, but may be a header. Set header")
-    if columns is None and not header and _may_be_a_matrix(table):
-        _warn(table, "this was read as three edges, not as a 3 by 3 matrix. Set columns")
-    return Digraph.from_edges(sources, targets, weights)
 
 
-def _may_be_a_matrix(table: Table) -> bool:
-    """Three rows of three, with a zero weight or the same pair twice."""
-    rows = [row.cells for row in table.sample]
-    if not len(rows) == table.n_columns == 3:
-        return False
-    return any(as_number(row[2]) == 0 for row in rows) or len({tuple(row[:2]) for row in rows}) < 3
+def _check_text_ids(table: Table, names: list[str], ids: NDArray[Any]) -> None:
+    """Refuse ids that are more likely a stray header, a total, a gap or a weight than nodes."""
+    is_word = np.array([not _NUMERIC.fullmatch(name) for name in names])
+    is_from_r = table.text.startswith(b'"') and b'"NA"' not in table.text  # it leaves NA bare
+    for codes in ids:
+        if 2 * np.count_nonzero(is_word[codes]) < codes.size:
+            _refuse_id(table, names, codes, is_word, "stands among numeric ids")
+            _refuse_id(table, names, codes, list(map(is_fraction, names)), "is not whole")
+        elif gaps := [
+            name
+            for name in names
+            if (name[0] == "#" and SPREADSHEET_ERROR.match(name)) or (is_from_r and name == "NA")
+        ]:
+            _refuse_id(table, names, codes, np.isin(names, gaps), "marks a missing value")
 
 
-def _warn(table: Table, doubt: str) -> None:
-    warnings.warn(f"{table.path}, line {table.sample[0].line}: {doubt} to confirm.", stacklevel=4)
-
-
-def _check_text_rows(table: Table, ends: list[int], header: bool | None) -> None:
+def _check_text_rows(table: Table, found: Columns, ends: list[int]) -> None:
     """With text for ids, a header can pass for an edge, and an edge for a comment."""
     for row in table.comment_rows():
-        if not _names_both_ends(row.cells):
+        if not names_both_ends(row.cells):
             raise table.error(
                 row.line,
                 f"{row.cells[0]!r} may begin a comment or name a node. Put a space after the mark "
                 "of a comment, or set comments to '' if there are none.",
             )
-    for position, row in enumerate(table.rows):
-        source, target = (row.cells[k].casefold() for k in ends)
-        is_named = (source, target) in (("source", "target"), ("from", "to"))
-        if row.cells == table.header or (header is None and is_named and position == 1):
-            raise table.error(
-                row.line, "this looks like a header. Start it, or a title above it, with '#'."
-            )
+    names = found.names or []
+    if table.header and all(table.header[k] in names for k in ends):
+        source, target = (names.index(table.header[k]) for k in ends)
+        repeats = np.flatnonzero((found.ids[0] == source) & (found.ids[1] == target))
+        if repeats.size and (row := table.row(repeats[0])).cells == table.header:
+            raise table.error(row.line, "this repeats the header. Start it with '#'.")
+
+
+def _nodes_and_ends(table: Table, found: Columns, ends: list[int]) -> tuple[Any, Any]:
+    """The sorted labels, and the positions among them of the sources and the targets."""
+    if found.names is None:
+        nodes, positions = factorize(found.ids.ravel())
+        return nodes, positions.reshape(2, -1)
+    labels = typed_labels(found.names, table.reading.text_labels)
+    if isinstance(labels[0], str):
+        if not table.reading.text_labels:
+            _check_text_ids(table, found.names, found.ids)
+        _check_text_rows(table, found, ends)
+    nodes, positions = factorize(labels)
+    return nodes, positions[found.ids]
+
+
+def _undirected_rows(table: Table, used: list[int]) -> Any:
+    """Whether the edges go both ways: one answer, or one for each row of Gephi's column Type."""
+    if table.reading.undirected is not None:
+        return table.reading.undirected
+    for k, name in enumerate(table.header or []):
+        kinds = {row.cells[k].casefold() for row in table.sample}
+        if (
+            k not in used
+            and normalized_name(name) == "type"
+            and kinds <= {"directed", "undirected"}
+        ):
+            found = read_columns(table, [k], [], as_text=True)
+            is_both = np.array([kind.casefold() == "undirected" for kind in found.names or []])
+            return is_both[found.ids[0]]
+    return any(_UNDIRECTED.match(line) for line in table.comments_above())
+
+
+def _with_mirror(shift: Any, undirected: Any) -> Any:
+    """Some lists hold each pair once and some twice, so a direction that is listed stands."""
+    mirror = undirected.T.tocsr()
+    return canonical(shift + (mirror - mirror.multiply(shift != 0)), "The shift")
+
+
+def _doubt_first_row(table: Table, ends: NDArray[Any]) -> None:
+    """A first row whose ids never come again may be a header."""
+    later = ends[:, 1:]
+    if later.size and not ((later == ends[0, 0]) | (later == ends[1, 0])).any():
+        line, cells = table.sample[0]
+        table.reading.doubt(line, f"{cells} was read as an edge, but may be a header. Set header")
+
+
+def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, Any, Any, list[int]]:
+    """The labels, the positions of the ends, any weights, and the columns that were read."""
+    reading, first = table.reading, table.sample[0]
+    if table.n_columns < 2:
+        raise table.error(
+            first.line,
+            f"{first.cells[0][:60]!r} is not a source and a target, and the file is in no other "
+            "known format. Set delimiter if it is an edge list.",
+        )
+    _check_commas(table)
+    header = reading.header
+    if header is None:
+        by_name = any(
+            isinstance(column, str) for column in [*(reading.columns or []), reading.weight]
+        )
+        header = (by_name and not names_both_ends(table.commented_header())) or has_header(table)
+    reading.notes["header"] = "none"
+    if header:
+        table.skip_header()
+    used = find_roles(table, weights_are_optional)
+    is_plain = all(as_whole(row.cells[k]) is not None for row in table.sample for k in used[:2])
+    found = read_columns(table, used[:2], used[2:], as_text=reading.text_labels or not is_plain)
+    weights = found.numbers[0] if used[2:] else None
+    if weights is not None and not np.isfinite(weights).all():
+        row = table.row(int(np.isfinite(weights).argmin()))
+        raise table.error(row.line, f"the weight {row.cells[used[2]]!r} is not finite.")
+    nodes, ends = _nodes_and_ends(table, found, used[:2])
+    if header is None:
+        _doubt_first_row(table, ends)
+    reading.notes["rows"] = f"{ends.shape[1]:,}"
+    return nodes, ends, weights, used
+
+
+def read_edge_list(table: Table) -> Digraph:
+    table.reading.recognize("edge list", *TABLE_ARGUMENTS, "columns", "weight", "undirected")
+    nodes, ends, weights, used = read_edges(table)
+
+    def shift_of(rows: Any) -> Any:
+        values = None if weights is None else weights[rows]
+        return Digraph.from_edges(ends[0, rows], ends[1, rows], values, n_nodes=nodes.size).shift
+
+    shift, undirected = shift_of(slice(None)), _undirected_rows(table, used)
+    if np.any(undirected):
+        table.reading.notes["direction"] += ", and back where undirected"
+        shift = _with_mirror(shift, shift if np.all(undirected) else shift_of(undirected))
+    return Digraph._adopt(shift, nodes)

@@ -1,12 +1,10 @@
-"""Files as bytes: decompression and decoding on the way in, atomic replacement on the way out."""
+"""Files as bytes: decompression on the way in, atomic replacement on the way out."""
 
-import codecs
-import gzip
+import importlib
 import os
 import secrets
 import shutil
-import unicodedata
-import zlib
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader
@@ -14,74 +12,64 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from .._checks import check_memory
+from ._reading import Reading
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_MARKS = [  # UTF-32 first, since its little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a ZIP archive, such as .xlsx or .npz",
-    b"BZh91AY": "a bzip2 archive",
-    b"\xfd7zXZ": "an xz archive",
-    b"\x93NUMPY": "a NumPy array",
+#: For each compression, its module and the ways in which a file can start.
+_COMPRESSIONS = {
+    "gzip": ("gzip", (b"\x1f\x8b",)),
+    "bzip2": ("bz2", tuple(b"BZh%d1AY&SY" % level for level in range(1, 10))),
+    "xz": ("lzma", (b"\xfd7zXZ\0",)),
 }
 _PARSING_OVERHEAD = 4  # the least memory that parsing takes for each byte of text
+_CHUNK_BYTES = 1 << 24
+_MOST_EXPANSION, _FREE_BYTES = 500, 1 << 28  # dense tables of zeros shrink nearly that much
 
 
-def _decompress(path: Path, file: BinaryIO) -> bytes:
-    chunks: list[bytes] = []
-    try:
-        with gzip.open(file) as archive:
-            while chunk := archive.read(1 << 24):
-                chunks.append(chunk)
-                check_memory(_PARSING_OVERHEAD * len(chunks) << 24, f"Reading {path}")
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise ValueError(f"{path} is a damaged or truncated gzip file: {error}.") from None
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a path, not {type(path).__name__}.")
+    return Path(path)
+
+
+def _read_all(path: Path, stream: BinaryIO, limit: float) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        chunks.append(chunk)
+        size += len(chunk)
+        check_memory(_PARSING_OVERHEAD * size, f"Reading {path}")
+        if size > limit:
+            raise MemoryError(
+                f"{path} expands over {_MOST_EXPANSION} times. If you trust it, unpack it first."
+            )
     return b"".join(chunks)
 
 
-def read_text(path: Path, encoding: str | None) -> bytes:
-    """A text file, gzipped or not, as UTF-8 in which every line ends with a line feed."""
-    with path.open("rb") as file:
-        return decode(path, file, encoding)
-
-
-def decode(path: Path, file: BufferedReader, encoding: str | None) -> bytes:
-    """As `read_text`, from a file that is already open."""
-    data = _decompress(path, file) if file.peek(2)[:2] == b"\x1f\x8b" else file.read()
-    for start, kind in _OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise ValueError(f"{path} is {kind}; plain or gzipped text is needed here.")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and encoding is None and b"\0" in data:
-        raise ValueError(
-            f"{path} is not text: it holds zero bytes. If it is UTF-16 without a byte-order mark, "
-            "set encoding to 'utf-16-le' or 'utf-16-be'."
-        )
-    if marked or encoding or not data.isascii():
-        encoding = marked or encoding or "utf-8"
-        try:
-            # An accent can be typed in two ways, which must not make two nodes.
-            text = unicodedata.normalize("NFC", data.decode(encoding))
-            data = text.replace("\xa0", " ").encode()
-        except LookupError:
-            raise ValueError(f"encoding {encoding!r} is not a known text encoding.") from None
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(
-                f"{path}, line {line}: the text is not {encoding}. Set encoding to the right one, "
-                "such as 'cp1252'."
-            ) from None
-        if b"\0" in data:
-            raise ValueError(f"{path} is not {encoding} text: it holds zero characters.")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data if data.endswith(b"\n") else data + b"\n"
+def read_bytes(reading: Reading, file: BufferedReader) -> bytes:
+    """All of a file or pipe, decompressed if need be."""
+    path, start, status = reading.path, file.peek(10), os.fstat(file.fileno())
+    is_regular = stat.S_ISREG(status.st_mode)
+    for kind, (module, marks) in _COMPRESSIONS.items():
+        if start.startswith(marks):
+            reading.notes["compression"] = kind
+            limit = max(_MOST_EXPANSION * status.st_size, _FREE_BYTES)
+            unpack = importlib.import_module(module).open
+            try:
+                with unpack(file) as stream:
+                    return _read_all(path, stream, limit if is_regular else float("inf"))
+            except MemoryError:
+                raise
+            except Exception as error:  # each module has its own kinds
+                raise ValueError(
+                    f"{path} is a damaged or truncated {kind} file: {error}."
+                ) from None
+    if not is_regular:
+        return _read_all(path, file, float("inf"))
+    check_memory(2 * status.st_size, f"Reading {path}")
+    file.seek(0, os.SEEK_END)  # empties the buffer, which would be joined to the rest by a copy
+    file.seek(0)
+    return file.read()
 
 
 @contextmanager

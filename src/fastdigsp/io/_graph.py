@@ -1,15 +1,94 @@
 """Reads a graph, telling the format from the content."""
 
+import re
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from .._checks import check_choice
+import numpy as np
+
+from .._checks import check_flag
 from ..graph import Digraph
-from ._edge_list import check_commas, read_edge_list, unpack_attributes
-from ._files import PathLike, read_text
-from ._matrix_market import BANNER, read_matrix_market
+from . import _arrays, _dense, _gml, _graphml, _matlab, _matrix_market, _tntp
+from ._edge_list import read_edge_list, unpack_attributes
+from ._files import PathLike, as_path, read_bytes
+from ._reading import Reading
+from ._roles import names_both_ends
 from ._table import Table
+from ._text import decode
+
+_OTHER_FORMATS = {
+    "Pajek": rb"(?:\s*+%[^\n]*+)*+\s*+\*(vertices|network)\s",
+    "Graphviz": rb"\s*+(strict\s++)?(di)?graph\b[^\n{]*+\s*+\{\s",
+    "JSON": rb'\s*+(\{\s*+"[^"\n]*+"\s*+:|\[\s*+[\[{])',
+}
+
+
+class _TooLarge(MemoryError, ValueError):
+    """The file asks for more memory than there is, which is most often a fault in the file."""
+
+
+def _from_matrix(reading: Reading, matrix: Any, nodes: Any = None) -> Digraph:
+    is_shift = reading.orientation == "shift"
+    reading.notes["direction"] = "from column to row" if is_shift else "from row to column"
+    build = Digraph.from_shift if is_shift else Digraph.from_adjacency
+    return build(matrix, nodes=nodes)
+
+
+def _from_text(reading: Reading, text: bytes) -> Digraph:
+    path, start = reading.path, text[: 1 << 16]
+    if _matrix_market.BANNER.match(start):
+        reading.recognize("Matrix Market", "orientation")
+        return _from_matrix(reading, _matrix_market.read_matrix_market(path, text))
+    # Its size line would pass for an edge.
+    if ".mtx" in path.name.lower()[-7:] or b"%matrixmarket" in start[:4096].lower():
+        raise ValueError(f"{path} does not begin with the '%%MatrixMarket' banner.")
+    if found := _gml.START.match(start):
+        return _gml.read_gml(reading, text, found.end())
+    if _graphml.START.match(start):
+        return _graphml.read_graphml(reading, text)
+    if _tntp.START.match(start):
+        return _tntp.read_tntp(reading, text)
+    for name in ".gml", ".graphml":
+        if name in map(str.lower, path.suffixes[-2:]) and re.match(
+            rb"\s*(creator|graph|<)", start, re.I
+        ):
+            raise ValueError(f"{path} is damaged or truncated: no graph opens in it.")
+    for name, pattern in _OTHER_FORMATS.items():
+        if re.match(pattern, start, re.IGNORECASE):
+            raise ValueError(
+                f"{path} looks like {name}, which cannot be read. Open it with NetworkX, and use "
+                "Digraph.from_networkx."
+            )
+    table = Table(reading, unpack_attributes(text), names_both_ends)
+    if margins := _dense.find_matrix(table):
+        return _from_matrix(reading, *_dense.read_dense(table, margins))
+    return read_edge_list(table)
+
+
+def _from_file(reading: Reading) -> Digraph:
+    with reading.path.open("rb") as file:
+        data = read_bytes(reading, file)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _from_matrix(reading, *_arrays.read_npz(reading, data))
+    if data.startswith(np.lib.format.MAGIC_PREFIX):
+        return _from_matrix(reading, *_arrays.read_npy(reading, data))
+    if _matlab.is_matlab(reading.path, data):
+        return _from_matrix(reading, *_matlab.read_matlab(reading, data))
+    data = decode(reading, data)
+    return _from_text(reading, data)
+
+
+def load_graph(reading: Reading, reverse: bool) -> Digraph:
+    """As `read_graph`, and leaves in `reading` how the file was read."""
+    check_flag(reverse, "reverse")
+    try:
+        graph = _from_file(reading)
+    except (MemoryError, ValueError) as error:
+        cause = str(error) or "there is too little memory."
+        kind = _TooLarge if isinstance(error, MemoryError) else ValueError
+        raise kind(cause if str(reading.path) in cause else f"{reading.path}: {cause}") from None
+    reading.notes["direction"] += ", and then reversed" * bool(reverse)
+    return graph.reverse() if reverse else graph
 
 
 def read_graph(
@@ -17,17 +96,24 @@ def read_graph(
     *,
     reverse: bool = False,
     orientation: Literal["adjacency", "shift"] = "adjacency",
+    weight: str | Literal[False] | None = None,
+    undirected: bool | None = None,
+    variable: str | None = None,
+    format: Literal["edges", "matrix"] | None = None,
     header: bool | None = None,
     columns: Sequence[int | str] | None = None,
     delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     comments: str = "#%",
     text_labels: bool = False,
     encoding: str | None = None,
 ) -> Digraph:
-    """Read an edge list or a Matrix Market file, gzipped or not.
+    """Read a graph from a file, compressed or not, whose format is told from its content.
 
-    A line of an edge list holds a source, a target and perhaps a weight. The nodes are the ids that
-    occur, sorted. Those of a matrix are its rows, numbered from 0.
+    The formats are edge lists, matrices as tables, Matrix Market, SciPy and NumPy ``.npz`` and
+    ``.npy``, MATLAB ``.mat``, GML, GraphML and TNTP. The nodes of an edge list are the ids that
+    occur, sorted; the other formats keep their own order. A doubtful reading gives a warning, and
+    an ambiguous file a ``ValueError``. Both name the argument that settles it.
 
     Parameters
     ----------
@@ -36,18 +122,30 @@ def read_graph(
         Turn every edge round, for a file that lists the target first.
     orientation : {"adjacency", "shift"}
         Whether a matrix's entry ``[i, j]`` is the edge i → j or j → i.
+    weight : str or False, optional
+        The column or edge attribute that holds the weights; by default ``weight`` or ``value``.
+        With False, each is 1.
+    undirected : bool, optional
+        Whether each row of an edge list stands for both directions. By default, only if it says so.
+    variable : str, optional
+        The matrix to take from a file with several, such as ``"A"``, ``"Problem.A"`` or ``"W[3]"``.
+    format : {"edges", "matrix"}, optional
+        What a table holds. Detected by default.
     header : bool, optional
-        Whether the first row of an edge list names the columns. Detected by default.
+        Whether the first row of a table names the columns. Detected by default.
     columns : (source, target) or (source, target, weight), optional
         Names, or positions from 0. By default they are found from the header, or taken in order.
     delimiter : str, optional
-        One character; ``" "`` is any white space. Tabs, semicolons, commas and spaces are detected.
+        One character; ``" "`` is any white space. Tabs, semicolons, commas, bars and spaces are
+        detected.
+    decimal : {".", ","}, optional
+        The decimal mark; the other may then group thousands. Detected by default.
     comments : str
         The characters that begin a comment line.
     text_labels : bool
         Keep the ids as text even if they are numbers.
     encoding : str, optional
-        For a file that is not UTF-8 and has no byte-order mark.
+        For text that is not UTF-8 or UTF-16.
 
     Examples
     --------
@@ -56,25 +154,9 @@ def read_graph(
     >>> graph.nodes.tolist(), graph.n_edges
     (['Basel', 'Bern', 'Chur'], 2)
     """
-    check_choice(orientation, "orientation", ("adjacency", "shift"))
-    path = Path(path)
-    text = read_text(path, encoding)
-    if BANNER.match(text):
-        if text_labels or (header, columns, delimiter) != (None, None, None):
-            raise ValueError(
-                f"{path} is a Matrix Market file; header, columns, delimiter and text_labels apply "
-                "to edge lists."
-            )
-        matrix = read_matrix_market(path, text)
-        is_shift = (orientation == "shift") != bool(reverse)
-        return Digraph.from_shift(matrix) if is_shift else Digraph.from_adjacency(matrix)
-    # Its size line would pass for an edge.
-    if ".mtx" in path.name.lower()[-7:] or b"%matrixmarket" in text[:4096].lower():
-        raise ValueError(f"{path} does not begin with the '%%MatrixMarket' banner.")
-    if orientation == "shift":
-        raise ValueError(f"{path} is an edge list; orientation applies to matrices. Use reverse.")
-    table = Table(path, unpack_attributes(text), delimiter, comments)
-    if delimiter is None:
-        check_commas(table)
-    graph = read_edge_list(table, header, columns, text_labels)
-    return graph.reverse() if reverse else graph
+    reading = Reading(
+        as_path(path), format=format, orientation=orientation, undirected=undirected, header=header,
+        columns=columns, weight=weight, variable=variable, delimiter=delimiter, decimal=decimal,
+        comments=comments, text_labels=text_labels, encoding=encoding,
+    )  # fmt: skip
+    return load_graph(reading, reverse)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import csv
 import io
-import unicodedata
+import re
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks import check_flag
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import as_labels, find, match_rows
 from ..graph._signals import as_signals
-from ._cells import as_number, as_whole, normalized_name
-from ._files import PathLike, decode, replacing
+from ._cells import as_number, as_whole, is_like_number, normalized_name
+from ._columns import Columns, read_columns
+from ._files import PathLike, as_path, read_bytes, replacing
+from ._reading import Reading
+from ._spreadsheet import escape, write_table
 from ._table import Table
+from ._text import decode, tidy
 
 OUTPUT_SUFFIXES = (".npy", ".csv", ".tsv")
 _LABEL_NAMES = ("node", "nodeid", "vertex", "id", "name", "label")  # the first that is found
@@ -45,13 +49,20 @@ def map_npy(path: Path) -> np.memmap[Any, Any]:
         raise _not_npy(path, error) from None
 
 
-def _read_npy(path: Path, file: io.BufferedReader) -> NDArray[Any]:
-    if file.seekable():
-        return np.array(map_npy(path))
+def _read_npy(path: Path, data: bytes) -> NDArray[Any]:
     try:
-        return np.load(io.BytesIO(file.read()), allow_pickle=False)
+        return np.load(io.BytesIO(data), allow_pickle=False)
     except _NPY_FAULTS as error:
         raise _not_npy(path, error) from None
+
+
+def _names_labels(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(normalized_name(cell) in _LABEL_NAMES for cell in cells)
+
+
+def _as_cell(text: str) -> str:
+    """What the reader makes of a text in a cell."""
+    return re.sub(r" *(\r\n?|\n) *", "\n", tidy(text)).strip()
 
 
 def _has_header(table: Table, graph: Digraph) -> bool:
@@ -59,34 +70,52 @@ def _has_header(table: Table, graph: Digraph) -> bool:
     if all(as_number(cell) is None for cell in (first, *rest)):
         return True
     # Columns may be named by numbers, such as years, beside a corner that names no node.
-    if not rest or as_number(first) is not None or first in map(str, graph.nodes.tolist()):
+    if not rest or as_number(first) is not None:
         return False
-    return normalized_name(first) in ("", *_LABEL_NAMES) or len(table.rows) == graph.n_nodes + 1
+    if any(first in (str(node), escape(node)) for node in graph.nodes.tolist()):
+        return False
+    is_corner = normalized_name(first) in ("", *_LABEL_NAMES)
+    return is_corner or sum(1 for _ in table.rows()) == graph.n_nodes + 1
 
 
-def _match_labels(table: Table, column: int, graph: Digraph) -> NDArray[Any]:
-    """The cells of a column as the graph's labels, whether those are numbers or text."""
-    if graph.nodes.dtype.kind == "i" and (integers := table.plain_integers([column])):
-        return integers[0]
-    cells = table.cells(column)
+def _match_labels(found: Columns, graph: Digraph) -> NDArray[Any]:
+    """A column of ids as the graph's labels, whether those are numbers or text."""
+    if found.names is None:
+        return found.ids[0]
+    nodes = graph.nodes.tolist()
     if graph.nodes.dtype.kind == "i":
-        return as_labels([cell if (k := as_whole(cell)) is None else k for cell in cells], "labels")
-    by_text = {unicodedata.normalize("NFC", str(node)): node for node in graph.nodes.tolist()}
-    return as_labels([by_text.get(cell, cell) for cell in cells], "labels")
+        wholes = [as_whole(name.removeprefix("'")) for name in found.names]
+        known = {name: k for name, k in zip(found.names, wholes, strict=True) if k is not None}
+    else:
+        known = {_as_cell(escape(node)): node for node in nodes}
+        if not all(name in known for name in found.names):  # then we did not write them
+            known |= {_as_cell(str(node)): node for node in nodes}
+            known |= {str(node): node for node in nodes}
+    return as_labels([known.get(name, name) for name in found.names], "labels")[found.ids[0]]
+
+
+def _read_columns(table: Table, graph: Digraph, key: list[int], columns: list[int]) -> Columns:
+    as_text = graph.nodes.dtype.kind != "i"
+    return read_columns(table, key, columns, as_text=as_text, advice=_MISSING)
 
 
 def _label_column(table: Table, graph: Digraph, labels: bool | None) -> int | None:
     if labels is False or (labels is None and table.n_columns == 1):
         return None
     names = [normalized_name(name) for name in table.header or []]
-    for name in _LABEL_NAMES:
-        if name in names:
-            return names.index(name)
-    sample = [row.cells[0] for row in table.sample]
-    if labels or names[:1] == [""] or 2 * sum(as_number(c) is None for c in sample) > len(sample):
+    named = [names.index(name) for name in _LABEL_NAMES if name in names]
+    texts = [k for k in range(table.n_columns) if _is_text(table, k)]
+    if len(candidates := list(dict.fromkeys(named + texts))) > 1:  # the one that names the nodes
+        known = {_as_cell(form(node)) for node in graph.nodes.tolist() for form in (str, escape)}
+        for k in candidates:
+            if all(row.cells[k] in known for row in table.sample):
+                return k
+    if candidates:
+        return candidates[0]
+    if labels or names[:1] == [""]:
         return 0
-    if graph.n_nodes > 1 and all(as_whole(cell) is not None for cell in sample):
-        positions = find(_match_labels(table, 0, graph), graph.nodes)
+    if graph.n_nodes > 1 and all(as_whole(row.cells[0]) is not None for row in table.sample):
+        positions = find(_match_labels(_read_columns(table, graph, [0], []), graph), graph.nodes)
         if np.array_equal(np.sort(positions), np.arange(graph.n_nodes)):
             raise table.error(
                 table.sample[0].line,
@@ -96,26 +125,40 @@ def _label_column(table: Table, graph: Digraph, labels: bool | None) -> int | No
     return None
 
 
-def _read_table(table: Table, graph: Digraph, header: bool | None, labels: bool | None) -> Signals:
+def _is_text(table: Table, column: int) -> bool:
+    """Whether a column holds words, as against numbers that are missing or have a unit."""
+    cells = [row.cells[column] for row in table.sample]
+    if column == 0:
+        is_marked = any(cell.startswith("'") for cell in cells)
+        return is_marked or 2 * sum(as_number(cell) is None for cell in cells) > len(cells)
+    is_word = [bool(cell) and not is_like_number(cell) for cell in cells]
+    return any(is_word) and all(word or not cell for word, cell in zip(is_word, cells, strict=True))
+
+
+def _read_table(table: Table, graph: Digraph, labels: bool | None) -> Signals:
+    path, header = table.reading.path, table.reading.header
     if _has_header(table, graph) if header is None else header:
         table.skip_header()
     key = _label_column(table, graph, labels)
     # Beside the labels, a first column without a name is the row numbers of pandas or R.
     has_index = key is not None and table.header is not None and not table.header[0]
     columns = [k for k in range(has_index, table.n_columns) if k != key]
+    if key is not None:  # notes and other names are no signals
+        columns = [k for k in columns if not _is_text(table, k)]
     if not columns:
-        raise ValueError(f"{table.path} holds labels and no signals.")
-    values = np.column_stack([table.numbers(k, _MISSING) for k in columns])
+        raise ValueError(f"{path} holds labels and no signals.")
+    found = _read_columns(table, graph, [] if key is None else [key], columns)
+    values = np.ascontiguousarray(found.numbers.T)
     if key is not None:
-        values = values[match_rows(_match_labels(table, key, graph), graph.nodes, str(table.path))]
+        values = values[match_rows(_match_labels(found, graph), graph.nodes, str(path))]
     elif len(values) == graph.n_nodes + 1 and table.header is None:
         raise ValueError(
-            f"{table.path} has {len(values)} rows for {graph.n_nodes} nodes. If the first names "
+            f"{path} has {len(values)} rows for {graph.n_nodes} nodes. If the first names "
             "the columns, set header."
         )
     elif len(values) == graph.n_nodes - 1 and table.header is not None:
         raise ValueError(
-            f"{table.path} has {len(values)} rows for {graph.n_nodes} nodes, below the header "
+            f"{path} has {len(values)} rows for {graph.n_nodes} nodes, below the header "
             f"{table.header[:5]}. If that is a node's row, it must hold numbers."
         )
     names = table.header and [table.header[k] for k in (key, *columns) if k is not None]
@@ -123,22 +166,20 @@ def _read_table(table: Table, graph: Digraph, header: bool | None, labels: bool 
     return Signals(values[:, 0] if is_single else values, names, key is not None)
 
 
-def load_signals(
-    path: Path,
-    graph: Digraph,
-    header: bool | None = None,
-    labels: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-) -> Signals:
+def load_signals(reading: Reading, graph: Digraph, labels: bool | None) -> Signals:
+    path, magic = reading.path, np.lib.format.MAGIC_PREFIX
     with path.open("rb") as file:  # only once, since it may be a pipe
-        if file.peek(6).startswith(np.lib.format.MAGIC_PREFIX):
-            return Signals(as_signals(_read_npy(path, file), graph, name=str(path)))
-        if path.suffix.lower() in (".npy", ".npz"):
-            raise ValueError(f"{path} is not a .npy file; save a single array with numpy.save.")
-        table = Table(path, decode(path, file, encoding), delimiter, "#")
-    signals = _read_table(table, graph, header, labels)
-    if delimiter is None and table.delimiter == "," and table.n_columns == 2 and not table.header:
+        if file.peek(6).startswith(magic) and file.seekable():
+            return Signals(as_signals(np.array(map_npy(path)), graph, name=str(path)))
+        data = read_bytes(reading, file)
+    if data.startswith(magic):
+        return Signals(as_signals(_read_npy(path, data), graph, name=str(path)))
+    if path.suffix.lower() in (".npy", ".npz"):
+        raise ValueError(f"{path} is not a .npy file; save a single array with numpy.save.")
+    table = Table(reading, decode(reading, data), _names_labels)
+    signals = _read_table(table, graph, labels)
+    is_guessed = reading.delimiter is None and table.delimiter == ","
+    if is_guessed and table.n_columns == 2 and not table.header:
         _check_decimal_commas(table)
     return signals._replace(values=as_signals(signals.values, graph, name=str(path)))
 
@@ -163,6 +204,7 @@ def read_signals(
     header: bool | None = None,
     labels: bool | None = None,
     delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
 ) -> NDArray[Any]:
     """Read signals from a .npy file or a table, with a row for each node and a column for each.
@@ -177,8 +219,9 @@ def read_signals(
         Whether the first row of a table names the columns. Detected by default.
     labels : bool, optional
         Whether a table has a column of node labels. By default, that is a column named ``node``,
-        ``vertex``, ``id``, ``name`` or ``label``, or a first column of text or with no name.
-    delimiter, encoding : str, optional
+        ``vertex``, ``id``, ``name`` or ``label``, a column of text, or a first one with no name.
+        Other columns of text are left out.
+    delimiter, decimal, encoding : str, optional
         As for `read_graph`.
 
     Returns
@@ -192,25 +235,21 @@ def read_signals(
     >>> fd.read_signals("rain.csv", graph)
     array([1. , 2.5])
     """
-    return load_signals(Path(path), as_digraph(graph), header, labels, delimiter, encoding).values
+    if labels is not None:
+        check_flag(labels, "labels")
+    reading = Reading(
+        as_path(path), header=header, delimiter=delimiter, decimal=decimal, encoding=encoding
+    )
+    return load_signals(reading, as_digraph(graph), labels).values
 
 
 def save_signals(path: Path, signals: Signals, graph: Digraph) -> None:
-    """Write a .npy, .csv or .tsv file, atomically. Numbers keep all their digits."""
+    """Write a .npy, .csv or .tsv file, atomically."""
     with replacing(path) as file:
         suffix = path.suffix.lower()
         if suffix == ".npy":
             np.save(file, signals.values, allow_pickle=False)
-            return
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        try:
-            writer = csv.writer(
-                text, delimiter="\t" if suffix == ".tsv" else ",", lineterminator="\n"
-            )
-            if signals.header:
-                writer.writerow(signals.header)
+        else:
+            labels = graph.nodes.tolist() if signals.is_labelled else None
             rows = signals.values.reshape(graph.n_nodes, -1)
-            for node, row in zip(graph.nodes.tolist(), rows, strict=True):
-                writer.writerow([node] * signals.is_labelled + row.tolist())
-        finally:
-            text.detach()
+            write_table(file, "\t" if suffix == ".tsv" else ",", signals.header, labels, rows)

@@ -1,0 +1,82 @@
+"""One reading of a file: what the caller asked for, and what was found or doubted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .._checks import check_choice, check_flag
+from .._warnings import warn
+
+#: The arguments that only some formats take, and their values when they are not set.
+_UNSET: dict[str, object] = {
+    "format": None, "orientation": "adjacency", "undirected": None, "header": None,
+    "columns": None, "weight": None, "variable": None, "delimiter": None, "decimal": None,
+    "text_labels": False,
+}  # fmt: skip
+
+
+@dataclass
+class Reading:
+    path: Path
+    format: str | None = None
+    orientation: str = "adjacency"
+    undirected: bool | None = None
+    header: bool | None = None
+    columns: Sequence[int | str] | None = None
+    weight: str | bool | None = None
+    variable: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    comments: str = "#%"
+    text_labels: bool = False
+    encoding: str | None = None
+    #: How the file was read, for ``fastdigsp info``.
+    notes: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice(self.orientation, "orientation", ("adjacency", "shift"))
+        check_flag(self.text_labels, "text_labels")
+        for name, choices in ("format", ("edges", "matrix")), ("decimal", (".", ",")):
+            if getattr(self, name) is not None:
+                check_choice(getattr(self, name), name, choices)
+        for name in "header", "undirected":
+            if getattr(self, name) is not None:
+                check_flag(getattr(self, name), name)
+        for name in "variable", "delimiter", "comments", "encoding":
+            value = getattr(self, name)
+            if not isinstance(value, str) and (value is not None or name == "comments"):
+                raise TypeError(f"{name} must be a string, not {value!r}.")
+        if not (self.weight is None or self.weight is False or isinstance(self.weight, str)):
+            raise TypeError(f"weight must be a name, False or None, not {self.weight!r}.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise ValueError(f"delimiter must be a single character, not {self.delimiter!r}.")
+        if self.columns is not None:
+            is_listed = hasattr(self.columns, "__len__") and not isinstance(self.columns, str)
+            if not is_listed or len(self.columns) not in (2, 3):
+                raise ValueError(
+                    f"columns must be (source, target[, weight]), not {self.columns!r}."
+                )
+            if len(self.columns) == 3 and self.weight is not None:
+                raise ValueError("Give the weight in columns or in weight, not in both.")
+
+    def recognize(self, kind: str, *allowed: str) -> None:
+        """Record the format, and refuse the arguments that mean nothing for it."""
+        self.notes["format"] = kind
+        for name, unset in _UNSET.items():
+            value = getattr(self, name)
+            if name not in allowed and not (
+                value is None or (unset is not None and value == unset)
+            ):
+                hint = " To turn the edges round, set reverse." * (name == "orientation")
+                raise ValueError(
+                    f"{self.path} has the format '{kind}', to which {name} does not apply.{hint}"
+                )
+
+    def _place(self, line: int | None) -> str:
+        return f"{self.path}, line {line}" if line else str(self.path)
+
+    def error(self, line: int | None, cause: str) -> ValueError:
+        return ValueError(f"{self._place(line)}: {cause}")
+
+    def doubt(self, line: int | None, guess: str) -> None:
+        warn(f"{self._place(line)}: {guess} to confirm.", UserWarning)
