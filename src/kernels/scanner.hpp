@@ -119,6 +119,12 @@ inline bool parse_integer(std::string_view cell, std::int64_t& value) {
     return true;
 }
 
+#if defined(__cpp_lib_to_chars)
+inline bool numbers_need_gil() { return false; }
+#else
+inline bool numbers_need_gil() { return true; }
+#endif
+
 // Correctly rounded, whatever the locale.
 inline bool parse_number(std::string_view cell, char decimal, double& value) {
     char copy[64];
@@ -137,10 +143,23 @@ inline bool parse_number(std::string_view cell, char decimal, double& value) {
 #else
     duplicate();
     char* last;
+    const PyGILState_STATE state = PyGILState_Ensure();
     value = PyOS_string_to_double(copy, &last, nullptr);
     PyErr_Clear();
+    PyGILState_Release(state);
     return last == copy + cell.size();
 #endif
+}
+
+inline std::int64_t count_lines(const char* text, std::int64_t start, std::int64_t stop) {
+    std::int64_t count = 0;
+    for (; start + 128 <= stop; start += 128) {
+        std::uint8_t part = 0;  // a narrow sum fills the vector registers
+        for (int k = 0; k < 128; ++k) part += text[start + k] == '\n';
+        count += part;
+    }
+    for (; start < stop; ++start) count += text[start] == '\n';
+    return count;
 }
 
 class Scanner {

@@ -11,7 +11,10 @@ cdef extern from "<string_view>" namespace "std":
         size_t size()
 
 
-cdef extern from "scanner.hpp" namespace "fastdigsp":
+cdef extern from "scanner.hpp" namespace "fastdigsp" nogil:
+    bint need_gil "fastdigsp::numbers_need_gil"()
+    int64_t count "fastdigsp::count_lines"(const char*, int64_t, int64_t)
+
     cdef cppclass Names:
         vector[string_view] all
 
@@ -25,17 +28,30 @@ cdef extern from "scanner.hpp" namespace "fastdigsp":
         ) except +
 
 
+def numbers_need_gil():
+    return need_gil()
+
+
+def count_lines(const char* text, int64_t start, int64_t stop):
+    cdef int64_t n_lines
+    with nogil:
+        n_lines = count(text, start, stop)
+    return n_lines
+
+
 def scan(
-    bytes text, int64_t start, char delimiter, char decimal, bytes comments,
-    const uint8_t[::1] kinds, const int64_t[::1] places, int64_t[:, ::1] out,
+    const char* text, int64_t start, int64_t stop, char delimiter, char decimal, bytes comments,
+    const uint8_t[::1] kinds, const int64_t[::1] places, int64_t[:, ::1] out, int64_t first_row,
 ):
     """Where the scan stopped, the number of rows before that, and the distinct texts."""
     cdef unique_ptr[Scanner] owner
     owner.reset(new Scanner(delimiter, decimal, comments))
     cdef Scanner* scanner = owner.get()
-    cdef int64_t stop = scanner.scan(
-        text, start, len(text), &kinds[0], &places[0], kinds.shape[0], &out[0, 0], out.shape[1]
-    )
+    with nogil:
+        stop = scanner.scan(
+            text, start, stop, &kinds[0], &places[0], kinds.shape[0], &out[0, first_row],
+            out.shape[1]
+        )
     cdef list names = []
     cdef string_view name
     for name in scanner.names.all:

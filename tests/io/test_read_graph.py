@@ -2,6 +2,7 @@ import bz2
 import gzip
 import lzma
 
+import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
@@ -276,3 +277,20 @@ def test_matrix_market_patterns_and_plus_signs(read):
 def test_real_files(data, file, n_nodes, n_edges):
     graph = fd.read_graph(data / file)
     assert (graph.n_nodes, graph.n_edges) == (n_nodes, n_edges)
+
+
+@pytest.mark.parametrize("prefix", ["", "a long name for the node "])
+def test_a_file_that_threads_share(tmp_path, rng, prefix):
+    ends, weights = rng.integers(5000, size=(2, 150_000)), rng.standard_normal(150_000)
+    rows = [
+        f"{prefix}{i},{prefix}{j},{w!r}" for i, j, w in zip(*ends, weights.tolist(), strict=True)
+    ]
+    rows[70] += "\n\n# a note"
+    (path := tmp_path / "g").write_text("\n".join(rows))
+    labels = np.char.add(prefix, ends.astype(str)) if prefix else ends
+    graph, expected = fd.read_graph(path), fd.Digraph.from_edges(*labels, weights)
+    assert_array_equal(graph.nodes, expected.nodes)
+    assert (graph.shift != expected.shift).nnz == 0
+    path.write_text("\n".join([*rows, "1,2,heavy"]))
+    with pytest.raises(ValueError, match="line 150003: 'heavy'"):
+        fd.read_graph(path)

@@ -1,11 +1,14 @@
 """Reads the columns of plain delimited text in one pass."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _scanner
+from .pool import spread
+from .threads import threads_for
 
 _INTEGER, _NUMBER, _TEXT = 1, 2, 3  # as in scanner.hpp
 
@@ -40,11 +43,26 @@ def scan(
     kinds, places = np.zeros(n_columns, np.uint8), np.zeros(n_columns, np.int64)
     kinds[ids], kinds[numbers] = _TEXT if as_text else _INTEGER, _NUMBER
     places[ids + numbers] = np.arange(len(ids + numbers))
+    is_serial = (as_text and ids) or _scanner.numbers_need_gil()  # names share one table
+    n_parts = 1 if is_serial else threads_for(len(text) - start)
+    cuts = np.linspace(start, len(text) - 1, n_parts + 1)[1:].astype(np.int64)
+    parts = list(pairwise(dict.fromkeys([start, *(text.index(b"\n", k) + 1 for k in cuts)])))
     # A row takes at least a byte for each column, so blank lines cannot inflate a wide table.
-    n_rows = min(text.count(b"\n", start), (len(text) - start) // n_columns) + 1
-    out = np.empty((len(ids + numbers), n_rows), np.int64)
-    stop, n_rows, names = _scanner.scan(
-        text, start, ord(delimiter), ord(decimal), comments.encode(), kinds, places, out
-    )
+    room = [min(_scanner.count_lines(text, a, b), (b - a) // n_columns + 1) for a, b in parts]
+    out, firsts = np.empty((len(ids + numbers), sum(room)), np.int64), np.cumsum([0, *room[:-1]])
+    marks = ord(delimiter), ord(decimal), comments.encode()
+
+    def scan_part(k: int) -> tuple[int, int, list[str]]:
+        begin, end = parts[k]
+        return _scanner.scan(text, begin, end, *marks, kinds, places, out, firsts[k])
+
+    results = spread(scan_part, range(len(parts)))
+    n_rows = 0
+    for (_, end), first, (stop, count, _) in zip(parts, firsts, results, strict=True):
+        if first > n_rows:  # comments and blank lines left a gap
+            out[:, n_rows : n_rows + count] = out[:, first : first + count]
+        n_rows += count
+        if stop < end:
+            break
     values = out[len(ids) :].view(np.float64)[:, :n_rows]
-    return Scan(out[: len(ids), :n_rows], names if as_text else None, values, stop)
+    return Scan(out[: len(ids), :n_rows], results[0][2] if as_text else None, values, stop)

@@ -26,6 +26,8 @@ def _from_objects(items: list[Any], name: str) -> NDArray[Any]:
             return np.array(items, dtype=np.int64)
     elif all(issubclass(kind, float | np.floating) for kind in kinds):
         return np.array(items, dtype=np.float64)
+    elif kinds == {str}:
+        return np.fromiter(items, dtype=object, count=len(items))
     try:
         distinct = set(items)
     except TypeError as error:
@@ -97,26 +99,31 @@ def match_rows(labels: NDArray[Any], nodes: NDArray[Any], name: str) -> NDArray[
 def factorize(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The distinct labels, sorted, and the position of each label among them."""
     if labels.dtype == object:
+        items = labels.tolist()
         try:
-            nodes = as_labels(sorted(set(labels.tolist())), "nodes")
+            ordered = sorted(set(items))
         except TypeError as error:
             raise TypeError(
                 f"The node labels cannot be sorted ({error}). Give their order with nodes=."
             ) from None
-        return nodes, find(labels, nodes)
+        position = dict(zip(ordered, range(len(ordered)), strict=True))
+        positions = np.fromiter(map(position.__getitem__, items), np.intp, len(items))
+        return as_labels(ordered, "nodes"), positions
     if labels.dtype.kind == "i" and labels.size:
         low, high = int(labels.min()), int(labels.max())
         if high - low < 8 * labels.size:  # a table is then cheaper than a sort
-            offsets = labels - low
+            low = 0 if 0 <= low < labels.size else low
+            offsets = labels - low if low else labels
             present = np.zeros(high - low + 1, dtype=bool)
             present[offsets] = True
             nodes = np.flatnonzero(present) + low
-            return nodes, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+            rank = np.cumsum(present, dtype=np.int32 if nodes.size < 2**31 else np.int64) - 1
+            return nodes, offsets if present.all() else rank[offsets]
     if labels.size > 3_000_000:  # hashing then repays the import
         import pandas as pd
 
-        positions, nodes = pd.factorize(labels, sort=True)
-        return nodes, positions
+        codes, distinct = pd.factorize(labels, sort=True)
+        return distinct, codes
     return np.unique(labels, return_inverse=True)
 
 

@@ -60,8 +60,8 @@ def _is_matrix(table: Table, margins: Margins) -> bool:
     if any(all(as_number(row[k] or "0") is None for row in body) for k in range(min(size, 50))):
         return False
     if margins.top and not is_numbering(top[margins.side :]):
-        side = {row.cells[0] for row in table.sample[1:]}
-        if margins.side and side <= set(top[1:]):
+        side = {row.cells[0].casefold() for row in table.sample[1:]}
+        if margins.side and side <= set(map(str.casefold, top[1:])):
             return True
         return size > 2 and not (names_both_ends(top) if size > 3 else names_a_role(top))
     if names_both_ends(table.commented_header()):

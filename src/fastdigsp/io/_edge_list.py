@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..graph import Digraph
 from ..graph._labels import factorize
-from ..graph._matrices import canonical
+from ..graph._matrices import canonical, index_dtype
 from ._cells import SPREADSHEET_ERROR, as_whole, is_fraction, normalized_name, typed_labels
 from ._columns import Columns, read_columns
 from ._roles import find_roles, has_header, names_both_ends
@@ -97,6 +97,9 @@ def _nodes_and_ends(table: Table, found: Columns, ends: list[int]) -> tuple[Any,
         if not table.reading.text_labels:
             _check_text_ids(table, found.names, found.ids)
         _check_text_rows(table, found, ends)
+        names = found.names  # which are distinct, so they need only be sorted
+        order = np.array(sorted(range(len(names)), key=names.__getitem__))
+        return labels[order], np.argsort(order).astype(index_dtype(order.size, 0))[found.ids]
     nodes, positions = factorize(labels)
     return nodes, positions[found.ids]
 

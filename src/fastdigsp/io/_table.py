@@ -32,13 +32,14 @@ class Table:
         self.delimiter = reading.delimiter or detect_delimiter(reading, self.text)
         reading.notes["delimiter"] = DELIMITERS.get(self.delimiter, repr(self.delimiter))
         self.sample = list(islice(split(reading, self.text, self.delimiter), SAMPLE))
-        if not self.sample:
-            raise ValueError(f"{reading.path} holds no data.")
-        margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in self.sample)
+        filled = (k for row in self.sample for k, cell in enumerate(row.cells) if cell)
+        margin = min(filled, default=0)
         if margin and reading.columns is None:  # a sheet that does not start in its first column
             empty = f"(?m)^(?: *{re.escape(self.delimiter)}){{{margin}}}"
             self.text = re.sub(empty.encode(), b"", self.text)
             self.sample = list(islice(split(reading, self.text, self.delimiter), SAMPLE))
+        if not self.sample:
+            raise ValueError(f"{reading.path} holds no data.")
         self.header: list[str] | None = None
         self.header_line = 0
         if count := count_titles(reading, self.sample, is_header, self._lacks_corner):
