@@ -18,6 +18,18 @@ def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
+def as_array(values: Any, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+
+
+def shape_of(values: Any, name: str) -> tuple[int, ...]:
+    """Also of a sparse matrix or an operator."""
+    return values.shape if hasattr(values, "shape") else as_array(values, name).shape
+
+
 def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     """An aligned float or complex array in native byte order. It may be the caller's own."""
     if type(values) is not np.ndarray:
@@ -25,10 +37,7 @@ def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
             raise TypeError(f"{name} must be a dense array, not a sparse one; use .toarray().")
         if hasattr(values, "mask") and np.ma.is_masked(values):
             raise ValueError(f"{name} has masked entries; choose their value with .filled().")
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    array = as_array(values, name)
     if array.dtype == object and all(isinstance(item, numbers.Number) for item in array.flat):
         is_complex = any(isinstance(item, complex | np.complexfloating) for item in array.flat)
         array = array.astype(complex if is_complex else float)
@@ -89,9 +98,15 @@ def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
-def check_flag(value: Any, name: str) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
+def check_flag(value: Any, name: str, *, optional: bool = False) -> None:
+    if not (isinstance(value, bool | np.bool_) or (optional and value is None)):
+        choices = "True, False or None" if optional else "True or False"
+        raise TypeError(f"{name} must be {choices}, not {value!r}.")
+
+
+def check_function(value: Any, name: str) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function, not {type(value).__name__}.")
 
 
 def as_nonnegative(values: ArrayLike, name: str, size: int, each: str) -> NDArray[np.float64]:

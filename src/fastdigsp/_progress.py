@@ -6,7 +6,7 @@ import time
 from types import TracebackType
 from typing import Any, Self
 
-from ._checks import as_real
+from ._checks import as_real, check_flag
 
 
 class Progress:
@@ -25,8 +25,7 @@ class Progress:
         total: int | None = None,
         done: int = 0,
     ) -> None:
-        if progress not in (None, True, False):
-            raise TypeError(f"progress must be True, False or None, not {progress!r}.")
+        check_flag(progress, "progress", optional=True)
         self._started = time.monotonic()
         self._limit = math.inf
         if max_time is not None and max_time != math.inf:

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import as_count, as_finite, as_numbers, as_real, check_choice
+from ._checks import as_count, as_finite, as_numbers, as_real, check_choice, check_function
 from ._progress import Progress
 from ._solvers import stiefel as _geometry
 from ._solvers.manifold_descent import descend
@@ -193,8 +193,7 @@ def minimize(
     >>> result.converged, round(float(result.objective), 9)
     (True, 3.0)
     """
-    if not callable(objective):
-        raise TypeError(f"objective must be a function, not {type(objective).__name__}.")
+    check_function(objective, "objective")
     check_choice(method, "method", _geometry.RETRACTIONS)
     max_iter = as_count(max_iter, "max_iter", minimum=0)
     points = _as_start(start)

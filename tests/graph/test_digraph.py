@@ -237,3 +237,10 @@ def test_a_stale_canonical_flag_is_not_trusted():
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_misspelt_networkx_weight_is_refused(optional):
+    g = optional("networkx").DiGraph([(0, 1, {"length": 2.0})])
+    assert fd.Digraph.from_networkx(g, weight="length").shift[1, 0] == 2
+    with pytest.raises(ValueError, match="no edge attribute 'lenght'"):
+        fd.Digraph.from_networkx(g, weight="lenght")

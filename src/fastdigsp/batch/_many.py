@@ -69,6 +69,8 @@ def apply_many(
     >>> fd.batch.apply_many([fd.graphs.cycle(3), fd.graphs.path(2)], [0, 1], [[1, 2, 3], [4, 5]])
     [array([3., 1., 2.]), array([0., 4.])]
     """
+    if not isinstance(signals, Iterable):
+        raise TypeError(f"signals must be a sequence of arrays, not {type(signals).__name__}.")
     digraphs, taps, given = _as_graphs(graphs), as_taps(taps), list(signals)
     if len(given) != len(digraphs):
         raise ValueError(f"There are {len(digraphs)} graphs, but signals for {len(given)}.")

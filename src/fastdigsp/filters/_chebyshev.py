@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite
+from .._checks import as_count, as_finite, check_function
 from .._kernels import Step
 from ..graph import Digraph
 from ..graph._digraph import GraphLike, as_digraph
@@ -91,6 +91,7 @@ class Chebyshev(BasisFilter):
         from scipy.fft import dct
 
         graph = as_digraph(graph)
+        check_function(response, "response")
         n_taps = as_count(n_taps, "n_taps")
         low, high = _gershgorin_interval(graph) if interval is None else _as_interval(interval)
         points = np.cos(np.pi * (np.arange(n_taps) + 0.5) / n_taps)

@@ -16,6 +16,7 @@ from .._checks import (
     check_choice,
     check_flag,
     check_memory,
+    shape_of,
 )
 from .._solvers.arnoldi import Arnoldi, Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -68,7 +69,7 @@ def _polynomial(
 
 def _disc_points(disc: Any, n_taps: int) -> Array:
     """Rings that each stand for the same area."""
-    if np.shape(disc) != (2,):
+    if shape_of(disc, "disc") != (2,):
         raise ValueError(f"disc must be (centre, radius), not {disc!r}.")
     centre, radius = (
         complex(as_finite(disc[0], "The centre")),
@@ -119,7 +120,9 @@ def design(
     check_flag(real, "real")
     if points is not None and disc is not None:
         raise ValueError("Give points or disc, not both.")
-    if points is None and not (callable(response) and (callable(weights) or np.ndim(weights) == 0)):
+    if points is None and not (
+        callable(response) and (callable(weights) or not shape_of(weights, "weights"))
+    ):
         raise TypeError("response and weights must be functions, unless points is given.")
     if points is not None:
         z = as_finite(points, "points").astype(complex).ravel()

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_finite, as_limits, as_numbers, as_real, check_choice, check_flag
+from .._checks import (
+    as_finite,
+    as_limits,
+    as_numbers,
+    as_real,
+    check_choice,
+    check_flag,
+    check_function,
+)
 from .._progress import Progress
 from .._solvers.arnoldi import function_times, through_eigenvalues
 from .._warnings import ConvergenceWarning, warn
@@ -76,8 +84,7 @@ def apply_function(
     """
     graph, (tol, max_iter) = as_digraph(graph), as_limits(tol, max_iter)
     check_flag(on_matrices, "on_matrices")
-    if not callable(function):
-        raise TypeError(f"function must be callable, not a {type(function).__name__}.")
+    check_function(function, "function")
     values = as_finite(as_signals(x, graph), "x")
 
     def checked(argument: NDArray[Any]) -> NDArray[Any]:

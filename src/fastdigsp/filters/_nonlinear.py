@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_nonnegative
+from .._checks import as_count, as_nonnegative, check_function
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._signals import as_signals
 from ._neighbourhoods import for_each_block, links, reach
@@ -147,8 +147,7 @@ def reduce(
     from .._kernels.neighbourhoods import reducing
 
     graph, columns, result, out = _read(graph, x, hops)
-    if not callable(reducer):
-        raise TypeError(f"reducer must be a function, not a {type(reducer).__name__}.")
+    check_function(reducer, "reducer")
     pattern, compiled = links(graph), reducing(reducer)
 
     def work(rows: slice) -> None:

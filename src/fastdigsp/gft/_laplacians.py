@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._checks import as_real
+from .._checks import as_real, check_flag
 from .._progress import Progress
 from .._solvers.accelerators import Operator
 from .._solvers.canonical import rotation, runs, tie_numbers
@@ -109,6 +109,7 @@ def laplacian(
     array([0. , 0.5, 1.5])
     """
     graph = as_digraph(graph)
+    check_flag(symmetrize, "symmetrize")
     size = choose_size(graph, k, 5)
     graph._check_nonnegative("The Laplacian transform")
     shift, scale = unit_shift(graph)

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import as_count, as_generator, as_real
+from .._checks import as_count, as_generator, as_real, check_flag
 from .._kernels.variation import Penalty, both_signs, edge_sums
 from .._progress import Progress
 from .._solvers.dispersion import spread_columns
@@ -165,6 +165,7 @@ def spread(
     array([0. , 0.4, 0.8, 1.2, 1.6, 2. ])
     """
     graph = as_digraph(graph)
+    check_flag(quick, "quick")
     check_dense(graph, 10)
     graph._check_nonnegative("Directed variation")
     tol = min(max(graph.n_nodes / 20_000, 1e-3), 0.1) if tol is None else as_real(tol, "tol", 0, 1)

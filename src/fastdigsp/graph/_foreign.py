@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import as_array
 from ._labels import as_labels, as_nodes, match_rows, quote
 
 
 def networkx_edges(g: Any, nodes: Any, weight: str | None) -> dict[str, Any]:
     if not hasattr(g, "is_multigraph"):
         raise TypeError(f"g must be a NetworkX graph, not {type(g).__name__}.")
+    is_named = weight not in (None, "weight") and g.number_of_edges()
+    if is_named and not any(weight in attributes for _, _, attributes in g.edges(data=True)):
+        raise ValueError(f"g has no edge attribute {weight!r}.")
     edges = [
         (i, j, 1.0 if weight is None else attributes.get(weight, 1.0))
         for i, j, attributes in g.edges(data=True)
@@ -64,7 +68,7 @@ def _from_tensor(values: Any) -> Any:
 
 
 def index_edges(edge_index: Any, weights: Any, n_nodes: int | None) -> dict[str, Any]:
-    ends = np.asarray(_from_tensor(edge_index))
+    ends = as_array(_from_tensor(edge_index), "edge_index")
     if ends.ndim != 2 or len(ends) != 2:
         hint = " It looks transposed." * (ends.ndim == 2 and ends.shape[1] == 2)
         raise ValueError(f"edge_index must have shape (2, n_edges), not {ends.shape}.{hint}")

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_generator, as_real
+from .._checks import as_count, as_finite, as_generator, as_real, shape_of
 from ..graph import Digraph
 from ..graph._matrices import check_size, from_triplets
 
@@ -48,7 +48,7 @@ def block_model(sizes: Sequence[int], probabilities: ArrayLike, *, seed: Seed = 
            [0., 0., 0.],
            [0., 0., 0.]])
     """
-    if np.ndim(sizes) != 1 or not len(sizes):
+    if len(shape_of(sizes, "sizes")) != 1 or not len(sizes):
         raise ValueError(f"sizes must list the number of nodes in each block, not {sizes!r}.")
     sizes = [as_count(size, "Each of sizes") for size in sizes]
     chances = as_finite(probabilities, "probabilities", real=True)

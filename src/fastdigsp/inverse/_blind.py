@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_limits, as_real, check_flag
+from .._checks import as_count, as_finite, as_limits, as_real, check_flag, shape_of
 from .._progress import Progress
 from .._solvers import bilinear
 from .._solvers.linear_map import Array, serial_blas
@@ -203,7 +203,7 @@ def blind_deconvolve(
 def _as_graphs(graphs: Any, n_inputs: int | None) -> list[Digraph]:
     """Equal graphs become one object."""
     is_several = isinstance(graphs, list | tuple) and all(
-        isinstance(each, Digraph) or np.ndim(each) == 2 for each in graphs
+        isinstance(each, Digraph) or len(shape_of(each, "Each graph")) == 2 for each in graphs
     )
     if not is_several:
         if n_inputs is None:

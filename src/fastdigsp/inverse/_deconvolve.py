@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_limits, as_nonnegative, check_flag, check_memory
+from .._checks import (
+    as_count,
+    as_finite,
+    as_limits,
+    as_nonnegative,
+    check_flag,
+    check_memory,
+    shape_of,
+)
 from .._progress import Progress
 from .._solvers.lasso import Lasso
 from .._solvers.linear_map import LinearMap, serial_blas
@@ -204,7 +212,7 @@ def deconvolution_path(
     with serial_blas(), Progress("deconvolution_path", progress) as bar:
         values, columns, whole, _, lasso = as_problem(H, y, nodes, weights, nonnegative)
         n_signals = columns.shape[1]
-        if np.ndim(alphas) == 0:
+        if not shape_of(alphas, "alphas"):
             shares = np.geomspace(1, 1e-3, as_count(alphas, "alphas"))
             levels = shares * lasso.largest_alpha(columns, tol, max_iter, bar).max(initial=0)
         elif (levels := as_finite(alphas, "alphas", real=True)).ndim != 1 or not levels.size:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_limits
+from .._checks import as_count, as_finite, as_limits, check_flag
 from .._progress import Progress
 from .._warnings import ConvergenceWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -108,6 +108,12 @@ class _Problem:
         return Solution(values[0], values[1], values[2], is_optimal, 1, float(problem.value))
 
 
+def _installed_solvers() -> list[str]:
+    import cvxpy as cp
+
+    return cp.installed_solvers()
+
+
 def _alternate(
     problem: _Problem, taps: NDArray[Any], tol: float, max_iter: int, progress: Progress
 ) -> Solution:
@@ -193,6 +199,9 @@ def solve(
     for name, function in ("loss", loss), ("penalty", penalty), ("constraints", constraints):
         if function is not None and not callable(function):
             raise TypeError(f"{name} must be a function of CVXPY expressions, not {function!r}.")
+    check_flag(progress, "progress", optional=True)
+    if solver is not None and str(solver).upper() not in (installed := _installed_solvers()):
+        raise ValueError(f"solver must be one of {', '.join(installed)}, not {solver!r}.")
     if (taps is None) == (n_taps is None):
         raise ValueError("Give either taps, or n_taps if they are unknown.")
     if start is not None and (taps is not None or x is not None):

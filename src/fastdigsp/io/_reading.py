@@ -40,8 +40,7 @@ class Reading:
             if getattr(self, name) is not None:
                 check_choice(getattr(self, name), name, choices)
         for name in "header", "undirected":
-            if getattr(self, name) is not None:
-                check_flag(getattr(self, name), name)
+            check_flag(getattr(self, name), name, optional=True)
         for name in "variable", "delimiter", "comments", "encoding":
             value = getattr(self, name)
             if not isinstance(value, str) and (value is not None or name == "comments"):

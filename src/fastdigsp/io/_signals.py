@@ -235,8 +235,7 @@ def read_signals(
     >>> fd.read_signals("rain.csv", graph)
     array([1. , 2.5])
     """
-    if labels is not None:
-        check_flag(labels, "labels")
+    check_flag(labels, "labels", optional=True)
     reading = Reading(
         as_path(path), header=header, delimiter=delimiter, decimal=decimal, encoding=encoding
     )

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.transforms import IdentityTransform
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks import check_flag
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._signals import as_signals
 from ._axes import axes_or_new
@@ -77,6 +78,8 @@ def signal(
         Passed to ``ax.scatter``: `cmap`, `vmin`, `vmax`, `s` and so on.
     """
     graph = as_digraph(graph)
+    check_flag(labels, "labels", optional=True)
+    check_flag(colorbar, "colorbar")
     style = {_ALIASES.get(key, key): value for key, value in style.items() if value is not None}
     if x is not None:
         values = as_signals(x, graph)

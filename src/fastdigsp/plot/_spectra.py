@@ -1,6 +1,6 @@
 """Coefficients, eigenvalues and frequencies."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
-from .._checks import as_finite, check_memory
+from .._checks import as_finite, check_flag, check_memory
 from .._solvers.schur import triangularize
 from ..gft import Basis
 from ..graph import Digraph
@@ -47,8 +47,10 @@ def spectrum(
     ax : Axes, optional
     """
     _check_basis(basis, "basis")
+    check_flag(by_frequency, "by_frequency")
     signals = as_finite(as_signals(x, basis.graph), "x").reshape(basis.graph.n_nodes, -1)
-    if labels is not None and (isinstance(labels, str) or len(labels) != signals.shape[1]):
+    is_list = isinstance(labels, Sized) and not isinstance(labels, str)
+    if labels is not None and not (is_list and len(labels) == signals.shape[1]):
         raise ValueError(f"labels must be a list of {signals.shape[1]} names, one for each signal.")
     signals = signals.astype(np.result_type(signals, np.float64))
     sizes = np.abs(basis.forward(signals))
@@ -129,6 +131,7 @@ def frequencies(
         Divide each row by its highest frequency, since transforms measure in different units.
     ax : Axes, optional
     """
+    check_flag(normalize, "normalize")
     found = bases.values() if isinstance(bases, Mapping) else bases
     rows = list(found) if isinstance(found, Iterable) else [found]
     if not rows:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import as_finite, as_nonnegative, check_memory
+from .._checks import as_finite, as_nonnegative, check_memory, shape_of
 from .._solvers.linear_map import Array
 from ..graph import Digraph
 from ..graph._signals import node_order
@@ -33,11 +33,11 @@ class Colour(NamedTuple):
     @classmethod
     def of(cls, covariance: Any, graph: Digraph) -> Self:
         n, name = graph.n_nodes, "input_covariance"
-        if np.ndim(covariance) < 2:
+        if len(shape := shape_of(covariance, name)) < 2:
             variances = as_nonnegative(covariance, name, n, "node")
             return cls(np.sqrt(variances[node_order(covariance, graph, name)])[:, None])
-        if np.shape(covariance) != (n, n):
-            raise ValueError(f"{name} must have shape ({n}, {n}), not {np.shape(covariance)}.")
+        if shape != (n, n):
+            raise ValueError(f"{name} must have shape ({n}, {n}), not {shape}.")
         check_memory(40.0 * n * n, f"The square root of {name}", "Give variances instead.")
         matrix = as_finite(covariance.toarray() if sp.issparse(covariance) else covariance, name)
         rows, columns = (node_order(covariance, graph, name, axis) for axis in (0, 1))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_generator, as_limits, as_nonnegative
+from .._checks import as_count, as_generator, as_limits, as_nonnegative, check_flag
 from .._progress import Progress
 from .._solvers.conjugate_gradient import Solution, conjugate_gradient, inverse_squares
 from .._solvers.lasso import unit_scales
@@ -165,6 +165,7 @@ def wiener(
         as_limits(tol, max_iter),
     )
     n = process.graph.n_nodes
+    check_flag(progress, "progress", optional=True)
     values, rows = as_observations(y, nodes, n, process.graph)
     if hasattr(noise, "iloc"):
         noise = as_observations(noise, nodes, n, process.graph, "noise")[0]

@@ -163,10 +163,10 @@ def diffusion_filter(
 
     points = _polar(_power(outputs, -0.5) @ start @ _power(inputs, 0.5))[None]
     converged, n_iter = True, 0
-    if disagreement(points)[0][0] > 1e-20:
-        with Progress("diffusion_filter", progress) as bar:
+    with Progress("diffusion_filter", progress) as bar:
+        if disagreement(points)[0][0] > 1e-20:
             descent = descend(disagreement, points, "qr", tol, max_iter, bar)
-        points, converged, n_iter = descent.points, bool(descent.converged[0]), descent.n_iter
+            points, converged, n_iter = descent.points, bool(descent.converged[0]), descent.n_iter
     warn_unconverged("diffusion_filter", n_iter, not converged)
     H = (A @ points[0] @ B).mean(axis=0)
     return DiffusionFilter(

@@ -7,7 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_generator, as_nonnegative, as_real, check_memory
+from .._checks import (
+    as_count,
+    as_finite,
+    as_generator,
+    as_nonnegative,
+    as_real,
+    check_flag,
+    check_function,
+    check_memory,
+)
 from ..filters import Polynomial
 from ..graph._digraph import Digraph, GraphLike, as_real_digraph
 from ._cgp import filters_of
@@ -30,6 +39,7 @@ def random_network(
     """
     n, degree, rng = as_count(n_nodes, "n_nodes"), as_count(degree, "degree"), as_generator(seed)
     radius = as_real(radius, "radius", 1e-100)
+    check_flag(signed, "signed")
     if degree >= n:
         raise ValueError(f"degree must be less than n_nodes, {n}, but it is {degree}.")
     targets = np.arange(n).repeat(degree)
@@ -75,6 +85,7 @@ def simulate_sem(
             return np.linalg.solve(np.eye(n) - shift.toarray(), drive).T, inputs
         except np.linalg.LinAlgError:
             raise ValueError("I - S is singular, so the model has no solution.") from None
+    check_function(function, "function")
     x = drive
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(n + 1000):
@@ -140,7 +151,9 @@ def simulate_diffusion(
         as_generator(seed),
         as_count(n_samples, "n_samples"),
     )
-    H, n = Polynomial(graph, as_finite(taps, "taps", real=True).ravel()), graph.n_nodes
+    if (taps := as_finite(taps, "taps", real=True)).ndim != 1:
+        raise ValueError(f"taps must have shape (n_taps,), not {taps.shape}.")
+    H, n = Polynomial(graph, taps), graph.n_nodes
     check_memory(32.0 * as_count(n_processes, "n_processes") * n * n, "The input covariances")
     roots = (
         np.linalg.qr(rng.standard_normal((n_processes, n, n)))[0] * np.geomspace(0.2, 5, n) ** 0.5

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import as_numbers
+from .._checks import as_numbers, shape_of
 from .._kernels.summaries import about_means
 from ..graph._digraph import as_digraph
 from ..graph._labels import as_labels, find, quote
@@ -63,7 +63,7 @@ def aligned(table: Table, labels: Array | None, n_nodes: int, name: str) -> Arra
 
 def as_runs(X: Any, name: str = "X") -> tuple[list[Array], Array | None]:
     """One table, a list of them or a three-dimensional array; and the labels they share."""
-    is_list = isinstance(X, list | tuple) and len(X) > 0 and np.ndim(X[0]) == 2
+    is_list = isinstance(X, list | tuple) and len(X) > 0 and len(shape_of(X[0], "X[0]")) == 2
     if not is_list and getattr(X, "ndim", 0) != 3:
         table = as_table(X, name)
         return [table.values], table.labels
