@@ -54,7 +54,7 @@ cdef enum:
     LINE_BYTES = 64
     PAGE_BYTES = 4096
     STAGGER_BYTES = 17 * LINE_BYTES  # keeps equal rows of different panels out of one cache set
-    STREAM_BYTES = 1 << 23  # a larger panel has left the cache by the time it is read
+    STREAM_BYTES = 5 << 19  # a step touches three panels, and larger ones push each other out
     WORK_BETWEEN_SIGNALS = 1 << 30  # bytes gathered between checks for Ctrl-C
 
 
