@@ -19,12 +19,24 @@ struct Strided {
     int64_t row_step, column_step;
 };
 
-template <class T, int L>
-struct SmallMatrices {
-    using V = typename Lanes<T, L>::type;
-    static constexpr int MOST_SUMS = REGISTER_BYTES == 64 ? 16 : 8;  // half of the registers
+// The columns in use, and with the padding. A P other than 0 fixes both, so that short loops unroll.
+template <int L, int P>
+struct Columns {
+    static constexpr int p = P, stride = P;
+    explicit Columns(int) {}
+};
 
-    int p, stride;  // the columns in use, and with the padding
+template <int L>
+struct Columns<L, 0> {
+    int p, stride;
+    explicit Columns(int count) : p(count), stride((count + L - 1) / L * L) {}
+};
+
+template <class T, int L, int P>
+struct SmallMatrices : Columns<L, P> {
+    using Columns<L, P>::Columns, Columns<L, P>::p, Columns<L, P>::stride;
+    using V = typename Lanes<T, L>::type;
+    static constexpr int MOST_SUMS = REGISTER_BYTES == 64 ? 16 : 12;  // they must leave 3 registers
 
     static V read(const T* from) {
         V value;
@@ -60,10 +72,12 @@ struct SmallMatrices {
 
     template <int COUNT, int ROWS = std::min(8, MOST_SUMS / COUNT)>
     void strip(Strided<T> a, const T* b, int64_t n_rows, int64_t depth, T* c) const {
-        for (; n_rows >= ROWS; n_rows -= ROWS, a.data += ROWS * a.row_step, c += ROWS * stride)
+        // A tile of two rows waits on its own sums, so eight rows go as two fours.
+        for (; n_rows >= ROWS && (ROWS != 6 || n_rows != 8);
+             n_rows -= ROWS, a.data += ROWS * a.row_step, c += ROWS * stride)
             tile<ROWS, COUNT>(a, b, depth, c);
         if constexpr (ROWS > 1)
-            if (n_rows) strip<COUNT, ROWS / 2>(a, b, n_rows, depth, c);
+            if (n_rows) strip<COUNT, ROWS == 6 ? 4 : ROWS / 2>(a, b, n_rows, depth, c);
     }
 
     enum Shape { FULL, UPPER_FACTOR, UPPER_RESULT };
@@ -83,7 +97,16 @@ struct SmallMatrices {
         }
     }
 
-    void product(const T* a, const T* b, T* c) const { multiply(plain(a), b, p, p, c); }
+    void product(const T* a, const T* b, T* c) const {
+        if constexpr (P == 0)
+            multiply(plain(a), b, p, p, c);
+        else
+            fixed_product(a, b, c);
+    }
+
+    FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN void fixed_product(const T* a, const T* b, T* c) const {
+        strip<P / L>(plain(a), b, P, P, c);
+    }
 
     // to = scale * to + factor * from, over `count` values.
     static void blend(T scale, T* to, T factor, const T* from, int64_t count) {

@@ -13,9 +13,9 @@ namespace fastdigsp {
 
 enum Operation { PROJECT, QR, POLAR, CAYLEY };  // the values of stiefel.Operation
 
-template <class T, int L>
-class Stiefel : SmallMatrices<T, L> {
-    using Base = SmallMatrices<T, L>;
+template <class T, int L, int P>
+class Stiefel : SmallMatrices<T, L, P> {
+    using Base = SmallMatrices<T, L, P>;
     using Base::blend, Base::eliminate, Base::inner, Base::multiply, Base::norm, Base::p,
         Base::plain, Base::product, Base::read, Base::stride, Base::write;
 
@@ -31,8 +31,7 @@ class Stiefel : SmallMatrices<T, L> {
 
   public:
     // `memory` holds 3 n + 6 p padded rows.
-    Stiefel(int64_t n_rows, int n_columns, T* memory)
-        : Base{n_columns, (n_columns + L - 1) / L * L}, n(n_rows) {
+    Stiefel(int64_t n_rows, int n_columns, T* memory) : Base(n_columns), n(n_rows) {
         for (T*& matrix : tall) matrix = memory, memory += n * stride;
         for (T** matrix : {&identity, &gram, &factor, square, square + 1, square + 2})
             *matrix = memory, memory += p * stride;
@@ -232,9 +231,14 @@ void run_stiefel(int operation, const T* points, const T* tangents, T* out,
         if (2 * p <= L)
             return run_stiefel<T, L / 2>(operation, points, tangents, out, succeeded, count, n, p,
                                          memory);
-    Stiefel<T, L> manifold(n, p, memory);
-    for (int64_t k = 0; k < count; ++k, points += n * p, tangents += n * p, out += n * p)
-        succeeded[k] = manifold.run(operation, points, tangents, out);
+    const auto run_all = [&](auto&& manifold) {
+        for (int64_t k = 0; k < count; ++k, points += n * p, tangents += n * p, out += n * p)
+            succeeded[k] = manifold.run(operation, points, tangents, out);
+    };
+    if (p == L) return run_all(Stiefel<T, L, L>(n, p, memory));
+    if constexpr (L * sizeof(T) == REGISTER_BYTES)
+        if (p == 2 * L) return run_all(Stiefel<T, L, 2 * L>(n, p, memory));
+    run_all(Stiefel<T, L, 0>(n, p, memory));
 }
 
 }  // namespace fastdigsp

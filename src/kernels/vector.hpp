@@ -14,9 +14,11 @@
 #if defined(__GNUC__)
 #define FASTDIGSP_UNROLL _Pragma("GCC unroll 16")
 #define FASTDIGSP_NOINLINE __attribute__((noinline))
+#define FASTDIGSP_FLATTEN __attribute__((flatten))
 #else
 #define FASTDIGSP_UNROLL
 #define FASTDIGSP_NOINLINE
+#define FASTDIGSP_FLATTEN
 #endif
 
 namespace fastdigsp {
