@@ -111,6 +111,7 @@ def test_a_child_that_was_forked_before_the_import_uses_one_thread():
 def test_ctrl_c_stops_a_long_filter():
     script = """
         import os, signal, threading, numpy as np, fastdigsp as fd
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         graph = fd.graphs.erdos_renyi(20_000, 0.005).normalized("in")
         H = fd.filters.Polynomial(graph, np.ones(5000))
         H._plan(False, False)
