@@ -15,38 +15,42 @@ if(FASTDIGSP_OPENMP)
 endif()
 
 set(kernels ${CMAKE_CURRENT_SOURCE_DIR}/src/kernels)
-file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*.pxd)
+file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*/*.pxd)
 
-# Builds src/kernels/<source>.pyx as fastdigsp._kernels.<module>; further arguments are flags.
-function(add_kernel module source)
+# Builds src/kernels/<source>.pyx as fastdigsp/_kernels/<path>; further arguments are flags.
+function(add_kernel path source)
+  cmake_path(GET path FILENAME module)
+  cmake_path(GET path PARENT_PATH package)
+  cmake_path(GET source PARENT_PATH folder)
+  string(REPLACE "/" "." name ${path})
   set(generated ${CMAKE_CURRENT_BINARY_DIR}/${module}.cpp)
   add_custom_command(
     OUTPUT ${generated}
-    COMMAND Python::Interpreter -m cython --cplus -3 -I ${kernels}
+    COMMAND Python::Interpreter -m cython --cplus -3 -I ${kernels}/common
             -X boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False
-            --module-name fastdigsp._kernels.${module} ${kernels}/${source}.pyx -o ${generated}
+            --module-name fastdigsp._kernels.${name} ${kernels}/${source}.pyx -o ${generated}
     DEPENDS ${kernels}/${source}.pyx ${declarations}
     VERBATIM)
   python_add_library(${module} MODULE WITH_SOABI ${generated})
-  target_include_directories(${module} PRIVATE ${kernels})
+  target_include_directories(${module} PRIVATE ${kernels}/common ${kernels}/${folder})
   target_compile_options(${module} PRIVATE ${ARGN})
   if(OpenMP_CXX_FOUND)
     target_link_libraries(${module} PRIVATE OpenMP::OpenMP_CXX)
   endif()
-  install(TARGETS ${module} DESTINATION fastdigsp/_kernels)
+  install(TARGETS ${module} DESTINATION fastdigsp/_kernels/${package})
 endfunction()
 
-add_kernel(_runtime runtime)
-add_kernel(_flows flows)
-add_kernel(_ordering ordering)
-add_kernel(_scanner scanner)
-add_kernel(_tiling tiling)
+add_kernel(runtime/_runtime runtime/runtime)
+add_kernel(shift/_ordering shift/ordering)
+add_kernel(shift/_tiling shift/tiling)
+add_kernel(edges/_flows edges/flows)
+add_kernel(_scanner scanner/scanner)
 
 # The hot sources are built once for each instruction set; further arguments are its flags.
 function(add_build name)
-  foreach(source program stiefel variation)
-    add_kernel(_${source}_${name} ${source} ${ARGN})
-  endforeach()
+  add_kernel(shift/_program_${name} shift/program ${ARGN})
+  add_kernel(edges/_variation_${name} edges/variation ${ARGN})
+  add_kernel(_stiefel_${name} stiefel/stiefel ${ARGN})
 endfunction()
 
 add_build(baseline)

@@ -7,7 +7,7 @@ import numpy as np
 
 import fastdigsp as fd
 
-from .tables import heading, row
+from .compare.tables import heading, row
 
 TAPS = [1, -0.6, 0.3]
 CASES: dict[str, dict[str, Any]] = {

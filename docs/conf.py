@@ -26,13 +26,13 @@ DOCS = Path(__file__).parent
 
 def write_gallery(_: Any) -> None:
     """A page for each example, with its picture and source, and one with all the pictures."""
-    folder, names, index = DOCS / "gallery", [], "# Gallery\n"
+    folder, names, index = DOCS / "examples" / "gallery", [], "# Gallery\n"
     folder.mkdir(exist_ok=True)
     for script in sorted(DOCS.parent.glob("examples/*.py")):
         name, text = script.stem, ast.get_docstring(ast.parse(script.read_text("utf-8"))) or ""
         summary = text.splitlines()[0]
         picture = f"![{summary}](../images/{name}.png)"
-        source = f"```{{literalinclude}} ../../examples/{script.name}\n```"
+        source = f"```{{literalinclude}} ../../../examples/{script.name}\n```"
         page = f"# {script.name}\n\n{text}\n\n{picture}\n\n{source}\n"
         (folder / f"{name}.md").write_text(page, "utf-8")
         index += f"\n[{script.name}]({name}.md): {summary}\n\n{picture}\n"

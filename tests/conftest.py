@@ -1,5 +1,6 @@
 import importlib
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import fastdigsp as fd
 from fastdigsp import _kernels
+from fastdigsp._kernels.runtime.dispatch import load_build
 
 settings.register_profile(
     "seeded",
@@ -51,12 +53,10 @@ def optional():
 def instruction_set(request, monkeypatch):
     """Runs a test on each build of the kernels."""
 
-    def build(source):
-        return importlib.import_module(f"fastdigsp._kernels._{source}_{request.param}")
-
-    monkeypatch.setattr(_kernels.plan, "Program", build("program").Program)
-    for source in "stiefel", "variation":
-        monkeypatch.setattr(f"fastdigsp._kernels.{source}._build", build(source))
+    build = partial(load_build, instruction_set=request.param)
+    monkeypatch.setattr("fastdigsp._kernels.shift.plan.Program", build("shift._program").Program)
+    monkeypatch.setattr("fastdigsp._kernels.edges.variation._build", build("edges._variation"))
+    monkeypatch.setattr("fastdigsp._kernels.stiefel._build", build("_stiefel"))
 
 
 @pytest.fixture(autouse=True)

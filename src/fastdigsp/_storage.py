@@ -1,4 +1,4 @@
-"""Saving and loading graphs and bases. docs/files.md describes the format."""
+"""Saving and loading graphs and bases. docs/guide/files.md describes the format."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,8 @@ from ._checks import as_finite, check_flag
 from .graph import Digraph
 from .graph._labels import as_nodes
 from .graph._matrices import is_canonical
-from .io import _label_codec
-from .io._archive import damaged, read_archive, write_archive
+from .io._archive import label_codec
+from .io._archive.container import damaged, read_archive, write_archive
 from .io._files import PathLike
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def _describe_graph(graph: Digraph) -> tuple[dict[str, Any], Arrays]:
         return {}, arrays
     if labels.dtype != object:
         return {}, {**arrays, "nodes": labels}
-    return {"nodes": [_label_codec.encode(label) for label in labels]}, arrays
+    return {"nodes": [label_codec.encode(label) for label in labels]}, arrays
 
 
 def save(path: PathLike, obj: "Digraph | Basis") -> None:
@@ -88,7 +88,7 @@ def _restore_graph(header: dict[str, Any], arrays: Arrays) -> Digraph:
     n_nodes, csr = arrays["indptr"].size - 1, [arrays[k] for k in ("indptr", "indices", "weights")]
     nodes: Any = arrays.get("nodes")
     if "nodes" in header:
-        nodes = [_label_codec.decode(value) for value in header["nodes"]]
+        nodes = [label_codec.decode(value) for value in header["nodes"]]
     shift = sp.csr_array((n_nodes, n_nodes))  # filled in directly, so that only our checks see them
     shift.indptr, shift.indices, shift.data = csr
     if is_canonical(*csr):  # so it needs no copy, and a map stays a map

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._checks import as_count, as_finite, as_numbers, as_real, check_choice, check_function
 from ._progress import Progress
-from ._solvers import stiefel as _geometry
-from ._solvers.manifold_descent import descend
+from ._solvers.manifold import stiefel as _geometry
+from ._solvers.manifold.descent import descend
 from ._warnings import ConvergenceWarning
 
 __all__ = ["Result", "minimize", "project", "retract"]

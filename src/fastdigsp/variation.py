@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._kernels import Emit, Load, Plan, Product, Term
-from ._kernels.variation import Penalty, edge_sums
+from ._kernels.edges.variation import Penalty, edge_sums
 from .graph._digraph import Digraph, GraphLike, as_digraph
 from .graph._signals import as_signals
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastdigsp as fd
-from fastdigsp._kernels import workspace
+from fastdigsp._kernels.runtime import workspace
 from fastdigsp.batch._job import Job
 from tests.conftest import import_optional
 from tests.reference import KINDS, assert_close, make_filter

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
-from fastdigsp._solvers import nearest_eigenvalues
+from fastdigsp._solvers.eigen import nearest_eigenvalues
 from tests.gft.graphs import assert_orthonormal, connected, real, side_by_side, undirected
 from tests.reference import draw, random_shift
 

@@ -11,7 +11,8 @@ from scipy.optimize import nnls
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import fastdigsp as fd
-from fastdigsp._solvers import column_store, lasso
+from fastdigsp._solvers.linear import column_store
+from fastdigsp._solvers.sparse import lasso
 from fastdigsp.filters._maps import operator_map
 from fastdigsp.inverse import deconvolution_path, deconvolve, locate_sources
 from tests.planted import dense, digraph, error, optimum, sources

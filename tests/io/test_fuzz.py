@@ -79,7 +79,10 @@ def test_a_damaged_file_is_read_or_explained_and_the_scanner_changes_nothing(tmp
         data = damage(rng, seed.encode() if isinstance(seed, str) else seed)
         path.write_bytes(data)
         results = []
-        for way in nullcontext(), mock.patch("fastdigsp.io._columns.can_scan", return_value=False):
+        for way in (
+            nullcontext(),
+            mock.patch("fastdigsp.io._table.columns.can_scan", return_value=False),
+        ):
             with way, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*(to confirm|created on Python 2)")
                 try:

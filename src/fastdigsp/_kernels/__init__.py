@@ -1,10 +1,10 @@
 """The one door to compiled code. Nothing here checks its input: callers validate first."""
 
-from .dispatch import INSTRUCTION_SET, INSTRUCTION_SETS
-from .plan import Plan
-from .stencil import Stencil
-from .steps import Assign, Emit, Load, Product, Step, Term
-from .threads import get_num_threads, openmp_version, set_num_threads
+from .runtime.dispatch import INSTRUCTION_SET, INSTRUCTION_SETS
+from .runtime.threads import get_num_threads, openmp_version, set_num_threads
+from .shift.plan import Plan
+from .shift.stencil import Stencil
+from .shift.steps import Assign, Emit, Load, Product, Step, Term
 
 __all__ = [
     "INSTRUCTION_SET",

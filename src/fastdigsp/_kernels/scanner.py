@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _scanner
-from .pool import spread
-from .threads import threads_for
+from .runtime.pool import spread
+from .runtime.threads import threads_for
 
 _INTEGER, _NUMBER, _TEXT = 1, 2, 3  # as in scanner.hpp
 

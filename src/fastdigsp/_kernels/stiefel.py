@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import workspace
-from .dispatch import load_build
-from .layout import LINE_BYTES
-from .threads import threads_for
+from .runtime import workspace
+from .runtime.dispatch import load_build
+from .runtime.threads import threads_for
+from .shift.layout import LINE_BYTES
 
 if TYPE_CHECKING:
     from . import _stiefel_baseline as _build
 else:
-    _build = load_build("stiefel")
+    _build = load_build("_stiefel")
 
 MOST_COLUMNS = 128  # beyond this the square matrices leave the cache, and BLAS is quicker
 _SHARE_BYTES = 1 << 21  # a huge page, so that threads do not wait for each other to map the output

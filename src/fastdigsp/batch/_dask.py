@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.threads import one_thread
+from .._kernels.runtime.threads import one_thread
 from ..filters import LinearFilter
 from ._fingerprint import fingerprint
 from ._sources import Source

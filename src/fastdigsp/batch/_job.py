@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.pool import spread
+from .._kernels.runtime.pool import spread
 from ..io._files import replacing
 from ._sinks import NpySink, Sink, ZarrSink
 from ._sources import is_zarr

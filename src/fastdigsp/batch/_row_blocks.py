@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._kernels import Assign, Emit, Load, Plan, Product, Step, Term
-from .._kernels.threads import one_thread
+from .._kernels.runtime.threads import one_thread
 from ..filters import LinearFilter
 from ..graph import Digraph
 from ._dask import Parcel, with_columns

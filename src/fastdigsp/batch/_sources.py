@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import working_dtype
 from .._kernels import get_num_threads
-from .._kernels.pool import spread
+from .._kernels.runtime.pool import spread
 from ..filters import LinearFilter
 from ..graph._signals import as_signals, check_signal_shape
 from ..io._signals import map_npy

@@ -13,7 +13,7 @@ from ..batch._job import check_destination
 from ..filters import Polynomial
 from ..graph import Digraph
 from ..graph._labels import quote
-from ..io._archive import is_archive
+from ..io._archive.container import is_archive
 from ..io._graph import load_graph
 from ..io._reading import Reading
 from ..io._signals import OUTPUT_SUFFIXES, Signals, load_signals, save_signals

@@ -18,7 +18,7 @@ from .._checks import (
     check_memory,
     shape_of,
 )
-from .._solvers.arnoldi import Arnoldi, Array
+from .._solvers.linear.arnoldi import Arnoldi, Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import double_dtype
 from ..graph._signals import node_order

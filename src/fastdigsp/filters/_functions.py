@@ -18,7 +18,7 @@ from .._checks import (
     check_function,
 )
 from .._progress import Progress
-from .._solvers.arnoldi import function_times, through_eigenvalues
+from .._solvers.linear.arnoldi import function_times, through_eigenvalues
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype, like, per_signal

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._solvers.arnoldi import Outcome
+from .._solvers.linear.arnoldi import Outcome
 from ..graph._samples import double_dtype
 from ._linear import LinearFilter
 
@@ -21,7 +21,7 @@ def in_panels(
     solve: Callable[[NDArray[Any]], Outcome], x: NDArray[Any], dtype: np.dtype[Any]
 ) -> Iterator[tuple[slice, Outcome]]:
     """`solve` is homogeneous. Its results come back as columns; NaN for a signal not finite."""
-    from .._solvers.linear_map import serial_blas
+    from .._solvers.linear.linear_map import serial_blas
 
     for first in range(0, x.shape[1], WIDTH):
         columns = slice(first, first + WIDTH)

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_finite
 from .._kernels import Plan
-from .._kernels.columns import impulse_responses
-from .._solvers.column_store import ColumnStore
-from .._solvers.linear_map import Array, LinearMap
+from .._kernels.regression.columns import impulse_responses
+from .._solvers.linear.column_store import ColumnStore
+from .._solvers.linear.linear_map import Array, LinearMap
 from ..graph import Digraph
 from . import _recurrences
 from ._linear import LinearFilter, Runner

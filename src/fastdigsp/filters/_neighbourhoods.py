@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._kernels.pool import spread
+from .._kernels.runtime.pool import spread
 from ..graph import Digraph
 
 _WORK_PER_BLOCK = 1 << 18  # members, each counted once for every four signals

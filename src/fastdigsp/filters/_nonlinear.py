@@ -49,7 +49,7 @@ def median(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
     >>> fd.filters.median(fd.graphs.path(5), [1, 1, 9, 1, 1], hops=2)
     array([1., 1., 1., 1., 1.])
     """
-    from .._kernels.neighbourhoods import middles
+    from .._kernels.edges.neighbourhoods import middles
 
     graph, columns, result, out = _read(graph, x, hops)
     pattern = links(graph)
@@ -79,7 +79,7 @@ def weighted_median(
     >>> fd.filters.weighted_median(graph, [10, 20, 30])
     array([10., 20., 10.])
     """
-    from .._kernels.neighbourhoods import weighted_middles
+    from .._kernels.edges.neighbourhoods import weighted_middles
 
     graph, columns, result, out = _read(graph, x, hops)
     graph._check_nonnegative("A weighted median")
@@ -111,7 +111,7 @@ def maximum(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
     >>> fd.filters.maximum(fd.graphs.path(4), [0, 9, 0, 0])
     array([0., 9., 9., 0.])
     """
-    from .._kernels.neighbourhoods import maxima
+    from .._kernels.edges.neighbourhoods import maxima
 
     graph, columns, result, out = _read(graph, x, hops)
     shift, out[:] = graph.shift, columns
@@ -144,7 +144,7 @@ def reduce(
     """
     from numba.core.errors import NumbaError
 
-    from .._kernels.neighbourhoods import reducing
+    from .._kernels.edges.neighbourhoods import reducing
 
     graph, columns, result, out = _read(graph, x, hops)
     check_function(reducer, "reducer")

@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_finite, as_limits, as_real, check_flag
-from .._solvers.arnoldi import Outcome, gmres
+from .._solvers.linear.arnoldi import Outcome, gmres
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, like

@@ -1,4 +1,4 @@
-"""Fourier transforms on digraphs. Each returns a `Basis`; docs/transforms.md compares them."""
+"""Fourier transforms on digraphs. Each returns a `Basis`; the manual compares them."""
 
 from ._basis import Basis
 from ._by_name import transform

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_numbers, check_memory, frozen
-from .._solvers.canonical import runs
+from .._solvers.eigen.canonical import runs
 from ..graph import Digraph
 from ..graph._signals import as_signals
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, svds
 
 from .._progress import Progress
-from .._solvers.accelerators import Operator
-from .._solvers.block_diagonal import Subspace, invariant_subspaces
-from .._solvers.canonical import canonical_basis, tie_numbers
-from .._solvers.nearest_eigenvalues import nearest_subspace
+from .._solvers.eigen.accelerators import Operator
+from .._solvers.eigen.block_diagonal import Subspace, invariant_subspaces
+from .._solvers.eigen.canonical import canonical_basis, tie_numbers
+from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
 from ._preparation import DENSE_AT_LAST, SOLVER_NOISE
 
 Array: TypeAlias = NDArray[Any]

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from .._checks import as_real, check_flag
 from .._progress import Progress
-from .._solvers.accelerators import Operator
-from .._solvers.canonical import rotation, runs, tie_numbers
-from .._solvers.nearest_eigenvalues import nearest_subspace
+from .._solvers.eigen.accelerators import Operator
+from .._solvers.eigen.canonical import rotation, runs, tie_numbers
+from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import quote

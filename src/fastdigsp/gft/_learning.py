@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._solvers.canonical import tie_numbers
-from .._solvers.rotations import Search, without
+from .._solvers.eigen.canonical import tie_numbers
+from .._solvers.manifold.rotations import Search, without
 from .._warnings import ConvergenceWarning
 from ..graph import Digraph
 from ..graph._matrices import canonical, entry_rows, with_values

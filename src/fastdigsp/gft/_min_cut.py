@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import as_count, as_real
-from .._kernels.variation import Penalty, edge_sums
+from .._kernels.edges.variation import Penalty, edge_sums
 from .._progress import Progress
-from .._solvers.least_cut import lower_cut, move_freely, move_within_span
-from .._solvers.rotations import Search, in_single, orthonormal_beside, without
+from .._solvers.manifold.least_cut import lower_cut, move_freely, move_within_span
+from .._solvers.manifold.rotations import Search, in_single, orthonormal_beside, without
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ._basis import Basis
 from ._learning import coarsened, constant, laplacian_start, learned_basis, unit_graph

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_count, check_memory
-from .._solvers.nearest_eigenvalues import most_vectors
+from .._solvers.eigen.nearest_eigenvalues import most_vectors
 from .._warnings import ConvergenceWarning
 from ..graph import Digraph
 from ..graph._matrices import with_values

@@ -10,9 +10,9 @@ from scipy.linalg import LinAlgWarning
 
 from .._checks import as_real
 from .._progress import Progress
-from .._solvers.accelerators import Operator
-from .._solvers.jordan_chains import jordan_chains
-from .._solvers.stationary import stationary_distribution
+from .._solvers.eigen.accelerators import Operator
+from .._solvers.eigen.jordan_chains import jordan_chains
+from .._solvers.eigen.stationary import stationary_distribution
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._matrices import with_values

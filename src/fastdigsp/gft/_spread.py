@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import as_count, as_generator, as_real, check_flag
-from .._kernels.variation import Penalty, both_signs, edge_sums
+from .._kernels.edges.variation import Penalty, both_signs, edge_sums
 from .._progress import Progress
-from .._solvers.dispersion import spread_columns
-from .._solvers.manifold_descent import descend
-from .._solvers.rotations import Search, orthonormal_beside, without
-from .._solvers.spacing import greedy_choice, improving_swaps
+from .._solvers.manifold.descent import descend
+from .._solvers.manifold.dispersion import spread_columns
+from .._solvers.manifold.rotations import Search, orthonormal_beside, without
+from .._solvers.manifold.spacing import greedy_choice, improving_swaps
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ._basis import Basis
 from ._learning import coarsened, constant, laplacian_start, learned_basis, unit_graph

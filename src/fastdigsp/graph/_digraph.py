@@ -259,7 +259,7 @@ class Digraph:
 
     @cached_property
     def _spectral_radius(self) -> float:
-        from .._solvers.spectral_radius import spectral_radius
+        from .._solvers.eigen.spectral_radius import spectral_radius
 
         return spectral_radius(self.shift)
 

@@ -81,7 +81,7 @@ def choose_teleport(shift: Any, teleport: float | None) -> float:
 
 
 def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
-    from .._solvers.stationary import stationary_distribution
+    from .._solvers.eigen.stationary import stationary_distribution
 
     teleport = choose_teleport(shift, teleport)
     walk = divide_by_degree(shift, "out", nodes)

@@ -115,7 +115,7 @@ def regression_tikhonov(G: Any, y: Any, M: Any, tau: float = 0) -> Any:
         return NotImplemented
     if y.ndim == 1 and G.L.dtype != np.float64:  # the result may then have another precision
         return NotImplemented
-    from .._solvers.conjugate_gradient import conjugate_gradient
+    from .._solvers.linear.conjugate_gradient import conjugate_gradient
 
     system = NodeVariant(laplacian_of(G).graph, [M, np.full(M.size, tau)])
     known = np.where(M[:, None], y.reshape(M.size, -1), 0).astype(float, order="C")

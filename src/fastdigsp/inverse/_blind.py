@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_limits, as_real, check_flag, shape_of
 from .._progress import Progress
-from .._solvers import bilinear
-from .._solvers.linear_map import Array, serial_blas
+from .._solvers.linear.linear_map import Array, serial_blas
+from .._solvers.sparse import bilinear
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import like

@@ -16,8 +16,8 @@ from .._checks import (
     shape_of,
 )
 from .._progress import Progress
-from .._solvers.lasso import Lasso
-from .._solvers.linear_map import LinearMap, serial_blas
+from .._solvers.linear.linear_map import LinearMap, serial_blas
+from .._solvers.sparse.lasso import Lasso
 from .._warnings import warn_unconverged
 from ..filters import LinearFilter
 from ..filters._maps import as_operator, operator_map

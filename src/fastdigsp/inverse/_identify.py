@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_nonnegative, as_real
-from .._solvers.linear_map import triangular_factor
-from .._solvers.small_lasso import small_lasso
+from .._solvers.linear.linear_map import triangular_factor
+from .._solvers.sparse.small_lasso import small_lasso
 from .._warnings import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..filters import Polynomial, shift_powers
 from ..graph._digraph import Digraph, GraphLike, as_digraph

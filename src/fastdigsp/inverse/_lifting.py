@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._progress import Progress
-from .._solvers.linear_map import Array, LinearMap
-from .._solvers.penalties import LowRankSparse
-from .._solvers.proximal_gradient import proximal_gradient
+from .._solvers.linear.linear_map import Array, LinearMap
+from .._solvers.sparse.penalties import LowRankSparse
+from .._solvers.sparse.proximal_gradient import proximal_gradient
 from ._models import Mixture
 
 _SHARE = 0.1  # the default weights, beside the one at which Z is zero

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, check_memory
-from .._solvers.lasso import unit_scales
-from .._solvers.linear_map import Array, LinearMap
+from .._solvers.linear.linear_map import Array, LinearMap, unit_scales
 from ..filters import Polynomial, shift_powers
 from ..filters._maps import operator_map, power_sum_map
 from ..graph import Digraph

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_limits, check_flag
 from .._progress import Progress
-from .._solvers import bilinear
-from .._solvers.linear_map import Array, serial_blas, triangular_factor
+from .._solvers.linear.linear_map import Array, serial_blas, triangular_factor
+from .._solvers.sparse import bilinear
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..filters import shift_powers
 from ..graph._digraph import Digraph, GraphLike, as_digraph

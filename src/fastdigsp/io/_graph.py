@@ -8,13 +8,13 @@ import numpy as np
 
 from .._checks import check_flag
 from ..graph import Digraph
-from . import _arrays, _dense, _gml, _graphml, _matlab, _matrix_market, _tntp
-from ._edge_list import read_edge_list, unpack_attributes
 from ._files import PathLike, as_path, read_bytes
+from ._formats import arrays, dense, gml, graphml, matlab, matrix_market, tntp
+from ._formats.edge_list import read_edge_list, unpack_attributes
+from ._formats.roles import names_both_ends
 from ._reading import Reading
-from ._roles import names_both_ends
-from ._table import Table
-from ._text import decode
+from ._table.table import Table
+from ._table.text import decode
 
 _OTHER_FORMATS = {
     "Pajek": rb"(?:\s*+%[^\n]*+)*+\s*+\*(vertices|network)\s",
@@ -36,18 +36,18 @@ def _from_matrix(reading: Reading, matrix: Any, nodes: Any = None) -> Digraph:
 
 def _from_text(reading: Reading, text: bytes) -> Digraph:
     path, start = reading.path, text[: 1 << 16]
-    if _matrix_market.BANNER.match(start):
+    if matrix_market.BANNER.match(start):
         reading.recognize("Matrix Market", "orientation")
-        return _from_matrix(reading, _matrix_market.read_matrix_market(path, text))
+        return _from_matrix(reading, matrix_market.read_matrix_market(path, text))
     # Its size line would pass for an edge.
     if ".mtx" in path.name.lower()[-7:] or b"%matrixmarket" in start[:4096].lower():
         raise ValueError(f"{path} does not begin with the '%%MatrixMarket' banner.")
-    if found := _gml.START.match(start):
-        return _gml.read_gml(reading, text, found.end())
-    if _graphml.START.match(start):
-        return _graphml.read_graphml(reading, text)
-    if _tntp.START.match(start):
-        return _tntp.read_tntp(reading, text)
+    if found := gml.START.match(start):
+        return gml.read_gml(reading, text, found.end())
+    if graphml.START.match(start):
+        return graphml.read_graphml(reading, text)
+    if tntp.START.match(start):
+        return tntp.read_tntp(reading, text)
     for name in ".gml", ".graphml":
         if name in map(str.lower, path.suffixes[-2:]) and re.match(
             rb"\s*(creator|graph|<)", start, re.I
@@ -60,8 +60,8 @@ def _from_text(reading: Reading, text: bytes) -> Digraph:
                 "Digraph.from_networkx."
             )
     table = Table(reading, unpack_attributes(text), names_both_ends)
-    if margins := _dense.find_matrix(table):
-        return _from_matrix(reading, *_dense.read_dense(table, margins))
+    if margins := dense.find_matrix(table):
+        return _from_matrix(reading, *dense.read_dense(table, margins))
     return read_edge_list(table)
 
 
@@ -69,11 +69,11 @@ def _from_file(reading: Reading) -> Digraph:
     with reading.path.open("rb") as file:
         data = read_bytes(reading, file)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _from_matrix(reading, *_arrays.read_npz(reading, data))
+        return _from_matrix(reading, *arrays.read_npz(reading, data))
     if data.startswith(np.lib.format.MAGIC_PREFIX):
-        return _from_matrix(reading, *_arrays.read_npy(reading, data))
-    if _matlab.is_matlab(reading.path, data):
-        return _from_matrix(reading, *_matlab.read_matlab(reading, data))
+        return _from_matrix(reading, *arrays.read_npy(reading, data))
+    if matlab.is_matlab(reading.path, data):
+        return _from_matrix(reading, *matlab.read_matlab(reading, data))
     data = decode(reading, data)
     return _from_text(reading, data)
 

@@ -15,13 +15,13 @@ from .._checks import check_flag
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import as_labels, find, match_rows
 from ..graph._signals import as_signals
-from ._cells import as_number, as_whole, is_like_number, normalized_name
-from ._columns import Columns, read_columns
 from ._files import PathLike, as_path, read_bytes, replacing
 from ._reading import Reading
-from ._spreadsheet import escape, write_table
-from ._table import Table
-from ._text import decode, tidy
+from ._table.cells import as_number, as_whole, is_like_number, normalized_name
+from ._table.columns import Columns, read_columns
+from ._table.spreadsheet import escape, write_table
+from ._table.table import Table
+from ._table.text import decode, tidy
 
 OUTPUT_SUFFIXES = (".npy", ".csv", ".tsv")
 _LABEL_NAMES = ("node", "nodeid", "vertex", "id", "name", "label")  # the first that is found

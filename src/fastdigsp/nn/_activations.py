@@ -69,7 +69,7 @@ class _Localized(Module):
         raise NotImplementedError
 
     def _choose_by_kernels(self, near: Any, x: Tensor) -> Tensor:
-        from .._kernels.neighbourhoods import sources
+        from .._kernels.edges.neighbourhoods import sources
 
         values = np.ascontiguousarray(as_array(widened(x)))
         chosen = np.zeros((len(self._ranks(near.indptr)), *values.shape), dtype=np.int64)
@@ -146,7 +146,7 @@ class LocalMedian(_Localized):
     def _statistics(
         self, starts: NDArray[Any], members: NDArray[Any], x: NDArray[Any]
     ) -> list[NDArray[Any]]:
-        from .._kernels.neighbourhoods import middles
+        from .._kernels.edges.neighbourhoods import middles
 
         lower, upper = np.empty((2, starts.size - 1, x.shape[1]), x.dtype)
         middles(starts, members, x, lower, upper)
@@ -167,7 +167,7 @@ class LocalMax(_Localized):
     def _statistics(
         self, starts: NDArray[Any], members: NDArray[Any], x: NDArray[Any]
     ) -> list[NDArray[Any]]:
-        from .._kernels.neighbourhoods import maxima
+        from .._kernels.edges.neighbourhoods import maxima
 
         largest = np.full((starts.size - 1, x.shape[1]), -np.inf, x.dtype)
         maxima(starts, members, x, largest)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.autograd import Function
 
-from .._kernels import workspace
+from .._kernels.runtime import workspace
 from ._shift import Shift, run
 
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.autograd import Function
 
 from .._kernels import Emit, Load, Plan, Product, Term
-from .._kernels.stencil import Reweighted
+from .._kernels.shift.stencil import Reweighted
 from ..filters import _recurrences
 from ..graph import Digraph
 from . import _tensors
@@ -71,7 +71,7 @@ class _EdgeProducts(Function):
 
     @staticmethod
     def forward(ctx: Any, shift: "Shift", a: Tensor, b: Tensor) -> Tensor:
-        from .._kernels.edge_products import edge_products
+        from .._kernels.edges.products import edge_products
 
         ctx.shift, stencil = shift, shift.graph._stencil
         ctx.save_for_backward(a, b)

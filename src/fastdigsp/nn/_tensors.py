@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._kernels.threads import one_thread
+from .._kernels.runtime.threads import one_thread
 
 
 def is_native(x: Tensor) -> bool:

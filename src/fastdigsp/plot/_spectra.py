@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from .._checks import as_finite, check_flag, check_memory
-from .._solvers.schur import triangularize
+from .._solvers.eigen.schur import triangularize
 from ..gft import Basis
 from ..graph import Digraph
 from ..graph._shifts import in_double

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_numbers, as_real, check_choice
 from .._progress import Progress
-from .._solvers.linear_map import serial_blas
-from .._solvers.row_selection import RULES
+from .._solvers.linear.linear_map import serial_blas
+from .._solvers.linear.row_selection import RULES
 from ..filters import Polynomial
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._samples import (

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, as_real, check_memory
 from .._progress import Progress
-from .._solvers.band_polynomial import BandPolynomial, design
-from .._solvers.linear_map import serial_blas
+from .._solvers.linear.band_polynomial import BandPolynomial, design
+from .._solvers.linear.linear_map import serial_blas
 from .._warnings import ConvergenceWarning, warn
 from ..filters import Polynomial
 from ..graph._digraph import Digraph, GraphLike, as_digraph

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels.pool import spread
+from .._kernels.runtime.pool import spread
 from .._progress import Progress
-from .._solvers.conjugate_gradient import conjugate_gradient
-from .._solvers.linear_map import Array
-from .._solvers.primal_dual import Point, PrimalDual, Roughness, huber
+from .._solvers.linear.conjugate_gradient import conjugate_gradient
+from .._solvers.linear.linear_map import Array
+from .._solvers.sparse.primal_dual import Point, PrimalDual, Roughness, huber
 from ..filters import Polynomial
 from ..graph import Digraph
 

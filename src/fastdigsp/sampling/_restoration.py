@@ -9,8 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._checks import as_limits, as_nonnegative, check_choice, check_flag
 from .._progress import Progress
-from .._solvers.lasso import unit_scales
-from .._solvers.linear_map import serial_blas
+from .._solvers.linear.linear_map import serial_blas, unit_scales
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import quote

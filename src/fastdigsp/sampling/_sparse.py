@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_limits, as_nonnegative, check_flag
 from .._progress import Progress
-from .._solvers.lasso import Lasso
-from .._solvers.linear_map import LinearMap
+from .._solvers.linear.linear_map import LinearMap
+from .._solvers.sparse.lasso import Lasso
 from .._warnings import warn_unconverged
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
 from ._band import Vectors, as_band, real_if

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._progress import Progress
-from .._solvers.linear_map import Array
-from .._solvers.primal_dual import Point
+from .._solvers.linear.linear_map import Array
+from .._solvers.sparse.primal_dual import Point
 from ..graph import Digraph
 from ._regularized import Regularized
 

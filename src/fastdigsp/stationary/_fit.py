@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_generator, as_real, check_choice, check_memory
 from .._progress import Progress
-from .._solvers.linear_map import Array, serial_blas
+from .._solvers.linear.linear_map import Array, serial_blas
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype, like

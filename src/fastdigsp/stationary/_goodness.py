@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_generator, as_real
 from .._progress import Progress
-from .._solvers.linear_map import Array, serial_blas
+from .._solvers.linear.linear_map import Array, serial_blas
 from ..graph._samples import as_columns
 from ._fit import ProcessFit, as_realizations
 from ._input import white

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._checks import as_finite, as_nonnegative, check_memory, shape_of
-from .._solvers.linear_map import Array
+from .._solvers.linear.linear_map import Array
 from ..graph import Digraph
 from ..graph._signals import node_order
 

@@ -5,7 +5,7 @@ import scipy.linalg
 from scipy.optimize import minimize
 
 from .._progress import Progress
-from .._solvers.linear_map import Array, triangular_factor
+from .._solvers.linear.linear_map import Array, triangular_factor
 from ._input import Colour
 from ._moments import Candidate
 from ._powers import Powers

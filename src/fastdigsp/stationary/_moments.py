@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from .._progress import Progress
-from .._solvers.linear_map import Array
+from .._solvers.linear.linear_map import Array
 from ._input import Colour
 from ._powers import Powers, batches, gram, probes
 

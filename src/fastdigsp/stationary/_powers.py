@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._solvers.linear_map import Array, triangular_factor
+from .._solvers.linear.linear_map import Array, triangular_factor
 from ..filters import Polynomial, shift_powers
 from ..graph import Digraph
 

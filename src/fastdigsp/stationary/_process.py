@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, as_generator, as_real, check_choice, check_memory
-from .._solvers.inversion import inverse_map
-from .._solvers.linear_map import Array, LinearMap
+from .._solvers.linear.inversion import inverse_map
+from .._solvers.linear.linear_map import Array, LinearMap
 from ..filters import LinearFilter
 from ..filters._maps import operator_map
 from ..filters._operator import Wrapped

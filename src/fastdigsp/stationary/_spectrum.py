@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from .. import gft
-from .._solvers.linear_map import Array
+from .._solvers.linear.linear_map import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype
 from ._fit import ProcessFit, as_realizations

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_generator, as_limits, as_nonnegative, check_flag
 from .._progress import Progress
-from .._solvers.conjugate_gradient import Solution, conjugate_gradient, inverse_squares
-from .._solvers.lasso import unit_scales
-from .._solvers.linear_map import Array, serial_blas
+from .._solvers.linear.conjugate_gradient import Solution, conjugate_gradient, inverse_squares
+from .._solvers.linear.linear_map import Array, serial_blas, unit_scales
 from .._warnings import warn_unconverged
 from ..filters._maps import operator_map
 from ..graph._samples import as_columns, as_observations, double_dtype, like

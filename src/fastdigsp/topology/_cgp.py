@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from .._checks import as_count, as_real
 from .._progress import Progress
-from .._solvers import smooth_l1
-from .._solvers.nodewise import Settings, charges
+from .._solvers.sparse import smooth_l1
+from .._solvers.sparse.nodewise import Settings, charges
 from .._warnings import warn_unconverged
 from ._cgp_steps import Series
 from ._series import SeriesEstimator, as_series

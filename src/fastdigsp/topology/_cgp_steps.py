@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._progress import Progress
-from .._solvers import smooth_l1
-from .._solvers.linear_map import triangular_factor
-from .._solvers.nodewise import Moments, Settings, regress
-from .._solvers.small_lasso import small_lasso
+from .._solvers.linear.linear_map import triangular_factor
+from .._solvers.sparse import smooth_l1
+from .._solvers.sparse.nodewise import Moments, Settings, regress
+from .._solvers.sparse.small_lasso import small_lasso
 from ._tables import Array
 
 _ROUGH: dict[str, Any] = {"tol": 1e-3, "max_iter": 30}  # the refinement does the rest

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_finite, as_limits, as_real, check_flag, check_memory
 from .._progress import Progress
-from .._solvers.lasso import Fit, Lasso
-from .._solvers.linear_map import LinearMap
+from .._solvers.linear.linear_map import LinearMap
+from .._solvers.sparse.lasso import Fit, Lasso
 from .._warnings import warn_unconverged
 from ._tables import Array, as_absent
 

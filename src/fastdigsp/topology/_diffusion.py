@@ -10,8 +10,8 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from .._checks import as_finite, as_limits, check_flag
 from .._progress import Progress
-from .._solvers import stiefel
-from .._solvers.manifold_descent import descend
+from .._solvers.manifold import stiefel
+from .._solvers.manifold.descent import descend
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift

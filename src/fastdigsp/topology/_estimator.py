@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_limits, as_real, check_choice, check_flag
-from .._solvers.nodewise import CRITERIA, Regressions, Settings
+from .._solvers.sparse.nodewise import CRITERIA, Regressions, Settings
 from .._warnings import warn_unconverged
 from ..graph import Digraph
 from ._tables import Array, Table, aligned

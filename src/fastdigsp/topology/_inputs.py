@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._solvers.nodewise import Moments, mean_products
+from .._solvers.sparse.nodewise import Moments, mean_products
 from .._warnings import IdentifiabilityWarning, warn
 from ..graph import Digraph
 from ..graph._labels import find, quote

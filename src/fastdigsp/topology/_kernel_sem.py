@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import as_count, as_real, check_choice
 from .._progress import Progress
-from .._solvers.nodewise import regress
+from .._solvers.sparse.nodewise import regress
 from ._sem import StructuralEstimator
 from ._tables import Array
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import as_numbers, shape_of
-from .._kernels.summaries import about_means
+from .._kernels.regression.summaries import about_means
 from ..graph._digraph import as_digraph
 from ..graph._labels import as_labels, find, quote
 

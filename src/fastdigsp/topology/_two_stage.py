@@ -4,7 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._progress import Progress
-from .._solvers.nodewise import Moments, Regressions, Settings, charges, mean_products, regress
+from .._solvers.sparse.nodewise import (
+    Moments,
+    Regressions,
+    Settings,
+    charges,
+    mean_products,
+    regress,
+)
 from ._inputs import Inputs
 from ._tables import Array
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import as_count, check_choice, check_flag
 from .._progress import Progress
-from .._solvers.nodewise import Moments, Regressions, Settings, mean_products, regress
+from .._solvers.sparse.nodewise import Moments, Regressions, Settings, mean_products, regress
 from ._series import SeriesEstimator, as_series
 from ._tables import Array, as_absent, as_runs
 

@@ -1,0 +1,1 @@
+"""Tables of speed beside other libraries: ``python -m benchmarks.compare``."""

@@ -1,0 +1,67 @@
+"""Prints how many times faster fastdigsp is than each installed peer, as Markdown tables."""
+
+import argparse
+from pathlib import Path
+
+import fastdigsp as fd
+
+from .. import workloads
+from ..peers import filters as peers
+from ..workloads import N_TAPS
+from . import batches, files, filters, inverse, nonlinear, pygsp, topology, transforms
+
+TABLES = {
+    "generated": filters.generated_graphs,
+    "real": filters.real_graphs,
+    "variants": filters.variants,
+    "small": filters.small,
+    "scaling": filters.scaling,
+    "read": files.edge_lists,
+    "variation": transforms.variation,
+    "retractions": transforms.retractions,
+    "spread": transforms.spread,
+    "transforms": transforms.costs,
+    "partial": transforms.partial_bases,
+    "deconvolve": inverse.deconvolve,
+    "blind": inverse.blind,
+    "large": inverse.large,
+    "select": inverse.select,
+    "sem": topology.sem,
+    "var": topology.var,
+    "granger": topology.granger,
+    "networks": topology.networks,
+    "processes": topology.processes,
+    "pygsp": pygsp.backend,
+    "huge": batches.huge_graph,
+    "stream": batches.large_file,
+    "workers": batches.workers,
+    "many": batches.many_graphs,
+    "median": nonlinear.neighbourhoods,
+    "layer": nonlinear.layer,
+    "functions": nonlinear.functions,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
+    add = parser.add_argument
+    add("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    add("--kinds", nargs="+", choices=["random", "knn", "scale-free"], default=["random", "knn"])
+    add("--nodes", nargs="+", type=int, default=[300_000, 1_000_000])
+    add("--signals", nargs="+", type=int, default=[1, 16, 64])
+    add("--rounds", type=int, default=5, help="timings of each loop")
+    add("--data", type=Path, default=workloads.DATA, help="the folder that holds snap/")
+    options = parser.parse_args()
+    fd.show_config()
+    print(
+        f"\nAll is in float64, and filters have {N_TAPS} taps.",
+        "Under a peer's name is its time divided by ours.",
+    )
+    if peers.MISSING:
+        print(f"Not installed: {', '.join(peers.MISSING)}.")
+    for table in options.tables:
+        TABLES[table](options)
+
+
+if __name__ == "__main__":
+    main()

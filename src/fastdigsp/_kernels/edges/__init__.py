@@ -1,0 +1,1 @@
+"""Loops over the edges that are not products: variation, neighbourhood statistics, gradients."""

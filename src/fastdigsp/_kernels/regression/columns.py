@@ -1,0 +1,162 @@
+"""Work on a few sparse columns of an operator that is never formed as a whole.
+
+Columns are CSC arrays with unsigned indices, which spare Numba its test for a negative one.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..runtime.jit import kernel
+
+Array: TypeAlias = NDArray[Any]
+Columns: TypeAlias = tuple[Array, Array, Array]  # starts, rows, values
+
+
+@kernel
+def impulse_responses(
+    out_edges: Columns, taps: Array, nodes: Array, most_entries: int
+) -> tuple[Columns, int]:
+    """Columns of ``sum of taps[l] S^l``, by Horner's rule on sparse vectors.
+
+    Also returns how many were done before they outgrew `most_entries`.
+    """
+    edge_starts, targets, weights = out_edges
+    n = edge_starts.size - 1
+    starts = np.zeros(nodes.size + 1, dtype=np.int64)
+    rows, values = np.empty(most_entries, np.uint32), np.empty(most_entries, taps.dtype)
+    reached, is_reached = np.empty(n + 1, np.uint32), np.zeros(n, np.bool_)
+    sums, last = np.zeros(n, taps.dtype), np.empty(n, taps.dtype)
+    for k in range(nodes.size):
+        node, count = nodes[k], 1
+        reached[0], is_reached[node], sums[node] = node, True, taps[-1]
+        for power in range(taps.size - 2, -1, -1):
+            n_sources = count
+            for a in range(n_sources):
+                last[a], sums[reached[a]] = sums[reached[a]], 0
+            for a in range(n_sources):
+                source, value = reached[a], last[a]
+                for at in range(np.uint64(edge_starts[source]), np.uint64(edge_starts[source + 1])):
+                    target = np.uint32(targets[at])
+                    sums[target] += weights[at] * value
+                    reached[np.uint64(count)] = target
+                    count += not is_reached[target]
+                    is_reached[target] = True
+            sums[node] += taps[power]
+        if starts[k] + count > most_entries:
+            return (starts, rows, values), k
+        starts[k + 1] = starts[k] + count
+        for a in range(count):
+            rows[starts[k] + a], values[starts[k] + a] = reached[a], sums[reached[a]]
+            is_reached[reached[a]], sums[reached[a]] = False, 0
+    return (starts, rows, values), nodes.size
+
+
+@kernel
+def _dot(columns: Columns, j: int, vector: Array) -> Any:
+    starts, rows, values = columns
+    at, stop = starts[j], starts[j + 1]
+    even = odd = 0 * vector[0]
+    one, two = np.uint64(1), np.uint64(2)
+    while at + one < stop:  # two sums, so that an addition need not wait for the last
+        even += values[at].conjugate() * vector[rows[at]]
+        odd += values[at + one].conjugate() * vector[rows[at + one]]
+        at += two
+    if at < stop:
+        even += values[at].conjugate() * vector[rows[at]]
+    return even + odd
+
+
+@kernel
+def _add(columns: Columns, j: int, factor: Any, vector: Array) -> None:
+    starts, rows, values = columns
+    for at in range(starts[j], starts[j + 1]):
+        vector[rows[at]] += factor * values[at]
+
+
+@kernel
+def squared_norms(starts: Array, values: Array) -> Array:
+    squares = np.zeros(starts.size - 1)
+    for j in range(squares.size):
+        total = 0.0
+        for at in range(starts[j], starts[j + 1]):
+            total += (values[at].conjugate() * values[at]).real
+        squares[j] = total
+    return squares
+
+
+@kernel
+def gram_product(columns: Columns, slots: Array, x: Array, n_rows: int) -> Array:
+    """``A^H A x[:, c]`` for each c, where A has the columns ``slots[c]``. A -1 ends them."""
+    out, image = np.zeros_like(x), np.empty(n_rows, dtype=x.dtype)
+    for c in range(x.shape[1]):
+        image[:], count, is_zero = 0, 0, True
+        while count < len(x) and slots[c, count] >= 0:
+            if x[count, c] != 0:
+                _add(columns, slots[c, count], x[count, c], image)
+                is_zero = False
+            count += 1
+        for k in range(0 if is_zero else count):
+            out[k, c] = _dot(columns, slots[c, k], image)
+    return out
+
+
+@kernel
+def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bool) -> Any:
+    """For one signal: its support, the entries that would leave zero, and how hard they pull.
+
+    Also the dual norm of `slope`, the weighted 1-norm of `x`, and their inner product.
+    """
+    support, others = np.empty(x.size, np.int64), np.empty(x.size, np.int64)
+    pulls, n_support, n_others, dual, norm, alignment = np.empty(x.size), 0, 0, 0.0, 0.0, 0.0
+    for j in range(x.size):
+        pull = (-slope[j].real if nonnegative else abs(slope[j])) / weights[j]
+        dual = max(dual, pull)
+        if x[j] != 0:
+            support[n_support] = j
+            n_support += 1
+            norm += weights[j] * abs(x[j])
+            alignment += (x[j].conjugate() * slope[j]).real
+        elif pull > level:
+            others[n_others], pulls[n_others] = j, pull
+            n_others += 1
+    return (
+        support[:n_support].copy(),
+        others[:n_others].copy(),
+        pulls[:n_others].copy(),
+        dual,
+        norm,
+        alignment,
+    )
+
+
+@kernel
+def descend(
+    columns: Columns, squares: Array, slots: Array, entries: Array, x: Array, residual: Array,
+    weights: Array, level: float, nonnegative: bool, tol: float, most_sweeps: int,
+) -> bool:  # fmt: skip
+    """Coordinate descent on these entries of x, which keeps ``residual = A x - y``.
+
+    After a sweep of all, it sweeps those that are not zero until they rest. Returns whether a sweep
+    of all found no slope more than `tol` from its optimum.
+    """
+    is_full = True
+    for _ in range(most_sweeps):
+        worst = 0.0
+        for k in range(entries.size):
+            j, slot = entries[k], slots[k]
+            if squares[slot] == 0 or (x[j] == 0 and not is_full):
+                continue
+            point = squares[slot] * x[j] - _dot(columns, slot, residual)
+            size = point.real if nonnegative else abs(point)
+            kept = size - level * weights[j]
+            new = point * (kept / size / squares[slot]) if kept > 0 else 0 * point + 0.0
+            if new != x[j]:
+                _add(columns, slot, new - x[j], residual)
+                worst = max(worst, abs(new - x[j]) * squares[slot] / weights[j])
+                x[j] = new
+        if worst <= tol and is_full:
+            return True
+        is_full = worst <= tol
+    return False

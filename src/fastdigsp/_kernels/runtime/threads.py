@@ -1,0 +1,110 @@
+"""The one policy for how many threads a kernel may use."""
+
+import numbers
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ._runtime import openmp_threads
+from ._runtime import openmp_version as openmp_version
+
+_WORK_PER_THREAD = 1 << 20  # bytes touched; for less, waking a thread costs more than it saves
+_MOST_THREADS = 1024  # OpenMP runtimes abort the process when they cannot start a thread
+_FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC
+
+
+def _forked_before_import() -> bool:
+    """Whether this process is a fork, whose parent may have used OpenMP through another library."""
+    try:
+        flags = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
+        return bool(int(flags) & _FORKED_WITHOUT_EXEC)
+    except (OSError, IndexError, ValueError):
+        return False
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+def count_processors() -> int:
+    """The number of processors that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _threads_from_environment() -> int | None:
+    first = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return int(first) if first.isdecimal() and int(first) > 0 else None
+
+
+class _ThisThread(threading.local):
+    is_alone = False
+
+
+_this_thread = _ThisThread()
+_chosen: int | None = None
+_from_environment = _threads_from_environment()
+_openmp_default = _from_environment or count_processors()
+# GNU OpenMP hangs in a forked child unless the child keeps to one thread.
+_forked = _forked_before_import()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def set_num_threads(n: int | None) -> None:
+    """Set the most threads that a kernel may use, for the whole process.
+
+    Parameters
+    ----------
+    n : int or None
+        The number of threads. ``None`` restores the default: ``OMP_NUM_THREADS`` if that is set,
+        or else the number of processors that the process may run on.
+
+    Examples
+    --------
+    >>> fd.set_num_threads(1)
+    >>> fd.get_num_threads()
+    1
+    >>> fd.set_num_threads(None)
+    """
+    global _chosen
+    if n is not None:
+        if isinstance(n, bool) or not isinstance(n, numbers.Integral):
+            raise TypeError(f"n must be a whole number of threads or None, not {n!r}.")
+        if not 1 <= int(n) <= _MOST_THREADS:
+            raise ValueError(f"n must be between 1 and {_MOST_THREADS} threads, not {n}.")
+    _chosen = None if n is None else int(n)
+
+
+def get_num_threads() -> int:
+    """The most threads that a kernel called from this thread would use now.
+
+    A threadpoolctl limit lowers the number. It is 1 in a forked child and in a build without
+    OpenMP. Results never depend on it.
+    """
+    if _forked or _this_thread.is_alone or not openmp_version():
+        return 1
+    limit = openmp_threads()
+    if _chosen is not None:
+        return min(_chosen, limit) if limit < _openmp_default else _chosen
+    return min(limit, _MOST_THREADS if _from_environment else count_processors())
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For a task in someone else's pool: kernels called from this thread start no others."""
+    before, _this_thread.is_alone = _this_thread.is_alone, True
+    try:
+        yield
+    finally:
+        _this_thread.is_alone = before
+
+
+def threads_for(work: int) -> int:
+    """Threads in proportion to the work, which is counted in bytes touched."""
+    wanted = work // _WORK_PER_THREAD
+    return min(wanted, get_num_threads()) if wanted > 1 else 1

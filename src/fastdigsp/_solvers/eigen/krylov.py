@@ -1,0 +1,92 @@
+"""Eigenvalue methods that need only products with the matrix."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
+from threadpoolctl import threadpool_limits
+
+from ..._kernels import Emit, Load, Plan, Product, Stencil, Term
+
+
+def as_operator(matrix: Any) -> LinearOperator:
+    """A double-precision CSR matrix, multiplying vectors of its own dtype on our kernels."""
+    stencil = Stencil(matrix.indptr, matrix.indices, [matrix.data])
+    plan = Plan(stencil, [[Load(0)], [Emit(0, [Term(1, Product(stencil, 0))])]])
+
+    def multiply(x: NDArray[Any]) -> NDArray[Any]:
+        out = np.empty((x.size, 1), dtype=matrix.dtype)
+        plan.run(x.astype(matrix.dtype, copy=False).reshape(-1, 1), out)
+        return out
+
+    return LinearOperator(matrix.shape, multiply, dtype=matrix.dtype)
+
+
+def extreme_eigenpairs(
+    matrix: Any, kind: str, n_restarts: int, seed: int = 0
+) -> tuple[NDArray[Any], NDArray[Any]] | None:
+    """A few outermost eigenpairs by ARPACK, or None if it does not converge.
+
+    `kind` is "nonnegative", "hermitian" or "general".
+    """
+    solver, which, count, n_vectors = {
+        "nonnegative": (eigs, "LR", 1, 24),
+        "hermitian": (eigsh, "LM", 1, 32),
+        "general": (eigs, "LM", 8, 64),  # with fewer, a crowded rim hides the largest
+    }[kind]
+    start = np.random.default_rng(seed).uniform(0.5, 1.5, matrix.shape[0]).astype(matrix.dtype)
+    tol = 1e-10 if kind == "general" else 1e-12
+    try:
+        with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
+            return solver(
+                as_operator(matrix), count, which=which, v0=start, ncv=n_vectors, tol=tol,
+                maxiter=n_restarts,
+            )  # fmt: skip
+    except ArpackError:
+        return None
+
+
+def checked_radius(matrix: Any, kind: str, n_restarts: int) -> float | None:
+    """ARPACK's spectral radius, or None if it cannot be trusted.
+
+    Far from normality a tiny residual proves nothing. So the left eigenvector is found too: it must
+    give the same value, and must not be orthogonal to the right one.
+    """
+    right = extreme_eigenpairs(matrix, kind, n_restarts)
+    if right is None:
+        return None
+    largest = np.abs(right[0]).argmax()
+    value, vector = right[0][largest], right[1][:, largest]
+    if kind == "hermitian":
+        return float(abs(value))
+    left = extreme_eigenpairs(matrix.T.tocsr(), kind, n_restarts)
+    if left is None or np.abs(left[0]).max() > abs(value) * (1 + 1e-9):
+        return None
+    same = np.abs(left[0] - value) <= 1e-9 * abs(value)
+    return float(abs(value)) if np.any(np.abs(vector @ left[1][:, same]) > 1e-5) else None
+
+
+def is_nilpotent(matrix: Any) -> bool:
+    """Whether a few products take a vector exactly to zero. Eigenvalues would show only noise."""
+    x = np.random.default_rng(0).integers(1, 1 << 20, matrix.shape[0]).astype(float)
+    for _ in range(min(matrix.shape[0], 32)):
+        x = matrix @ x
+        if not x.any():
+            return True
+        x *= 2.0 ** -max(int(np.frexp(np.abs(x).max())[1]), -1000)
+    return False
+
+
+def growth_rate(matrix: Any, n_steps: int) -> float:
+    """The mean factor by which a vector grows in the later half of `n_steps` products."""
+    operator = as_operator(matrix)
+    x = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    factors = np.empty(n_steps)
+    for step in range(n_steps):
+        x = operator @ x
+        factors[step] = np.sqrt(np.square(np.abs(x)).sum())
+        if factors[step] == 0:
+            return 0.0
+        x /= factors[step]
+    return float(np.exp(np.log(factors[n_steps // 2 :]).mean()))

@@ -1,0 +1,1 @@
+"""Descent over matrices with orthonormal columns."""

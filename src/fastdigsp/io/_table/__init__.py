@@ -1,0 +1,1 @@
+"""From text to rows, and from rows to columns of ids and numbers."""

@@ -1,0 +1,127 @@
+"""The columns of a table as ids and numbers.
+
+Plain text goes through the compiled scanner. Any other is split cell by cell, which also finds the
+line that a complaint must name.
+"""
+
+import re
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._kernels.scanner import Scan, can_scan, scan
+from .cells import as_number
+from .rows import Row
+from .table import Table
+
+_GROUPED = {  # for each decimal mark, a number whose thousands the other mark groups
+    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
+    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
+}
+_OTHER_MARK = {".": ",", ",": "."}
+_WIDE_SPACE = re.compile(r"[^\S \t]")
+
+
+class Columns(NamedTuple):
+    """A row for each column asked for. With `names`, the ids are positions among them."""
+
+    ids: NDArray[np.int64]
+    names: list[str] | None
+    numbers: NDArray[Any]
+
+
+def _find_decimal(table: Table, rows: Iterable[Row], columns: list[int]) -> str:
+    """A comma is surely decimal only if it cannot group thousands, and no point competes."""
+    if table.reading.decimal:
+        return table.reading.decimal
+    first, has_point, is_sure = None, False, False
+    for line, cells in rows:
+        for cell in map(cells.__getitem__, columns):
+            has_point |= "." in cell
+            if "," in cell and as_number(cell.replace(".", "").replace(",", "")) is not None:
+                first = first or (line, cell)
+                is_sure |= not _GROUPED["."].fullmatch(cell)
+    if first and (has_point or not is_sure):
+        raise table.error(
+            first[0],
+            f"the comma in {first[1]!r} may mark decimals or thousands. Set decimal to ',' or '.'.",
+        )
+    return "," if first else "."
+
+
+def _number(table: Table, row: Row, column: int, decimal: str, advice: str) -> complex:
+    cell = text = row.cells[column]
+    if _GROUPED[decimal].fullmatch(cell):
+        text = cell.replace(_OTHER_MARK[decimal], "")
+    value = None if _OTHER_MARK[decimal] in text else as_number(text)
+    if value is None:
+        cause = f"{cell[:60]!r} is not a number." if cell else f"field {column + 1} is empty."
+        raise table.error(row.line, f"{cause} {advice}".strip())
+    return value
+
+
+def _id(table: Table, row: Row, column: int) -> str:
+    if not row.cells[column]:
+        raise table.error(row.line, f"field {column + 1} is empty.")
+    return row.cells[column]
+
+
+def _scan(table: Table, ids: list[int], numbers: list[int], as_text: bool) -> Scan | None:
+    """The furthest that the scanner gets."""
+    comments, start = table.reading.comments, table.offset(table.sample[0].line)
+    if not can_scan(table.delimiter, comments):
+        return None
+    try:
+        decimal = _find_decimal(table, table.sample, numbers)
+    except ValueError:  # later rows may settle it
+        return None
+    for is_text in [True] if as_text or not ids else [False, True]:
+        found = scan(
+            table.text, start, n_columns=table.n_columns, ids=ids, numbers=numbers,
+            as_text=is_text, delimiter=table.delimiter, decimal=decimal, comments=comments,
+        )  # fmt: skip
+        if found.stop == len(table.text):
+            break
+    if decimal == ",":
+        table.reading.notes["decimal mark"] = "comma"
+    return None if _WIDE_SPACE.search("".join(found.names or [])) else found
+
+
+def read_columns(
+    table: Table,
+    ids: list[int],
+    numbers: list[int],
+    *,
+    as_text: bool = False,
+    advice: str = "",
+    blank: str = "",
+) -> Columns:
+    """Columns of ids, and of float64 or complex128 numbers in which an empty cell is `blank`."""
+    if found := _scan(table, ids, numbers, as_text):
+        if found.stop == len(table.text):
+            return Columns(*found[:3])
+        # If that line is at fault, say so without splitting all those above it.
+        for row in islice(table.rows(found.stop), 1):
+            for column in ids:
+                _id(table, row, column)
+            for column in numbers:
+                if not re.search("[.,]", row.cells[column]) and (row.cells[column] or not blank):
+                    _number(table, row, column, ".", advice)
+
+    rows, codes = list(table.rows()), dict[str, int]()
+    positions = [[codes.setdefault(_id(table, r, k), len(codes)) for r in rows] for k in ids]
+    if (decimal := _find_decimal(table, rows, numbers)) == ",":
+        table.reading.notes["decimal mark"] = "comma"
+    if blank and (gaps := [row for row in rows if not all(row.cells[k] for k in numbers)]):
+        table.reading.doubt(gaps[0].line, f"empty cells were read as {blank}. Fill them")
+        for row in gaps:
+            row.cells[:] = [cell or blank for cell in row.cells]
+    values = np.array([[_number(table, r, k, decimal, advice) for k in numbers] for r in rows]).T
+    return Columns(
+        np.array(positions, np.int64).reshape(len(ids), len(rows)),
+        list(codes),
+        values if values.imag.any() else np.ascontiguousarray(values.real),
+    )

@@ -1,0 +1,122 @@
+"""Delimited text as rows of equal length, below any title and header."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from .._reading import Reading
+from .rows import DELIMITERS, SAMPLE, Row, detect_delimiter, lines, split, split_line
+from .titles import count_titles
+
+_CLOSED = re.compile(rb"(?m)[ \t];[ \t]*$")
+
+
+def _without_closing_semicolons(text: bytes) -> bytes:
+    """Transport networks end each line with white space and a semicolon."""
+    start = text[:4096].split(b"\n")[:-1]
+    n_closed = sum(line.count(b";") == 1 and bool(_CLOSED.search(line)) for line in start)
+    return _CLOSED.sub(b"", text) if 2 * n_closed > sum(map(bool, start)) else text
+
+
+class Table:
+    """The rows of a text, without blank lines, comments and titles.
+
+    `is_header` knows the usual names of the columns, which mark where a title ends.
+    """
+
+    def __init__(
+        self, reading: Reading, text: bytes, is_header: Callable[[list[str]], bool]
+    ) -> None:
+        self.reading, self.error = reading, reading.error
+        self.text = _without_closing_semicolons(text)
+        self.delimiter = reading.delimiter or detect_delimiter(reading, self.text)
+        reading.notes["delimiter"] = DELIMITERS.get(self.delimiter, repr(self.delimiter))
+        self.sample = list(islice(split(reading, self.text, self.delimiter), SAMPLE))
+        filled = (k for row in self.sample for k, cell in enumerate(row.cells) if cell)
+        margin = min(filled, default=0)
+        if margin and reading.columns is None:  # a sheet that does not start in its first column
+            empty = f"(?m)^(?: *{re.escape(self.delimiter)}){{{margin}}}"
+            self.text = re.sub(empty.encode(), b"", self.text)
+            self.sample = list(islice(split(reading, self.text, self.delimiter), SAMPLE))
+        if not self.sample:
+            raise ValueError(f"{reading.path} holds no data.")
+        self.header: list[str] | None = None
+        self.header_line = 0
+        if count := count_titles(reading, self.sample, is_header, self._lacks_corner):
+            first, last = self.sample[0].line, self.sample[count - 1].line
+            reading.notes["title"] = f"line {first}" if count == 1 else f"lines {first} to {last}"
+            del self.sample[:count]
+        if self._lacks_corner(self.sample):
+            self.sample[0].cells.insert(0, "")
+        self.n_columns = len(self.sample[0].cells)
+        while not any(any(row.cells[self.n_columns - 1 :]) for row in self.sample):
+            self.n_columns -= 1  # every line ends with a delimiter
+        for row in self.sample:
+            self._fit(row)
+
+    def _lacks_corner(self, rows: list[Row]) -> bool:
+        """R gives its column of row names no heading, and nor do many matrices."""
+        first, *rest = rows
+        if not rest or any(len(r.cells) != len(first.cells) + 1 or not r.cells[-1] for r in rest):
+            return False
+        names = {row.cells[0] for row in rest}
+        is_square = len(names) >= min(len(first.cells), SAMPLE // 2) and names <= set(first.cells)
+        is_quoted = self.text.startswith(b'"', self.offset(first.line))
+        return len(names) == len(rest) and len(first.cells) > 1 and (is_quoted or is_square)
+
+    def offset(self, line: int) -> int:
+        """The byte at which one of the first lines starts."""
+        position = 0
+        for _ in range(line - 1):
+            position = self.text.index(b"\n", position) + 1
+        return position
+
+    def skip_header(self) -> None:
+        self.header_line, self.header = self.sample.pop(0)
+        self.reading.notes["header"] = f"line {self.header_line}"
+        if not self.sample:
+            raise ValueError(f"{self.reading.path} holds a header and no data.")
+
+    def rows(self, start: int | None = None) -> Iterator[Row]:
+        """All the rows of data, or those from a byte on."""
+        first = self.offset(self.sample[0].line) if start is None else start
+        for row in split(self.reading, self.text, self.delimiter, first):
+            is_top = row.line == self.sample[0].line  # which may have gained a corner
+            yield self.sample[0] if is_top else self._fit(row)
+
+    def row(self, position: int) -> Row:
+        return next(islice(self.rows(), position, None))
+
+    def comments_above(self) -> list[str]:
+        above = (line.strip() for _, line in islice(lines(self.text), self.sample[0].line - 1))
+        return [line for line in above if line.startswith(tuple(self.reading.comments))]
+
+    def commented_header(self) -> list[str]:
+        """The cells of a comment just above the rows, if it has one for each column."""
+        line = "".join(self.comments_above()[-1:]).lstrip(self.reading.comments + " \t")
+        cells = split_line(line.replace('"', ""), self.delimiter)
+        return cells if len(cells) == self.n_columns else []
+
+    def comment_rows(self) -> Iterator[Row]:
+        """The comments that could equally be rows whose first label starts with the mark."""
+        for mark in self.reading.comments:
+            if mark.encode() not in self.text:
+                continue
+            for found in re.finditer(b"(?m)^ *(" + re.escape(mark.encode()) + b".*)", self.text):
+                line = found[1].decode()
+                cells = split_line(line.replace('"', ""), self.delimiter)
+                if line[1:2].isalnum() and len(cells) == self.n_columns:
+                    yield Row(self.text.count(b"\n", 0, found.start()) + 1, cells)
+
+    def _fit(self, row: Row) -> Row:
+        """Drop empty cells beyond the last column, and check that the others fill the columns."""
+        if not any(row.cells[self.n_columns :]):
+            del row.cells[self.n_columns :]
+        if len(row.cells) != self.n_columns:
+            first = f"line {self.sample[0].line}" if self.header is None else "the header"
+            raise self.error(
+                row.line,
+                f"found {len(row.cells)} fields, but {first} has {self.n_columns}. Start a note "
+                f"with '#'; set delimiter if it is not {self.delimiter!r}.",
+            )
+        return row
