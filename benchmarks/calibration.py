@@ -20,12 +20,14 @@ CASES: dict[str, dict[str, Any]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
     parser.add_argument("--trials", type=int, default=400)
-    n_trials, graph = parser.parse_args().trials, fd.graphs.erdos_renyi(50, 0.08).normalized("in")
+    n_trials = parser.parse_args().trials
+    graph = fd.graphs.erdos_renyi(50, 0.08).normalized("in")
     heading(
         f"50 nodes, 20 realisations, {n_trials} trials.", "Process", "Taps given", "Taps fitted"
     )
     for name, options in CASES.items():
-        process, pvalues = fd.stationary.Process(graph, TAPS, **options), []
+        process = fd.stationary.Process(graph, TAPS, **options)
+        pvalues = []
         for seed in range(n_trials):
             x = process.sample(20, seed=seed)
             models = process, fd.stationary.fit(graph, x, len(TAPS), model=process.model)

@@ -111,14 +111,18 @@ def autoregressive(n_nodes: int, n_samples: int) -> tuple[fd.Digraph, Any]:
 
 
 LARGE_NETWORKS = [
-    ("SEM", 5000, 2000), ("VAR", 5000, 2000), ("CGP", 500, 2000), ("KernelSEM", 500, 2000),
+    ("SEM", 5000, 2000),
+    ("VAR", 5000, 2000),
+    ("CGP", 500, 2000),
+    ("KernelSEM", 500, 2000),
     ("Diffusion", 200, 40_000),
-]  # fmt: skip
+]
 
 
 def inference(name: str, n_nodes: int, n_samples: int) -> tuple[fd.Digraph, Callable[[], Any]]:
     """A planted graph, and a call that fits this estimator to data from its own model."""
-    topology, graph = fd.topology, fd.topology.random_network(n_nodes, 3)
+    topology = fd.topology
+    graph = fd.topology.random_network(n_nodes, 3)
     if name == "VAR":
         return graph, partial(topology.VAR(3).fit, autoregressive(n_nodes, n_samples)[1])
     if name == "CGP":

@@ -9,7 +9,9 @@ from sphinx import addnodes
 
 import fastdigsp
 
-project, author, release = "fastdigsp", "The fastdigsp developers", fastdigsp.__version__
+project = "fastdigsp"
+author = "The fastdigsp developers"
+release = fastdigsp.__version__
 project_copyright = author
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
@@ -26,10 +28,13 @@ DOCS = Path(__file__).parent
 
 def write_gallery(_: Any) -> None:
     """A page for each example, with its picture and source, and one with all the pictures."""
-    folder, names, index = DOCS / "examples" / "gallery", [], "# Gallery\n"
+    folder = DOCS / "examples" / "gallery"
+    names = []
+    index = "# Gallery\n"
     folder.mkdir(exist_ok=True)
     for script in sorted(DOCS.parent.glob("examples/*.py")):
-        name, text = script.stem, ast.get_docstring(ast.parse(script.read_text("utf-8"))) or ""
+        name = script.stem
+        text = ast.get_docstring(ast.parse(script.read_text("utf-8"))) or ""
         summary = text.splitlines()[0]
         picture = f"![{summary}](../images/{name}.png)"
         source = f"```{{literalinclude}} ../../../examples/{script.name}\n```"

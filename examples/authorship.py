@@ -21,11 +21,16 @@ from sklearn.linear_model import LogisticRegression
 import fastdigsp as fd
 
 TARGET = "EBronte_Wuthering.txt.gz"
-WINDOW, EXCERPT = 10, 1000  # words
+# words
+WINDOW = 10
+EXCERPT = 1000
 BLOCK = 5 * EXCERPT  # a block is wholly for training or wholly for testing
 EXCERPTS_PER_BLOCK = 120
 SOFTNESS = 1  # counts added to each word's deviation before dividing by it
-FEATURES, TAPS, EPOCHS, BATCH = 8, 3, 2, 32
+FEATURES = 8
+TAPS = 3
+EPOCHS = 2
+BATCH = 32
 
 Array = NDArray[Any]
 
@@ -91,7 +96,8 @@ def excerpts_of(
 
 def scaled(train: Any, test: Any) -> list[tuple[Array, Array]]:
     """Unit variance would magnify the rare words, whose counts are mostly chance."""
-    mean, scale = train[0].mean(axis=0), train[0].std(axis=0) + SOFTNESS
+    mean = train[0].mean(axis=0)
+    scale = train[0].std(axis=0) + SOFTNESS
     return [((signals - mean) / scale, labels) for signals, labels in (train, test)]
 
 
@@ -120,7 +126,8 @@ def network_error(graph: fd.Digraph, activation: str, train: Any, test: Any) -> 
 
 
 def one_split(corpus: Corpus, seed: int) -> dict[str, float]:
-    rng, errors = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    errors = {}
     hers, others = (
         np.split(rng.permutation(part), [round(0.8 * len(part))]) for part in corpus[:2]
     )

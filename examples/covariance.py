@@ -21,7 +21,9 @@ COUNTS = [2, 5, 10, 30, 100, 300, 1000]
 
 def errors(process: fd.stationary.Process, n_trials: int) -> pd.DataFrame:
     """The mean relative error of each estimate, in the Frobenius norm."""
-    rng, truth, records = np.random.default_rng(0), process.covariance(), []
+    rng = np.random.default_rng(0)
+    truth = process.covariance()
+    records = []
     for count in np.repeat(COUNTS, n_trials):
         x = process.sample(count, seed=rng)
         estimates = {"sample": x @ x.T / count, "shrunk": oas(x.T, assume_centered=True)[0]}

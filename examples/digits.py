@@ -57,7 +57,8 @@ def accuracies(basis: fd.gft.Basis, labels: NDArray[Any]) -> pd.DataFrame:
 
 
 def draw_embedding(ax: Any, basis: fd.gft.Basis, labels: NDArray[Any]) -> None:
-    points, chosen = basis.vectors[:, 1:3].real, fd.sampling.select(basis.vectors[:, :10], 10)
+    points = basis.vectors[:, 1:3].real
+    chosen = fd.sampling.select(basis.vectors[:, :10], 10)
     dots = ax.scatter(*points.T, c=labels, cmap="tab10", vmin=-0.5, vmax=9.5, s=3, linewidths=0)
     ax.scatter(*points[chosen].T, c="black", s=40, edgecolors="white")
     ax.figure.colorbar(dots, ax=ax, ticks=range(10), label="digit")

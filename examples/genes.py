@@ -25,7 +25,8 @@ KERNELS = "linear", "polynomial", "gaussian"
 def yeast(folder: Path) -> tuple[NDArray[Any], NDArray[Any]]:
     """The most variable genes among those with a locus; of genes that share one, the first."""
     with np.load(folder / FILE) as archive:
-        expression, genotype = archive["expression"], archive["genotype"]
+        expression = archive["expression"]
+        genotype = archive["genotype"]
     order = np.argsort(-expression.var(axis=1), kind="stable")
     order = order[genotype[order].any(axis=1)]
     genes = order[np.sort(np.unique(genotype[order], axis=0, return_index=True)[1])[:N_GENES]]
@@ -56,7 +57,8 @@ def main() -> None:
 
     X, U = yeast(options.data) if options.data else invented()
     X = (X - X.mean(axis=0)) / X.std(axis=0)
-    folds, table = KFold(5, shuffle=True, random_state=0), {}
+    folds = KFold(5, shuffle=True, random_state=0)
+    table = {}
     models = {kernel: fd.topology.KernelSEM(kernel=kernel).fit(X, U) for kernel in KERNELS}
     figure, axes = plt.subplots(1, len(KERNELS), figsize=(14, 4.4), layout="constrained")
     for ax, (kernel, model) in zip(axes, models.items(), strict=True):

@@ -109,9 +109,12 @@ def main() -> None:
     print(table.round(3).to_string(sparsify=False))
     groups = table.groupby("data", sort=False)
     figure, axes = plt.subplots(
-        groups.ngroups, figsize=(7, 0.6 + 1.8 * groups.ngroups), sharex=True, squeeze=False,
+        groups.ngroups,
+        figsize=(7, 0.6 + 1.8 * groups.ngroups),
+        sharex=True,
+        squeeze=False,
         layout="constrained",
-    )  # fmt: skip
+    )
     for ax, (name, part) in zip(axes.flat, groups, strict=True):
         part.droplevel(0).plot.barh(ax=ax, title=name, xlim=(0, 1), ylabel="", legend=False)
         ax.invert_yaxis()

@@ -52,7 +52,8 @@ def simulate(
     H: fd.filters.Polynomial, share: float, rng: np.random.Generator
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """The labels of the sources, the observed positions, and the values there."""
-    graph, x = H.graph, np.zeros(H.graph.n_nodes)
+    graph = H.graph
+    x = np.zeros(H.graph.n_nodes)
     sources = rng.choice(np.flatnonzero(graph.degrees("out")), N_SOURCES, replace=False)
     x[sources] = rng.uniform(1, 2, N_SOURCES)
     nodes = rng.choice(graph.n_nodes, round(share * graph.n_nodes), replace=False)
@@ -61,7 +62,8 @@ def simulate(
 
 def hit_rates(H: fd.filters.Polynomial, n_trials: int) -> pd.DataFrame:
     """The share of the sources that are among as many nodes named."""
-    rng, records = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    records = []
     for share in np.repeat(SHARES, n_trials):
         sources, nodes, y = simulate(H, share, rng)
         options = {"nodes": nodes, "n_sources": N_SOURCES, "nonnegative": True}
@@ -108,9 +110,11 @@ def main() -> None:
 
     networks = real_networks(options.data) if options.data else [invented_network()]
     figure, axes = plt.subplot_mosaic(
-        [[network.name, "map"] for network in networks], figsize=(11, 1 + 3 * len(networks)),
-        width_ratios=[2, 3], layout="constrained",
-    )  # fmt: skip
+        [[network.name, "map"] for network in networks],
+        figsize=(11, 1 + 3 * len(networks)),
+        width_ratios=[2, 3],
+        layout="constrained",
+    )
     for name, graph, positions in networks:
         H = fd.filters.Polynomial(graph.normalized("out"), TAPS)
         table = hit_rates(H, options.trials)
@@ -118,9 +122,14 @@ def main() -> None:
             f"{name}, {graph.n_nodes:,} nodes: share of sources found\n{table.round(2).to_string()}"
         )
         table.plot(
-            ax=axes[name], marker="o", title=name, xlabel="share of nodes observed",
-            ylabel="share of sources found", ylim=(0, 1.03), grid=True,
-        )  # fmt: skip
+            ax=axes[name],
+            marker="o",
+            title=name,
+            xlabel="share of nodes observed",
+            ylabel="share of sources found",
+            ylim=(0, 1.03),
+            grid=True,
+        )
         if positions is not None:
             draw_one(axes["map"], H, positions)
     figure.savefig(options.output, dpi=90)

@@ -58,7 +58,8 @@ def low_pass(basis: fd.gft.Basis, signals: NDArray[Any]) -> NDArray[Any]:
 
 def compare(region: Map, basis: fd.gft.Basis) -> pd.DataFrame:
     """The mean relative error, in per cent, of each way to denoise at each level of noise."""
-    graph, truth = region.graph, region.temperatures[:, None]
+    graph = region.graph
+    truth = region.temperatures[:, None]
     noise = np.random.default_rng(0).standard_normal((graph.n_nodes, N_DRAWS))
     undirected = graph.shift + graph.adjacency
     rivals = {
@@ -87,9 +88,11 @@ def draw(region: Map, basis: fd.gft.Basis, path: Path) -> None:
     graph, positions, truth = region
     noisy = truth + DEVIATIONS["variance 10"] * np.random.default_rng(1).standard_normal(truth.size)
     figure, axes = plt.subplot_mosaic(
-        [["map", "map"], ["spectrum", "signals"]], figsize=(10, 8.5), height_ratios=[3, 2],
+        [["map", "map"], ["spectrum", "signals"]],
+        figsize=(10, 8.5),
+        height_ratios=[3, 2],
         layout="constrained",
-    )  # fmt: skip
+    )
     fd.plot.signal(graph, truth, positions=positions, cmap="RdYlBu_r", ax=axes["map"])
     axes["map"].set_title("Mean temperature, °F")
     signals = np.column_stack((truth, noisy))

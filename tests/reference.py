@@ -61,7 +61,8 @@ def chebyshev_terms(shift, x, count):
 def make_filter(kind, shift, rng, n_taps=5, dtype=np.float64):
     """A random filter, and a function that applies its defining formula to an (N, m) array."""
     graph = fd.Digraph.from_shift(shift)
-    shift, n = graph.to_scipy("shift"), graph.n_nodes
+    shift = graph.to_scipy("shift")
+    n = graph.n_nodes
 
     def on_edges(values):
         return sp.csr_array((values, shift.indices, shift.indptr), shape=shift.shape)
@@ -69,9 +70,11 @@ def make_filter(kind, shift, rng, n_taps=5, dtype=np.float64):
     if kind in KINDS[:4]:
         taps = draw(rng, (4, n_taps) if "bank" in kind else n_taps, dtype)
         if "chebyshev" in kind:
-            H, basis = fd.filters.Chebyshev(graph, taps, interval=INTERVAL), chebyshev_terms
+            H = fd.filters.Chebyshev(graph, taps, interval=INTERVAL)
+            basis = chebyshev_terms
         else:
-            H, basis = fd.filters.Polynomial(graph, taps), powers
+            H = fd.filters.Polynomial(graph, taps)
+            basis = powers
         return H, lambda x: np.concatenate(
             np.tensordot(np.atleast_2d(taps), np.array(basis(shift, x, n_taps)), 1)
         )
@@ -80,7 +83,8 @@ def make_filter(kind, shift, rng, n_taps=5, dtype=np.float64):
         return fd.filters.NodeVariant(graph, taps), lambda x: sum(
             row[:, None] * power for row, power in zip(taps, powers(shift, x, n_taps), strict=True)
         )
-    own, edge_taps = draw(rng, n, dtype), draw(rng, (n_taps - 1, shift.nnz), dtype)
+    own = draw(rng, n, dtype)
+    edge_taps = draw(rng, (n_taps - 1, shift.nnz), dtype)
     edge_taps[1:2, ::2] = 0  # one lag uses only some of the edges
     if kind == "edge":
         matrices = [on_edges(row).multiply(shift).tocsr() for row in edge_taps]

@@ -49,7 +49,8 @@ def test_measures_are_their_sums_over_edges(rng, dtype, width):
 
 @pytest.mark.parametrize(("n", "width"), [(9000, 40), (20_000, 20), (60_000, 1), (60_000, 35)])
 def test_large_graphs_give_one_answer_on_any_number_of_threads(rng, n, width):
-    graph, x = weighted(rng, n, 3), draw(rng, (n, width))
+    graph = weighted(rng, n, 3)
+    x = draw(rng, (n, width))
     check_all(graph, x)
     results = []
     for n_threads in 1, 2, 5:
@@ -62,7 +63,8 @@ def test_large_graphs_give_one_answer_on_any_number_of_threads(rng, n, width):
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("weights", [float, complex])
 def test_total_variation_is_the_change_under_the_normalised_shift(rng, dtype, weights):
-    shift, x = random_shift(rng, 40, dtype=weights), draw(rng, (40, 5), dtype)
+    shift = random_shift(rng, 40, dtype=weights)
+    x = draw(rng, (40, 5), dtype)
     radius = np.abs(np.linalg.eigvals(shift.toarray())).max()
     value = variation.total(shift, x)
     assert value.dtype == x.real.dtype
@@ -77,13 +79,15 @@ def test_total_variation_on_an_acyclic_graph_uses_the_norm_bound():
 
 @pytest.mark.parametrize("scale", [1e-60, 1e60])
 def test_total_variation_does_not_depend_on_the_scale_of_the_weights(rng, scale):
-    shift, x = random_shift(rng, 30), draw(rng, 30, np.float32)
+    shift = random_shift(rng, 30)
+    x = draw(rng, 30, np.float32)
     assert_close(variation.total(scale * shift, x), variation.total(shift, x))
 
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 def test_dirichlet_energy_is_the_laplacian_form(rng, dtype):
-    graph, x = weighted(rng, 50), draw(rng, (50, 9), dtype)
+    graph = weighted(rng, 50)
+    x = draw(rng, (50, 9), dtype)
     form = (x.conj() * (graph.laplacian("symmetrized").shift @ x)).sum(axis=0).real
     assert_close(variation.dirichlet(graph, x), form)
     assert_close(variation.dirichlet(graph, x[:, 0]), form[0])
@@ -92,7 +96,8 @@ def test_dirichlet_energy_is_the_laplacian_form(rng, dtype):
 @given(st.integers(1, 25), st.integers(0, 2**32))
 def test_identities(n, seed):
     rng = np.random.default_rng(seed)
-    graph, x = weighted(rng, n), draw(rng, n)
+    graph = weighted(rng, n)
+    x = draw(rng, n)
     close = {"rel": 1e-10, "abs": 1e-12}
     value, gradient = variation.directed_with_gradient(graph, x)
     energy = variation.dirichlet(graph, x)
@@ -107,14 +112,16 @@ def test_identities(n, seed):
 
 
 def test_the_gradient_matches_finite_differences(rng):
-    graph, x = weighted(rng, 30), draw(rng, (30, 1))
+    graph = weighted(rng, 30)
+    x = draw(rng, (30, 1))
     up, down = (variation.directed(graph, x + step * np.eye(30)) for step in (1e-6, -1e-6))
     gradient = variation.directed_with_gradient(graph, x[:, 0])[1]
     np.testing.assert_allclose((up - down) / 2e-6, gradient, atol=1e-6)
 
 
 def test_any_memory_order_and_integers(rng):
-    graph, x = weighted(rng, 60), draw(rng, (120, 40))
+    graph = weighted(rng, 60)
+    x = draw(rng, (120, 40))
     x.flags.writeable = False
     for view in (
         x[::2],

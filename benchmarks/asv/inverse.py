@@ -54,7 +54,8 @@ class Denoise(Once):
 
     def setup(self, regularizer: str) -> None:
         fd.sampling.denoise(fd.graphs.cycle(9), np.arange(9), regularizer=regularizer, alpha=1)
-        self.graph, self.y = workloads.transform_graph("knn", 20_000), workloads.signals(20_000, 1)
+        self.graph = workloads.transform_graph("knn", 20_000)
+        self.y = workloads.signals(20_000, 1)
 
     def time_20000_nodes(self, regularizer: str) -> None:
         fd.sampling.denoise(self.graph, self.y, regularizer=regularizer, alpha=1)

@@ -14,10 +14,8 @@ class Neighbourhoods:
     param_names = ("filter", "n_signals")
 
     def setup(self, name: str, n_signals: int) -> None:
-        self.graph, self.x = (
-            fd.graphs.scale_free(100_000, 10),
-            workloads.signals(100_000, n_signals),
-        )
+        self.graph = fd.graphs.scale_free(100_000, 10)
+        self.x = workloads.signals(100_000, n_signals)
         getattr(fd.filters, name)(self.graph, self.x)
 
     def time_one_hop(self, name: str, _: int) -> None:

@@ -42,7 +42,8 @@ class Processes(Once):
     def setup(self, model: str) -> None:
         graph = workloads.transform_graph("random", 20_000).normalized("in")
         self.process = fd.stationary.Process(graph, [1, -0.5, 0.25], model=model)
-        self.x, self.nodes = self.process.sample(16), np.arange(0, graph.n_nodes, 2)
+        self.x = self.process.sample(16)
+        self.nodes = np.arange(0, graph.n_nodes, 2)
         fd.stationary.wiener(self.process, [1], nodes=[0], n_draws=0)
 
     def time_fit(self, model: str) -> None:

@@ -23,10 +23,13 @@ from .tables import heading, milliseconds, row
 def _filter_huge(path: Path, limit: str | None, mmap: bool) -> tuple[float, float, int, int]:
     graph = fd.load(path, mmap=mmap)
     x = np.random.default_rng(0).standard_normal((graph.n_nodes, 8), dtype=np.float32)
-    H, S = fd.filters.Polynomial(graph, TAPS), graph.shift
+    H = fd.filters.Polynomial(graph, TAPS)
+    S = graph.shift
     call = partial(fd.batch.apply, H, x, memory_limit=limit) if limit else partial(H.apply, x)
-    first, (y, seconds) = measure.seconds(call), measure.timed(call)
-    peak, expected = measure.resident() - mmap * path.stat().st_size, TAPS[-1] * x[:, 7]
+    first = measure.seconds(call)
+    y, seconds = measure.timed(call)
+    peak = measure.resident() - mmap * path.stat().st_size
+    expected = TAPS[-1] * x[:, 7]
     for tap in TAPS[-2::-1]:
         expected = S @ expected.astype(np.float32) + tap * x[:, 7]
     if np.abs(y[:, 7] - expected).max() > 1e-4 * np.abs(expected).max():
@@ -35,7 +38,8 @@ def _filter_huge(path: Path, limit: str | None, mmap: bool) -> tuple[float, floa
 
 
 def _save_huge(path: Path) -> None:
-    n, rng = 10_000_000, np.random.default_rng(0)
+    n = 10_000_000
+    rng = np.random.default_rng(0)
     arrays = rng.random(10 * n, np.float32) / 5, rng.integers(n, size=10 * n, dtype=np.int32)
     starts = np.arange(0, 10 * n + 1, 10, dtype=np.int32)
     fd.save(path, fd.Digraph.from_shift(sp.csr_array((*arrays, starts), shape=(n, n))))
@@ -44,8 +48,12 @@ def _save_huge(path: Path) -> None:
 def huge_graph(_: argparse.Namespace) -> None:
     heading(
         "10 million nodes, 100 million random weighted edges, 8 signals, all in float32.",
-        "Call", "First call, seconds", "Seconds", "Peak MB", "Over graph, input and output",
-    )  # fmt: skip
+        "Call",
+        "First call, seconds",
+        "Seconds",
+        "Peak MB",
+        "Over graph, input and output",
+    )
     with tempfile.TemporaryDirectory() as folder:
         measure.alone(_save_huge, path := Path(folder) / "graph.fdsp")
         for name, *settings in [
@@ -61,7 +69,8 @@ def _filter_file(folder: Path, is_streamed: bool) -> tuple[float, int, int]:
     H = fd.filters.Polynomial(fd.load(folder / "graph.fdsp"), TAPS)
     H @ np.ones((H.shape[1], 4))
     if is_streamed:
-        before, paths = measure.resident("VmRSS"), (folder / "x.npy", folder / "y.npy")
+        before = measure.resident("VmRSS")
+        paths = (folder / "x.npy", folder / "y.npy")
         seconds = measure.seconds(partial(fd.batch.apply, H, *paths, memory_limit="512MB"))
         return seconds, measure.resident() - before, measure.resident()
     y, seconds = measure.timed(partial(H.apply, np.load(folder / "x.npy")))
@@ -74,8 +83,13 @@ def _filter_file(folder: Path, is_streamed: bool) -> tuple[float, int, int]:
 def large_file(options: argparse.Namespace) -> None:
     heading(
         "A cached 4 GB file of 2,000 signals on 250,000 nodes, to a file, under a 512 MB limit.",
-        "Graph", "Seconds", "In memory, seconds", "Share of that speed", "MB added", "MB in all",
-    )  # fmt: skip
+        "Graph",
+        "Seconds",
+        "In memory, seconds",
+        "Share of that speed",
+        "MB added",
+        "MB in all",
+    )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.save(folder / "x.npy", np.random.default_rng(0).random((250_000, 2000)))
@@ -88,9 +102,13 @@ def large_file(options: argparse.Namespace) -> None:
             seconds, added, peak = measure.alone(_filter_file, folder, True)
             whole = measure.alone(_filter_file, folder, False)[0]
             row(
-                kind, f"{seconds:.1f}", f"{whole:.1f}", f"**{whole / seconds:.0%}**",
-                f"{added / 1e6:.0f}", f"{peak / 1e6:.0f}",
-            )  # fmt: skip
+                kind,
+                f"{seconds:.1f}",
+                f"{whole:.1f}",
+                f"**{whole / seconds:.0%}**",
+                f"{added / 1e6:.0f}",
+                f"{peak / 1e6:.0f}",
+            )
 
 
 def _on_workers(H: Any, n_workers: int, row_blocks: int | None) -> tuple[Any, float]:
@@ -109,8 +127,12 @@ def workers(options: argparse.Namespace) -> None:
         return print("\nThe table of workers needs Dask.")
     heading(
         "512 signals on 200,000 nodes, made and summed on one-thread workers; the graph is sent.",
-        "Graph", "One worker, seconds", "Two", "Ratio", "Two, with the graph in two row blocks",
-    )  # fmt: skip
+        "Graph",
+        "One worker, seconds",
+        "Two",
+        "Ratio",
+        "Two, with the graph in two row blocks",
+    )
     for kind in options.kinds:
         H = fd.filters.Polynomial(workloads.generated(kind, 200_000), TAPS)
         sums, (one, two, split) = zip(

@@ -19,7 +19,8 @@ from .tables import heading, row
 def with_pandas(path: Path, options: dict[str, Any], has_positions: bool) -> Any:
     """The shift. The peer is told the layout, and whether the ids can serve as positions."""
     table = pd.read_csv(path, engine="c", **options)
-    sources, targets = table.iloc[:, 0], table.iloc[:, 1]
+    sources = table.iloc[:, 0]
+    targets = table.iloc[:, 1]
     if not has_positions:
         sources, targets = np.split(pd.factorize(pd.concat((sources, targets)), sort=True)[0], 2)
     weights = table.iloc[:, 2] if table.shape[1] > 2 else np.ones(len(table))
@@ -32,7 +33,8 @@ def edge_lists(options: argparse.Namespace) -> None:
     heading(f"Reading {10 * n_nodes:,} edges.", "File", "MB", "Seconds", "pandas and SciPy")
     rng = np.random.default_rng(0)
     sources, targets = rng.integers(n_nodes, size=(2, 10 * n_nodes))
-    plain, bare = np.arange(n_nodes), {"sep": "\t", "header": None}
+    plain = np.arange(n_nodes)
+    bare = {"sep": "\t", "header": None}
     cases = {
         "Tabs, no weights": (plain, False, bare),
         "The same, gzipped": (plain, False, bare | {"compression": "gzip"}),

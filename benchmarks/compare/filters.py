@@ -42,9 +42,15 @@ def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.
     bandwidth = measure.bandwidth()
     heading(
         f"{title}. Memory bandwidth: {bandwidth / 1e9:.1f} GB/s.",
-        "Graph", "Signals", "ms", *peers.INSTALLED, "Fastest peer", "First call, ms",
-        "SciPy / first call", "GB/s",
-    )  # fmt: skip
+        "Graph",
+        "Signals",
+        "ms",
+        *peers.INSTALLED,
+        "Fastest peer",
+        "First call, ms",
+        "SciPy / first call",
+        "GB/s",
+    )
     for name, shift in graphs:
         H = fd.filters.Polynomial(shift, TAPS)
         for n_signals in options.signals:
@@ -56,18 +62,23 @@ def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.
             del loops
             ours = times.pop("ours")
             row(
-                name, n_signals, milliseconds(ours), *(f"{t / ours:.1f}" for t in times.values()),
-                f"**{min(times.values()) / ours:.1f}**", milliseconds(first),
+                name,
+                n_signals,
+                milliseconds(ours),
+                *(f"{t / ours:.1f}" for t in times.values()),
+                f"**{min(times.values()) / ours:.1f}**",
+                milliseconds(first),
                 f"{times['SciPy'] / first:.2g}",
                 f"{measure.traffic(H.graph, n_signals, N_TAPS) / ours / 1e9:.1f}",
-            )  # fmt: skip
+            )
 
 
 def variants(options: argparse.Namespace) -> None:
     heading("Node- and edge-variant filters, 16 signals.", "Graph", "Filter", "ms", "SciPy")
     for name, shift in generated(options):
         x = workloads.signals(shift.shape[0], 16)
-        taps, edge_taps = workloads.node_taps(shift), workloads.edge_taps(shift)
+        taps = workloads.node_taps(shift)
+        edge_taps = workloads.edge_taps(shift)
         for kind, peer, arguments in (
             (fd.filters.NodeVariant, peers.scipy_node_variant, (shift, taps)),
             (fd.filters.EdgeVariant, peers.scipy_edge_variant, (shift, taps[0], edge_taps)),
@@ -79,7 +90,8 @@ def variants(options: argparse.Namespace) -> None:
 
 def small(options: argparse.Namespace) -> None:
     heading("A small graph, one signal.", "Nodes", "Microseconds", "SciPy")
-    shift, x = workloads.generated("random", 100), workloads.signals(100, 1)
+    shift = workloads.generated("random", 100)
+    x = workloads.signals(100, 1)
     H = fd.filters.Polynomial(shift, TAPS)
     loops = {"ours": [lambda: H @ x], "SciPy": peers.scipy_loops(shift, TAPS, x)}
     ours, scipy = measure.race(loops, options.rounds).values()
@@ -89,13 +101,20 @@ def small(options: argparse.Namespace) -> None:
 def scaling(options: argparse.Namespace) -> None:
     heading(
         "Ten times the nodes and edges, 16 signals. Memory is the peak of a first call.",
-        "Graph", "Nodes", "MB", "Growth", "ms", "Growth",
-    )  # fmt: skip
+        "Graph",
+        "Nodes",
+        "MB",
+        "Growth",
+        "ms",
+        "Growth",
+    )
     sizes = max(options.nodes) // 10, max(options.nodes)
     for kind in options.kinds:
-        peaks, times = [], []
+        peaks = []
+        times = []
         for n_nodes in sizes:
-            shift, x = workloads.generated(kind, n_nodes), workloads.signals(n_nodes, 16)
+            shift = workloads.generated(kind, n_nodes)
+            x = workloads.signals(n_nodes, 16)
             tracemalloc.start()  # it sees the kernels' memory too, which comes from NumPy
             from_scratch(shift, x)
             peaks.append(tracemalloc.get_traced_memory()[1])
@@ -103,10 +122,13 @@ def scaling(options: argparse.Namespace) -> None:
             loop = partial(fd.filters.Polynomial(shift, TAPS).apply, x, np.empty_like(x))
             times.append(measure.race({"ours": [loop]}, options.rounds)["ours"])
         row(
-            kind, " to ".join(f"{n:,}" for n in sizes),
-            " to ".join(f"{peak / 1e6:,.0f}" for peak in peaks), f"**{peaks[1] / peaks[0]:.1f}**",
-            " to ".join(map(milliseconds, times)), f"{times[1] / times[0]:.1f}",
-        )  # fmt: skip
+            kind,
+            " to ".join(f"{n:,}" for n in sizes),
+            " to ".join(f"{peak / 1e6:,.0f}" for peak in peaks),
+            f"**{peaks[1] / peaks[0]:.1f}**",
+            " to ".join(map(milliseconds, times)),
+            f"{times[1] / times[0]:.1f}",
+        )
 
 
 def generated_graphs(options: argparse.Namespace) -> None:

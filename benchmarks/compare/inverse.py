@@ -29,24 +29,32 @@ def _lasso_objective(H: Any, y: Any, alpha: float, x: Any) -> Any:
 def deconvolve(options: argparse.Namespace) -> None:
     heading(
         "deconvolve: 5,000 nodes, 4 taps, 32 signals with 50 sources each.",
-        "Graph", "alpha / largest", "ms", *peers.LASSOS, "Fastest peer",
+        "Graph",
+        "alpha / largest",
+        "ms",
+        *inverse_peers.LASSOS,
+        "Fastest peer",
         "ms at the default tol",
-    )  # fmt: skip
+    )
     for kind in options.kinds:
         H, _, y = workloads.diffusion(kind, 5000, 4, 32)
         for share in SHARES:
             alpha = share * 2 * np.abs(H.T @ y).max()
             solvers = {"ours": partial(_lasso, H, y, alpha)} | {
                 name: partial(peer, H.graph.to_scipy("shift"), H.taps, y, alpha)
-                for name, peer in peers.LASSOS.items()
+                for name, peer in inverse_peers.LASSOS.items()
             }
             objective = partial(_lasso_objective, H, y, alpha)
             ours, *peers = measure.race_to_optimum(solvers, objective, options.rounds).values()
             default = np.median([measure.seconds(partial(solvers["ours"], 1e-5)) for _ in range(5)])
             row(
-                kind, share, milliseconds(ours), *(f"{t / ours:.1f}" for t in peers),
-                f"**{min(peers) / ours:.1f}**", milliseconds(default),
-            )  # fmt: skip
+                kind,
+                share,
+                milliseconds(ours),
+                *(f"{t / ours:.1f}" for t in peers),
+                f"**{min(peers) / ours:.1f}**",
+                milliseconds(default),
+            )
 
 
 def _lifted(shift: Any, y: Any, n_taps: int, alpha: float, tol: float) -> Any:
@@ -66,8 +74,12 @@ def _lifted_objective(shift: Any, y: Any, alpha: float, Z: Any) -> float:
 def blind(options: argparse.Namespace) -> None:
     heading(
         "The convex problem of blind_deconvolve: 200 nodes, 3 taps, 8 sources.",
-        "Graph", "alpha / largest y", "ms", "CVXPY with SCS", "ms at the default tol",
-    )  # fmt: skip
+        "Graph",
+        "alpha / largest y",
+        "ms",
+        "CVXPY with SCS",
+        "ms at the default tol",
+    )
     for kind in options.kinds:
         H, _, y = workloads.diffusion(kind, 200, 3, 1, share=0.04)
         shift = H.graph.to_scipy("shift")
@@ -88,8 +100,13 @@ def blind(options: argparse.Namespace) -> None:
 def large(options: argparse.Namespace) -> None:
     heading(
         "100,000 nodes, 3 taps, 1,000 sources, one signal. Error is the sine of the angle to x.",
-        "Graph", "Call", "Weights", "Seconds", "MB", "Error",
-    )  # fmt: skip
+        "Graph",
+        "Call",
+        "Weights",
+        "Seconds",
+        "MB",
+        "Error",
+    )
     small, _, y = workloads.diffusion("random", 200, 3, 1)
     fd.inverse.blind_deconvolve(small.graph, y, 3)  # loads the compiled code
     for kind in options.kinds:
@@ -102,16 +119,24 @@ def large(options: argparse.Namespace) -> None:
                 result, seconds, megabytes = measure.cost(partial(call, **weights))
                 cosine = x @ result.x / np.linalg.norm(x) / np.linalg.norm(result.x)
                 row(
-                    kind, call.func.__name__, name + " (not converged)" * (not result.converged),
-                    f"{seconds:.1f}", f"{megabytes:.0f}", f"{np.sqrt(1 - cosine**2):.3f}",
-                )  # fmt: skip
+                    kind,
+                    call.func.__name__,
+                    name + " (not converged)" * (not result.converged),
+                    f"{seconds:.1f}",
+                    f"{megabytes:.0f}",
+                    f"{np.sqrt(1 - cosine**2):.3f}",
+                )
 
 
 def select(options: argparse.Namespace) -> None:
     heading(
         "select: 50 of 10,000 nodes, 50 vectors.",
-        "Vectors", "Method", "ms", "Batched SVDs", "Smallest singular value, over the peer's",
-    )  # fmt: skip
+        "Vectors",
+        "Method",
+        "ms",
+        "Batched SVDs",
+        "Smallest singular value, over the peer's",
+    )
     for kind in options.kinds:
         vectors = workloads.band(kind, 10_000, 50)
         greedy, peer, _ = measure.cost(partial(inverse_peers.greedy_by_svd, vectors, 50))

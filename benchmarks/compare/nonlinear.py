@@ -19,7 +19,8 @@ from .tables import heading, milliseconds, row
 
 
 def _loop(shift: Any, statistic: Callable[..., Any], x: Any) -> Any:
-    pattern, out = sp.csr_array(shift + sp.eye_array(len(x))), np.empty_like(x)
+    pattern = sp.csr_array(shift + sp.eye_array(len(x)))
+    out = np.empty_like(x)
     for node, members in enumerate(np.split(pattern.indices, pattern.indptr[1:-1])):
         out[node] = statistic(x[members], axis=0)
     return out
@@ -29,8 +30,11 @@ def neighbourhoods(options: argparse.Namespace) -> None:
     graph = fd.graphs.scale_free(100_000, 10)
     heading(
         f"Scale-free, 100,000 nodes, with up to {graph.degrees('in').max():,.0f} edges in.",
-        "Filter", "Signals", "ms", "A NumPy loop over the nodes",
-    )  # fmt: skip
+        "Filter",
+        "Signals",
+        "ms",
+        "A NumPy loop over the nodes",
+    )
     for ours, statistic in (fd.filters.median, np.median), (fd.filters.maximum, np.max):
         for x in workloads.signals(100_000, 1).ravel(), workloads.signals(100_000, 16):
             expected, peer = measure.timed(partial(_loop, graph.shift, statistic, x))
@@ -52,7 +56,8 @@ def functions(options: argparse.Namespace) -> None:
     x = workloads.signals(100_000, 16)
     for kind in options.kinds:
         graph = workloads.transform_graph(kind, 100_000).normalized("in")
-        A, L = sp.eye_array(len(x), format="csr") - 0.85 * graph.shift, graph.laplacian("in").shift
+        A = sp.eye_array(len(x), format="csr") - 0.85 * graph.shift
+        L = graph.laplacian("in").shift
         H = fd.filters.Rational(graph, [1], [1, -0.85], tol=1e-8)
         races = {
             ("Rational, 1 / (1 - 0.85 S)", "bicgstab"): (
@@ -80,7 +85,8 @@ def layer_steps(kind: str) -> dict[str, Callable[[], Any]]:
 
     torch.manual_seed(0)
     graph = workloads.transform_graph(kind, 100_000).normalized("in")
-    ours, (x, slope) = fd.nn.GraphConv(graph, 32, 32, 5), torch.randn(2, 100_000, 32)
+    ours = fd.nn.GraphConv(graph, 32, 32, 5)
+    x, slope = torch.randn(2, 100_000, 32)
     inputs = x.requires_grad_(), ours.weight, ours.bias
 
     def step(module: Callable[[Any], Any]) -> Any:
@@ -108,8 +114,12 @@ def layer(options: argparse.Namespace) -> None:
         return print("\nThe table of the layer needs PyTorch.")
     heading(
         "GraphConv forward and backward: 100,000 nodes, 32 features, 5 taps, float32.",
-        "Graph", "Layer", "ms", "Its time over ours", "MB added",
-    )  # fmt: skip
+        "Graph",
+        "Layer",
+        "ms",
+        "Its time over ours",
+        "MB added",
+    )
     for kind in options.kinds:
         steps = layer_steps(kind)
         expected = steps["ours"]()

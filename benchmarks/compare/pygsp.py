@@ -32,9 +32,13 @@ def programs(kind: str) -> Iterator[tuple[str, Callable[[], Any], float]]:
     """Each with the accuracy that PyGSP itself has."""
     from pygsp import filters, learning
 
-    G, x = pygsp_graph(kind, 50_000), workloads.signals(50_000, 16)
-    heat, bank, one = filters.Heat(G), filters.MexicanHat(G, 6), x[:, 0].copy()
-    coefficients, mask = bank.filter(x), np.arange(G.N) % 3 == 0
+    G = pygsp_graph(kind, 50_000)
+    x = workloads.signals(50_000, 16)
+    heat = filters.Heat(G)
+    bank = filters.MexicanHat(G, 6)
+    one = x[:, 0].copy()
+    coefficients = bank.filter(x)
+    mask = np.arange(G.N) % 3 == 0
     yield "1 filter, 1 signal", lambda: heat.filter(one), 1e-11
     yield "1 filter, 16 signals", lambda: heat.filter(x), 1e-11
     yield "6 filters, 16 signals", lambda: bank.filter(x), 1e-11
@@ -51,8 +55,13 @@ def backend(options: argparse.Namespace) -> None:
         return print("\nThe table of the backend needs PyGSP.")
     heading(
         "PyGSP on 50,000 nodes, at order 30. A first call prepares the Laplacian.",
-        "Graph", "Work", "ms", "PyGSP alone", "First call, ms", "PyGSP alone / first call",
-    )  # fmt: skip
+        "Graph",
+        "Work",
+        "ms",
+        "PyGSP alone",
+        "First call, ms",
+        "PyGSP alone / first call",
+    )
     for kind in options.kinds:
         for name, program, accuracy in programs(kind):
             times = []
@@ -66,6 +75,10 @@ def backend(options: argparse.Namespace) -> None:
                     raise SystemExit(f"PyGSP and fastdigsp differ on: {name}.")
             alone, first, ours = np.median(times, axis=0)
             row(
-                kind, name, milliseconds(ours), f"**{alone / ours:,.1f}**", milliseconds(first),
+                kind,
+                name,
+                milliseconds(ours),
+                f"**{alone / ours:,.1f}**",
+                milliseconds(first),
                 f"{alone / first:,.1f}",
-            )  # fmt: skip
+            )

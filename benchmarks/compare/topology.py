@@ -15,7 +15,7 @@ import numpy as np
 import fastdigsp as fd
 
 from .. import workloads
-from ..peers import topology as peers
+from ..peers import topology as topology_peers
 from . import measure
 from .tables import heading, milliseconds, row
 
@@ -37,9 +37,12 @@ def _race(solvers: dict[str, Any], objective: Any, share: float, n_rounds: int) 
     finest = solvers["ours"](1e-6)
     default = np.median([measure.seconds(partial(solvers["ours"], 1e-4)) for _ in range(5)])
     row(
-        share, f"{np.count_nonzero(finest) / len(finest):.0f}", milliseconds(ours),
-        *(f"{peer / ours:.1f}" for peer in peers), milliseconds(default),
-    )  # fmt: skip
+        share,
+        f"{np.count_nonzero(finest) / len(finest):.0f}",
+        milliseconds(ours),
+        *(f"{peer / ours:.1f}" for peer in peers),
+        milliseconds(default),
+    )
 
 
 def _race_heading(title: str, *peers: str) -> None:
@@ -47,12 +50,12 @@ def _race_heading(title: str, *peers: str) -> None:
 
 
 def sem(options: argparse.Namespace) -> None:
-    _race_heading("SEM: 300 nodes, 1,000 samples.", *peers.SEMS)
+    _race_heading("SEM: 300 nodes, 1,000 samples.", *topology_peers.SEMS)
     X, U = (values - values.mean(axis=0) for values in workloads.structural(300, 1000)[1])
     covariance = X.T @ X / len(X)
     largest = np.median(np.abs(covariance - np.diag(np.diag(covariance))).max(axis=1))
     for share in SHARES:
-        fits = {"ours": _sem} | peers.SEMS
+        fits = {"ours": _sem} | topology_peers.SEMS
         solvers = {name: partial(fit, X, U, share * largest) for name, fit in fits.items()}
         _race(solvers, partial(_sem_objective, X, U, share * largest), share, options.rounds)
 
@@ -68,29 +71,31 @@ def _var_objective(past: Any, present: Any, alpha: float, rows: Any) -> Any:
 
 
 def var(options: argparse.Namespace) -> None:
-    if not peers.HAS_SKGLM:
+    if not topology_peers.HAS_SKGLM:
         return print("\nThe table of VAR needs skglm.")
     _race_heading("VAR by the group lasso: 200 nodes, order 3, 2,000 samples.", "skglm")
     X = workloads.autoregressive(200, 2000)[1]
-    past, present = peers.lags(X, 3)
+    past, present = topology_peers.lags(X, 3)
     pulls = np.linalg.norm((present.T @ past).reshape(200, 200, 3), axis=2) / len(past)
     for share in 2 * SHARES[0], SHARES[0]:
         alpha = share * np.median(pulls.max(axis=1))
-        fits = {"ours": _var, "skglm": peers.skglm_var}
+        fits = {"ours": _var, "skglm": topology_peers.skglm_var}
         solvers = {name: partial(fit, X, 3, alpha) for name, fit in fits.items()}
         _race(solvers, partial(_var_objective, past, present, alpha), share, options.rounds)
 
 
 def granger(options: argparse.Namespace) -> None:
-    if not peers.HAS_STATSMODELS:
+    if not topology_peers.HAS_STATSMODELS:
         return print("\nThe table of granger needs statsmodels.")
     heading("granger: all pairs of 30 nodes, order 2, 1,000 samples.", "Test", "ms", "statsmodels")
     X = workloads.autoregressive(30, 1000)[1]
     for conditional in True, False:
         call = partial(fd.topology.granger, X, 2, conditional=conditional)
         with contextlib.redirect_stdout(io.StringIO()):
-            peers.statsmodels_granger(X[:, :2], 2, conditional)  # its imports
-            expected, peer = measure.timed(partial(peers.statsmodels_granger, X, 2, conditional))
+            topology_peers.statsmodels_granger(X[:, :2], 2, conditional)  # its imports
+            expected, peer = measure.timed(
+                partial(topology_peers.statsmodels_granger, X, 2, conditional)
+            )
         if not np.allclose(call().statistics, expected, rtol=1e-6, atol=1e-9):
             raise SystemExit("statsmodels and fastdigsp differ.")
         ours = np.median([measure.seconds(call) for _ in range(5 * options.rounds)])
@@ -138,10 +143,15 @@ def networks(_: argparse.Namespace) -> None:
 def processes(_: argparse.Namespace) -> None:
     heading(
         "A process of 3 taps on 100,000 nodes, with 16 realisations.",
-        "Model", "fit, seconds", "MB", "Largest error of a tap",
-        "wiener from half the nodes, seconds", "With variances",
-    )  # fmt: skip
-    graph, taps = workloads.transform_graph("random", 100_000).normalized("in"), [1, -0.5, 0.25]
+        "Model",
+        "fit, seconds",
+        "MB",
+        "Largest error of a tap",
+        "wiener from half the nodes, seconds",
+        "With variances",
+    )
+    graph = workloads.transform_graph("random", 100_000).normalized("in")
+    taps = [1, -0.5, 0.25]
     nodes = np.arange(0, graph.n_nodes, 2)
     for model in "fir", "ar":
         x = fd.stationary.Process(graph, taps, model=model).sample(16)
@@ -149,6 +159,9 @@ def processes(_: argparse.Namespace) -> None:
         restore = partial(fd.stationary.wiener, fit, x[nodes], nodes=nodes)
         restore(n_draws=0, tol=0.1)
         row(
-            model, f"{seconds:.1f}", f"{megabytes:.0f}", f"{np.abs(fit.taps - taps).max():.3f}",
+            model,
+            f"{seconds:.1f}",
+            f"{megabytes:.0f}",
+            f"{np.abs(fit.taps - taps).max():.3f}",
             *(f"{measure.seconds(partial(restore, n_draws=count)):.1f}" for count in (0, None)),
-        )  # fmt: skip
+        )

@@ -12,7 +12,7 @@ import numpy as np
 import fastdigsp as fd
 
 from .. import workloads
-from ..peers import transforms as peers
+from ..peers import transforms as transform_peers
 from . import measure
 from .tables import heading, milliseconds, row
 
@@ -22,13 +22,18 @@ PEER_SECONDS = 20.0
 def variation(options: argparse.Namespace) -> None:
     heading(
         "Directed variation and its gradient: 20,000 nodes, 200,000 edges, 64 signals.",
-        "Graph", "ms", "SciPy",
-    )  # fmt: skip
+        "Graph",
+        "ms",
+        "SciPy",
+    )
     for kind in options.kinds:
-        graph, x = workloads.transform_graph(kind, 20_000), workloads.signals(20_000, 64)
+        graph = workloads.transform_graph(kind, 20_000)
+        x = workloads.signals(20_000, 64)
         loops = {
             "ours": [partial(fd.variation.directed_with_gradient, graph, x)],
-            "SciPy": [partial(peers.scipy_variation(graph, f), x) for f in ("csr", "csc")],
+            "SciPy": [
+                partial(transform_peers.scipy_variation(graph, f), x) for f in ("csr", "csc")
+            ],
         }
         ours, scipy = measure.race(loops, options.rounds).values()
         row(kind, milliseconds(ours), f"**{scipy / ours:.1f}**")
@@ -40,14 +45,17 @@ def retractions(options: argparse.Namespace) -> None:
         points, tangents = workloads.stiefel_batch(shape)
         for method in "qr", "polar":
             loops = {"ours": [partial(fd.stiefel.retract, points, tangents, method)]}
-            loops |= peers.retraction_loops(points, tangents, method)
+            loops |= transform_peers.retraction_loops(points, tangents, method)
             times = measure.race(loops, options.rounds)
             ours = times.pop("ours")
             ratios = (f"{times[p] / ours:.1f}" if p in times else "" for p in ("NumPy", "PyTorch"))
             row(
-                "{:,} of {} × {}".format(*shape), method, milliseconds(ours), *ratios,
+                "{:,} of {} × {}".format(*shape),
+                method,
+                milliseconds(ours),
+                *ratios,
                 f"**{min(times.values()) / ours:.1f}**",
-            )  # fmt: skip
+            )
 
 
 def _timed(make: Callable[[], fd.gft.Basis]) -> tuple[fd.gft.Basis, float]:
@@ -63,13 +71,18 @@ def spread(options: argparse.Namespace) -> None:
         return
     heading(
         f"spread on 500 nodes, beside {PEER_SECONDS:g} s of Pymanopt. Dispersion over its bound.",
-        "Graph", "Start", "Pymanopt's dispersion", "Seconds to match it", "Ratio",
-        "Dispersion by default", "Seconds",
-    )  # fmt: skip
+        "Graph",
+        "Start",
+        "Pymanopt's dispersion",
+        "Seconds to match it",
+        "Ratio",
+        "Dispersion by default",
+        "Seconds",
+    )
     for kind in options.kinds:
         graph = workloads.transform_graph(kind, 500)
         start = _timed(partial(fd.gft.spread, graph, max_iter=0))[0]
-        target = peers.pymanopt_spread(graph, start.vectors, PEER_SECONDS)
+        target = transform_peers.pymanopt_spread(graph, start.vectors, PEER_SECONDS)
         match = ["not reached", ""]
         for max_iter in np.unique(np.geomspace(1, 1000, 32).astype(int)):
             basis, seconds = _timed(partial(fd.gft.spread, graph, max_iter=max_iter, tol=0))
@@ -96,8 +109,11 @@ def _cost(make: Callable[[], fd.gft.Basis]) -> tuple[fd.gft.Basis, str, str]:
 def costs(options: argparse.Namespace) -> None:
     heading(
         "Full bases of a random digraph.",
-        "Transform", "Seconds, 500 nodes", "Seconds, 2,000 nodes", "MB, 2,000 nodes",
-    )  # fmt: skip
+        "Transform",
+        "Seconds, 500 nodes",
+        "Seconds, 2,000 nodes",
+        "MB, 2,000 nodes",
+    )
     for name, make in workloads.TRANSFORMS.items():
         cells = [_cost(partial(make, workloads.transform_graph("random", 500)))[1], "", ""]
         if name != "min_cut":  # which would take longer than all the rest

@@ -29,10 +29,12 @@ POOL = ThreadPoolExecutor(N_THREADS)
 
 def _horner(taps: Array, x: Any, buffers: list[Any], step: Callable[..., None]) -> Any:
     """`step(h, a, z, y)` sets ``y = h x + a S z``; `a` spares a pass for the last tap."""
-    z, scale = x, float(taps[-1])
+    z = x
+    scale = float(taps[-1])
     for k, tap in enumerate(taps[-2::-1]):
         step(float(tap), scale, z, buffers[k % 2])
-        z, scale = buffers[k % 2], 1.0
+        z = buffers[k % 2]
+        scale = 1.0
     return z
 
 
@@ -79,7 +81,9 @@ def mkl_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
     from scipy.sparse import csr_matrix
     from sparse_dot_mkl import dot_product_mkl
 
-    matrix, buffers, blocks = csr_matrix(shift), [x.copy(), x.copy()], _row_blocks(shift)
+    matrix = csr_matrix(shift)
+    buffers = [x.copy(), x.copy()]
+    blocks = _row_blocks(shift)
 
     def loop(copy: Callable[[Array], object]) -> Array:
         def step(tap: float, scale: float, z: Array, y: Array) -> None:
@@ -172,7 +176,8 @@ def scipy_node_variant(shift: Any, taps: Array, x: Array) -> Loop:
     scratch = x.copy()
 
     def loop() -> Array:
-        power, y = x, taps[0][:, None] * x
+        power = x
+        y = taps[0][:, None] * x
         for row in taps[1:]:
             power = shift @ power
             y += np.multiply(row[:, None], power, out=scratch)
@@ -186,7 +191,8 @@ def scipy_edge_variant(shift: Any, self_taps: Array, edge_taps: Array, x: Array)
     matrices = [type(shift)((row * shift.data, *pattern), shape=shift.shape) for row in edge_taps]
 
     def loop() -> Array:
-        power, y = x, self_taps[:, None] * x
+        power = x
+        y = self_taps[:, None] * x
         for lag, matrix in enumerate(matrices):
             if lag:
                 power = shift @ power

@@ -37,7 +37,8 @@ def scikit_learn(shift: Any, taps: Any, y: Any, alpha: float, tol: float) -> Any
 def skglm(shift: Any, taps: Any, y: Any, alpha: float, tol: float) -> Any:
     from skglm import Lasso
 
-    H, level = formed(shift, taps), alpha / (2 * len(y))
+    H = formed(shift, taps)
+    level = alpha / (2 * len(y))
     model = Lasso(level, fit_intercept=False, tol=tol * level)
     return np.column_stack([model.fit(H, column).coef_ for column in y.T])
 
@@ -65,7 +66,8 @@ def greedy_by_svd(vectors: Any, n_samples: int) -> list[int]:
 
     def smallest(rows: Any) -> Any:
         stack = np.empty((len(rows), len(chosen) + 1, vectors.shape[1]))
-        stack[:, :-1], stack[:, -1] = vectors[chosen], rows
+        stack[:, :-1] = vectors[chosen]
+        stack[:, -1] = rows
         return np.linalg.svd(stack, compute_uv=False)[:, -1]
 
     with threadpool_limits(1, "blas"):

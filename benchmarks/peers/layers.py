@@ -30,7 +30,8 @@ class _Product(torch.autograd.Function):
 
 
 def layers(graph: fd.Digraph, weight: Any, bias: Any) -> dict[str, Callable[[Any], Any]]:
-    shift, transposed = _csr(graph.shift), _csr(graph.adjacency)
+    shift = _csr(graph.shift)
+    transposed = _csr(graph.adjacency)
 
     def by_powers(x: Any, times: Callable[[Any], Any]) -> Any:
         y = torch.addmm(bias, x, weight[0])

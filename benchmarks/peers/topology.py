@@ -20,8 +20,10 @@ def scikit_learn_sem(X: Any, U: Any, alpha: float, tol: float) -> Any:
     from sklearn import config_context
     from sklearn.linear_model import lasso_path
 
-    X, unit = np.asfortranarray(X), np.asfortranarray(U / np.linalg.norm(U, axis=0))
-    gram, overlaps = X.T @ X, unit.T @ X
+    X = np.asfortranarray(X)
+    unit = np.asfortranarray(U / np.linalg.norm(U, axis=0))
+    gram = X.T @ X
+    overlaps = unit.T @ X
 
     def fit(node: int) -> Any:
         own = dger(-1.0, overlaps[node], overlaps[node], a=gram.T).T
@@ -30,9 +32,15 @@ def scikit_learn_sem(X: Any, U: Any, alpha: float, tol: float) -> Any:
         y = X[:, node] - overlaps[node, node] * unit[:, node]
         with config_context(skip_parameter_validation=True):
             path = lasso_path(
-                X, y, alphas=[alpha], precompute=own, Xy=products, check_input=False, copy_X=False,
+                X,
+                y,
+                alphas=[alpha],
+                precompute=own,
+                Xy=products,
+                check_input=False,
+                copy_X=False,
                 tol=tol,
-            )  # fmt: skip
+            )
         return path[1][:, 0]
 
     with threadpool_limits(1, "blas"):
@@ -43,7 +51,8 @@ def skglm_sem(X: Any, U: Any, alpha: float, tol: float) -> Any:
     """A node's input takes the place of its own column, with no penalty."""
     from skglm import WeightedLasso
 
-    design, rows = np.array(X, order="F"), []
+    design = np.array(X, order="F")
+    rows = []
     for node, weights in enumerate(1 - np.eye(X.shape[1])):
         design[:, node] = U[:, node]
         model = WeightedLasso(alpha, weights, fit_intercept=False, tol=tol * alpha)
@@ -76,7 +85,8 @@ def statsmodels_granger(X: Any, order: int, conditional: bool) -> Any:
     from statsmodels.tsa.api import VAR
     from statsmodels.tsa.stattools import grangercausalitytests
 
-    statistics, fit = np.zeros((X.shape[1],) * 2), VAR(X).fit(order) if conditional else None
+    statistics = np.zeros((X.shape[1],) * 2)
+    fit = VAR(X).fit(order) if conditional else None
     for j, i in itertools.permutations(range(X.shape[1]), 2):
         if fit is not None:
             statistics[j, i] = fit.test_causality(j, i).test_statistic

@@ -17,7 +17,8 @@ def scipy_variation(
 ) -> Callable[[Array], tuple[Array, Array]]:
     """Roots of the weights are folded into the incidence matrix, which saves two passes."""
     sources, targets, weights = graph.edges()
-    edges, roots = np.arange(graph.n_edges), np.sqrt(weights)
+    edges = np.arange(graph.n_edges)
+    roots = np.sqrt(weights)
     entries = np.r_[roots, -roots], (np.r_[edges, edges], np.r_[sources, targets])
     incidence = sp.csr_array(entries, shape=(graph.n_edges, graph.n_nodes))
     adjoint = (2 * incidence).T.asformat(layout)
@@ -67,7 +68,8 @@ def pymanopt_spread(graph: fd.Digraph, start: Array, seconds: float) -> float:
     """The dispersion that conjugate gradient reaches; the first and last columns stay fixed."""
     import pymanopt
 
-    variation, ends = scipy_variation(graph), start[:, [0, -1]]
+    variation = scipy_variation(graph)
+    ends = start[:, [0, -1]]
     highest = variation(ends)[0][1]
 
     class BesideEnds(pymanopt.manifolds.Stiefel):
@@ -100,9 +102,13 @@ def pymanopt_spread(graph: fd.Digraph, start: Array, seconds: float) -> float:
         return slopes - ends @ (ends.T @ slopes)
 
     optimizer = pymanopt.optimizers.ConjugateGradient(
-        max_time=seconds, max_iterations=10**9, min_gradient_norm=0, min_step_size=1e-14,
-        max_cost_evaluations=10**9, verbosity=0,
-    )  # fmt: skip
+        max_time=seconds,
+        max_iterations=10**9,
+        min_gradient_norm=0,
+        min_step_size=1e-14,
+        max_cost_evaluations=10**9,
+        verbosity=0,
+    )
     problem = pymanopt.Problem(manifold, cost, euclidean_gradient=gradient)
     found = optimizer.run(problem, initial_point=np.ascontiguousarray(start[:, 1:-1])).point
     if np.abs(ends.T @ found).max() > 1e-8:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from .graph import Digraph
     from .io import read_graph, read_signals
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceWarning",

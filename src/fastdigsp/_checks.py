@@ -1,5 +1,7 @@
 """Checks of numbers and arrays at the public boundary. Each error names the argument."""
 
+from __future__ import annotations
+
 import math
 import numbers
 import os
@@ -7,6 +9,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from ._types import Array
 
 
 def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
@@ -18,7 +22,7 @@ def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
-def as_array(values: Any, name: str) -> NDArray[Any]:
+def as_array(values: Any, name: str) -> Array:
     try:
         return np.asarray(values)
     except ValueError as error:
@@ -30,7 +34,7 @@ def shape_of(values: Any, name: str) -> tuple[int, ...]:
     return values.shape if hasattr(values, "shape") else as_array(values, name).shape
 
 
-def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
+def as_numbers(values: ArrayLike, name: str) -> Array:
     """An aligned float or complex array in native byte order. It may be the caller's own."""
     if type(values) is not np.ndarray:
         if hasattr(values, "tocsr"):
@@ -44,7 +48,7 @@ def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     return array.astype(working_dtype(array.dtype, name), copy=not array.flags.aligned)
 
 
-def as_finite(values: ArrayLike, name: str, *, real: bool = False) -> NDArray[Any]:
+def as_finite(values: ArrayLike, name: str, *, real: bool = False) -> Array:
     """As `as_numbers`, but with no NaN or infinity."""
     array = as_numbers(values, name)
     if real and array.dtype.kind == "c":
@@ -57,7 +61,7 @@ def as_finite(values: ArrayLike, name: str, *, real: bool = False) -> NDArray[An
     return array
 
 
-def frozen(array: NDArray[Any]) -> NDArray[Any]:
+def frozen(array: Array) -> Array:
     """Make an array that we own read-only, and return a view that cannot be made writable."""
     array.flags.writeable = False
     if isinstance(array.base, np.ndarray):

@@ -34,7 +34,8 @@ class Progress:
         if progress or (progress is None and getattr(sys.stderr, "isatty", bool)()):
             from tqdm import tqdm
 
-            unit, delay = " steps" if total is None else " signals", 0 if progress else 1
+            unit = " steps" if total is None else " signals"
+            delay = 0 if progress else 1
             self._bar = tqdm(
                 desc=name, total=total, initial=done, unit=unit, leave=False, delay=delay
             )

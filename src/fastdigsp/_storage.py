@@ -1,13 +1,15 @@
 """Saving and loading graphs and bases. docs/guide/files.md describes the format."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from ._checks import as_finite, check_flag
+from ._types import Array
 from .graph import Digraph
 from .graph._labels import as_nodes
 from .graph._matrices import is_canonical
@@ -18,7 +20,7 @@ from .io._files import PathLike
 if TYPE_CHECKING:
     from .gft import Basis
 
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, Array]
 
 _BASIS_VALUES: dict[str, tuple[type, ...]] = {
     "kind": (str,),
@@ -40,7 +42,8 @@ _BASIS_ARRAYS = {
 
 
 def _describe_graph(graph: Digraph) -> tuple[dict[str, Any], Arrays]:
-    shift, labels = graph.shift, graph._labels
+    shift = graph.shift
+    labels = graph._labels
     arrays = {"indptr": shift.indptr, "indices": shift.indices, "weights": shift.data}
     if labels is None:
         return {}, arrays
@@ -49,7 +52,7 @@ def _describe_graph(graph: Digraph) -> tuple[dict[str, Any], Arrays]:
     return {"nodes": [label_codec.encode(label) for label in labels]}, arrays
 
 
-def save(path: PathLike, obj: "Digraph | Basis") -> None:
+def save(path: PathLike, obj: Digraph | Basis) -> None:
     """Write a graph, or a basis with its graph, to one file that holds no pickle.
 
     The file appears only once it is whole, so a failure leaves any older one as it was. Its name is
@@ -85,7 +88,8 @@ def save(path: PathLike, obj: "Digraph | Basis") -> None:
 
 
 def _restore_graph(header: dict[str, Any], arrays: Arrays) -> Digraph:
-    n_nodes, csr = arrays["indptr"].size - 1, [arrays[k] for k in ("indptr", "indices", "weights")]
+    n_nodes = arrays["indptr"].size - 1
+    csr = [arrays[k] for k in ("indptr", "indices", "weights")]
     nodes: Any = arrays.get("nodes")
     if "nodes" in header:
         nodes = [label_codec.decode(value) for value in header["nodes"]]
@@ -96,7 +100,7 @@ def _restore_graph(header: dict[str, Any], arrays: Arrays) -> Digraph:
     return Digraph.from_shift(shift, nodes=nodes)
 
 
-def _restore_basis(header: dict[str, Any], arrays: Arrays, graph: Digraph) -> "Basis":
+def _restore_basis(header: dict[str, Any], arrays: Arrays, graph: Digraph) -> Basis:
     from .gft import Basis
 
     fields = {name: header[name] for name in _BASIS_VALUES}

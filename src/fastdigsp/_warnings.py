@@ -18,9 +18,11 @@ class IdentifiabilityWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line outside this package that led here."""
-    frame, level = sys._getframe(1), 2
+    frame = sys._getframe(1)
+    level = 2
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -4,24 +4,28 @@ Every function takes one matrix or a batch of shape ``(..., n, p)``, real or com
 single precision.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._checks import as_count, as_finite, as_numbers, as_real, check_choice, check_function
 from ._progress import Progress
+from ._results import BaseResult
 from ._solvers.manifold import stiefel as _geometry
 from ._solvers.manifold.descent import descend
+from ._types import Array
 from ._warnings import ConvergenceWarning
 
 __all__ = ["Result", "minimize", "project", "retract"]
 
 
-def _check_shape(points: NDArray[Any], name: str) -> None:
+def _check_shape(points: Array, name: str) -> None:
     if points.ndim < 2 or points.shape[-2] < points.shape[-1]:
         hint = " It looks transposed: the columns are the orthonormal vectors."
         raise ValueError(
@@ -31,13 +35,14 @@ def _check_shape(points: NDArray[Any], name: str) -> None:
 
 
 def _run(
-    function: Callable[..., NDArray[Any]],
+    function: Callable[..., Array],
     points: ArrayLike,
     other: ArrayLike,
     name: str,
     *rest: str,
-) -> NDArray[Any]:
-    x, v = as_numbers(points, "points"), as_numbers(other, name)
+) -> Array:
+    x = as_numbers(points, "points")
+    v = as_numbers(other, name)
     _check_shape(x, "points")
     try:
         shape = np.broadcast_shapes(x.shape, v.shape)
@@ -55,7 +60,7 @@ def _run(
     return function(as_finite(x, "points"), as_finite(v, name), *rest)
 
 
-def project(points: ArrayLike, vectors: ArrayLike) -> NDArray[Any]:
+def project(points: ArrayLike, vectors: ArrayLike) -> Array:
     """The nearest tangent at X to V: ``V - X (X^H V + V^H X) / 2``.
 
     Parameters
@@ -76,7 +81,7 @@ def project(points: ArrayLike, vectors: ArrayLike) -> NDArray[Any]:
 
 def retract(
     points: ArrayLike, tangents: ArrayLike, method: Literal["qr", "polar", "cayley"] = "qr"
-) -> NDArray[Any]:
+) -> Array:
     """Step from X along the tangent V, to a matrix whose columns are orthonormal to rounding.
 
     Parameters
@@ -100,8 +105,8 @@ def retract(
     return _run(_geometry.retract, points, tangents, "tangents", method)
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(BaseResult):
     """What `minimize` found.
 
     Attributes
@@ -116,14 +121,14 @@ class Result:
         The number of trial steps, each of which is one call of the objective.
     """
 
-    x: NDArray[Any]
+    x: Array
     objective: Any
     gradient_norm: Any
     converged: bool
     n_iter: int
 
 
-def _as_start(start: ArrayLike) -> NDArray[Any]:
+def _as_start(start: ArrayLike) -> Array:
     points = as_finite(start, "start")
     _check_shape(points, "start")
     if points.size == 0:
@@ -137,11 +142,12 @@ def _as_start(start: ArrayLike) -> NDArray[Any]:
     return _geometry.retract(points, np.zeros_like(points), "qr")
 
 
-def _evaluate(objective: Callable[..., Any], points: NDArray[Any]) -> tuple[Any, NDArray[Any]]:
+def _evaluate(objective: Callable[..., Any], points: Array) -> tuple[Any, Array]:
     result = objective(points.copy())
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise TypeError("objective must return a pair: the value and the Euclidean gradient.")
-    values, gradient = as_numbers(result[0], "The value"), as_numbers(result[1], "The gradient")
+    values = as_numbers(result[0], "The value")
+    gradient = as_numbers(result[1], "The gradient")
     if values.dtype.kind == "c" or (gradient.dtype.kind == "c" and points.dtype.kind != "c"):
         raise TypeError("objective must return a real value, and a real gradient at a real point.")
     if gradient.shape != points.shape or values.shape != points.shape[:-2][: values.ndim]:
@@ -153,7 +159,7 @@ def _evaluate(objective: Callable[..., Any], points: NDArray[Any]) -> tuple[Any,
 
 
 def minimize(
-    objective: Callable[[NDArray[Any]], tuple[ArrayLike, ArrayLike]],
+    objective: Callable[[Array], tuple[ArrayLike, ArrayLike]],
     start: ArrayLike,
     *,
     method: Literal["qr", "polar", "cayley"] = "qr",
@@ -204,7 +210,7 @@ def minimize(
     as_finite(gradient, "The gradient at the start")
     stacked = (values.size, *points.shape[values.ndim :])
 
-    def evaluate(x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    def evaluate(x: Array) -> tuple[Array, Array]:
         value, slope = _evaluate(objective, x.reshape(points.shape))
         return value.reshape(len(x)), slope.reshape(stacked)
 

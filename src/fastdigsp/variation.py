@@ -4,6 +4,8 @@ Every measure takes one signal of shape ``(N,)`` and returns a number, or a batc
 ``(N, n_signals)`` and returns one value for each. It computes in the precision of the signals.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._kernels import Emit, Load, Plan, Product, Term
 from ._kernels.edges.variation import Penalty, edge_sums
+from ._types import Array
 from .graph._digraph import Digraph, GraphLike, as_digraph
 from .graph._signals import as_signals
 
@@ -19,7 +22,7 @@ __all__ = ["cut", "directed", "directed_with_gradient", "dirichlet", "total"]
 
 def _checked(
     graph: GraphLike, x: ArrayLike, measure: str, *, real: bool = True
-) -> tuple[Digraph, NDArray[Any]]:
+) -> tuple[Digraph, Array]:
     graph = as_digraph(graph)
     graph._check_nonnegative(measure)
     signals = as_signals(x, graph)
@@ -31,11 +34,11 @@ def _checked(
     return graph, signals
 
 
-def _columns(signals: NDArray[Any]) -> NDArray[Any]:
+def _columns(signals: Array) -> Array:
     return signals[:, None] if signals.ndim == 1 else signals
 
 
-def _per_signal(sums: NDArray[np.float64], signals: NDArray[Any]) -> Any:
+def _per_signal(sums: NDArray[np.float64], signals: Array) -> Any:
     with np.errstate(over="ignore"):
         return sums.astype(signals.real.dtype).reshape(signals.shape[1:])[()]
 
@@ -112,7 +115,7 @@ def directed(graph: GraphLike, x: ArrayLike) -> Any:
     return _per_signal(sums, signals)
 
 
-def directed_with_gradient(graph: GraphLike, x: ArrayLike) -> tuple[Any, NDArray[Any]]:
+def directed_with_gradient(graph: GraphLike, x: ArrayLike) -> tuple[Any, Array]:
     """`directed` and its gradient, which has the shape of `x`, from one pass over the graph.
 
     Examples

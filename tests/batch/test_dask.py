@@ -35,7 +35,8 @@ def test_every_filter_and_its_adjoint(rng, kind, row_blocks, dtype):
 
 @pytest.mark.parametrize("row_blocks", [None, 3])
 def test_nothing_runs_until_asked_and_then_on_one_thread(monkeypatch, tmp_path, row_blocks):
-    threads, run = [], Plan.run
+    threads = []
+    run = Plan.run
     monkeypatch.setattr(Plan, "run", lambda *a: (threads.append(fd.get_num_threads()), run(*a)))
     x = da.from_array(X, chunks=(100, 40))
     lazy = fd.batch.apply(H, x, row_blocks=row_blocks)
@@ -66,11 +67,15 @@ def test_a_pickle_holds_no_caches():
 def client():
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False}, silence_logs=50,
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=50,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
-    ):  # fmt: skip
+    ):
         yield client
 
 

@@ -42,7 +42,8 @@ def writes(monkeypatch):
     """The first column of each chunk written. A write from column `writes.fails_at` fails."""
 
     class Writes(list):
-        fails_at, error = np.inf, KeyboardInterrupt
+        fails_at = np.inf
+        error = KeyboardInterrupt
 
     def write(job, first, values):
         if first >= firsts.fails_at:
@@ -50,7 +51,8 @@ def writes(monkeypatch):
         firsts.append(first)
         original(job, first, values)
 
-    firsts, original = Writes(), Job.write
+    firsts = Writes()
+    original = Job.write
     monkeypatch.setattr(Job, "write", write)
     return firsts
 
@@ -60,8 +62,10 @@ def writes(monkeypatch):
     st.sampled_from([None, "array", "y.npy", "y.zarr"]),
     st.sampled_from([(), (0,), (1,), (9,), (35,)]),
     st.sampled_from(["f8", "f4", ">f8", "i2", "c8"]),
-    st.sampled_from("CF"), st.sampled_from([None, "120kB", "0.3 MiB"]), st.booleans(),
-)  # fmt: skip
+    st.sampled_from("CF"),
+    st.sampled_from([None, "120kB", "0.3 MiB"]),
+    st.booleans(),
+)
 def test_any_source_and_sink_give_the_product(source, out, columns, dtype, order, limit, is_bank):
     G = fd.filters.Polynomial(GRAPH, [[1, 2], [0, -1]]) if is_bank else H.T
     x = np.array(9 * X[:, : columns[0]] if columns else X[:, 0], dtype=dtype, order=order)
@@ -88,7 +92,8 @@ def test_every_filter_streams(rng, kind, n_taps):
 
 @pytest.mark.parametrize("out", ["y.npy", "y.zarr", None])
 def test_the_limit_holds(out):
-    G, x = fd.filters.Polynomial(fd.graphs.cycle(20_000), [1, 2, 3]), np.ones((20_000, 200))
+    G = fd.filters.Polynomial(fd.graphs.cycle(20_000), [1, 2, 3])
+    x = np.ones((20_000, 200))
     np.save("x.npy", x)
     result = np.empty_like(x) if out is None else out
     fd.batch.apply(G, x[:, :8], "warm.zarr")  # prepares the graph, and loads Zarr's codecs
@@ -147,7 +152,8 @@ def test_another_filter_or_input_is_refused(source, writes):
     writes.fails_at = 16
     with pytest.raises(KeyboardInterrupt):
         fd.batch.apply(H, source, "y.npy", memory_limit=LIMIT)
-    writes.fails_at, changed = np.inf, X.copy()
+    writes.fails_at = np.inf
+    changed = X.copy()
     for other in (
         H.T,
         fd.filters.Polynomial(GRAPH, [1, 0.5]),
@@ -167,7 +173,8 @@ def test_damage_to_an_unfinished_job_is_noticed(writes):
     writes.fails_at = 24
     with pytest.raises(KeyboardInterrupt):
         fd.batch.apply(H, X, "y.npy", memory_limit=LIMIT)
-    writes.fails_at, record = np.inf, Path(".y.npy.partial/job.json")
+    writes.fails_at = np.inf
+    record = Path(".y.npy.partial/job.json")
     text = record.read_text()
     record.write_text(text[:20])
     with pytest.raises(ValueError, match="damaged record"):
@@ -180,7 +187,8 @@ def test_damage_to_an_unfinished_job_is_noticed(writes):
 @outputs
 def test_a_full_disk_leaves_the_older_output(out, writes):
     fd.batch.apply(H, -X, out)
-    writes.fails_at, writes.error = 16, OSError(errno.ENOSPC, "No space left on device")
+    writes.fails_at = 16
+    writes.error = OSError(errno.ENOSPC, "No space left on device")
     with pytest.raises(OSError, match=f"{out} was not written: No space.*run it again") as caught:
         fd.batch.apply(H, "x.npy", out, memory_limit=LIMIT)
     assert caught.value.errno == errno.ENOSPC
@@ -243,10 +251,8 @@ def test_bad_input_is_named(arguments, options, message):
 def test_many_graphs_at_once(sizes, is_shared, columns):
     rng = np.random.default_rng(len(sizes))
     shifts = [rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.4) for n in sizes]
-    signals, taps = (
-        [rng.standard_normal((n, *columns)) for n in sizes],
-        rng.random((len(sizes) or 1, 3)),
-    )
+    signals = [rng.standard_normal((n, *columns)) for n in sizes]
+    taps = rng.random((len(sizes) or 1, 3))
     results = fd.batch.apply_many(shifts, taps[0] if is_shared or not sizes else taps, signals)
     for k, (S, x, y) in enumerate(zip(shifts, signals, results, strict=True)):
         h = taps[0 if is_shared else k]
@@ -279,7 +285,8 @@ def test_a_mapped_graph_is_the_same_and_outlasts_its_file():
 
 
 def test_other_values_under_the_same_name_and_time_are_refused(writes):
-    writes.fails_at, state = 16, os.stat("x.npy")
+    writes.fails_at = 16
+    state = os.stat("x.npy")
     with pytest.raises(KeyboardInterrupt):
         fd.batch.apply(H, "x.npy", "y.npy", memory_limit=LIMIT)
     np.save("x.npy", -X)

@@ -79,7 +79,8 @@ def test_filter_keeps_the_shape_and_precision_of_npy():
 
 def test_filter_streams_from_a_saved_graph_through_zarr(optional, rng):
     optional("zarr")
-    graph, x = fd.read_graph("g.txt"), rng.standard_normal((4, 300))
+    graph = fd.read_graph("g.txt")
+    x = rng.standard_normal((4, 300))
     fd.save("g.fdsp", graph)
     np.save("x.npy", x)
     assert run("filter g.fdsp x.npy --taps 0,1 --memory-limit 20kB -o y.zarr") == 0

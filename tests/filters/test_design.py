@@ -20,8 +20,11 @@ S = GRAPH.shift.toarray()
 
 @pytest.mark.parametrize("real", [True, False])
 def test_taps_are_those_of_weighted_least_squares(rng, real):
-    z, gains, weights = draw(rng, 40, complex), draw(rng, 40, complex), rng.random(40)
-    A, b = np.sqrt(weights)[:, None] * np.vander(z, 5, increasing=True), np.sqrt(weights) * gains
+    z = draw(rng, 40, complex)
+    gains = draw(rng, 40, complex)
+    weights = rng.random(40)
+    A = np.sqrt(weights)[:, None] * np.vander(z, 5, increasing=True)
+    b = np.sqrt(weights) * gains
     A, b = (np.vstack((A.real, A.imag)), np.r_[b.real, b.imag]) if real else (A, b)
     expected = np.linalg.lstsq(A, b, rcond=None)[0]
     found = design(GRAPH, gains, 5, points=z, weights=weights, real=real)
@@ -50,7 +53,8 @@ def test_a_long_filter_stays_accurate_where_monomials_fail():
 
 
 def test_a_large_graph_is_designed_on_a_disc(rng):
-    graph, x = fd.graphs.erdos_renyi(3000, 0.002).normalized("in"), rng.standard_normal(3000)
+    graph = fd.graphs.erdos_renyi(3000, 0.002).normalized("in")
+    x = rng.standard_normal(3000)
     assert error(design(graph, np.exp, 16).filter @ x, expm_multiply(graph.shift, x)) < 1e-11
     L = graph.laplacian("in")
     found = design(L, lambda z: np.exp(-3 * z), 25, disc=(1, 1))
@@ -60,7 +64,9 @@ def test_a_large_graph_is_designed_on_a_disc(rng):
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_each_kind_is_the_least_squares_match(rng, dtype):
     graph = digraph(9, 2, dtype=dtype)
-    target, powers, units = draw(rng, (9, 9), dtype), dense_powers(graph, 3), np.eye(9)
+    target = draw(rng, (9, 9), dtype)
+    powers = dense_powers(graph, 3)
+    units = np.eye(9)
     edges = [np.outer(units[j], units[i]) for i, j, _ in zip(*graph.edges(), strict=True)]
     atoms = {
         "polynomial": powers,
@@ -76,11 +82,10 @@ def test_each_kind_is_the_least_squares_match(rng, dtype):
 
 
 def test_consensus_in_finite_time(rng):
-    graph, x = (
-        fd.Digraph.from_shift(digraph(12, 2).shift + fd.graphs.cycle(12).shift),
-        rng.random(12),
-    )
-    walk, average = graph.normalized("in"), np.full((12, 12), 1 / 12)
+    graph = fd.Digraph.from_shift(digraph(12, 2).shift + fd.graphs.cycle(12).shift)
+    x = rng.random(12)
+    walk = graph.normalized("in")
+    average = np.full((12, 12), 1 / 12)
     weights = scipy.linalg.null_space(walk.shift.toarray().T - np.eye(12))[:, 0]
     weighted = match(walk, np.outer(np.ones(12), weights / weights.sum()), 12)
     np.testing.assert_allclose(weighted.filter @ x, weights @ x / weights.sum(), atol=1e-9)
@@ -106,7 +111,8 @@ def test_a_rational_filter_is_a_solve(seed, dtype, order):
     rng = np.random.default_rng(seed)
     poles = draw(rng, order, dtype)
     denominator = np.atleast_1d(np.poly(poles / np.abs(poles) * rng.uniform(0, 0.98, order)))
-    numerator, x = draw(rng, 3, dtype), rng.standard_normal((30, 10))
+    numerator = draw(rng, 3, dtype)
+    x = rng.standard_normal((30, 10))
     H = pickle.loads(pickle.dumps(Rational(GRAPH, numerator, denominator, tol=1e-11)))
     expected = np.linalg.solve(
         *(dense(Polynomial(GRAPH, taps)) for taps in (denominator, numerator))
@@ -116,7 +122,8 @@ def test_a_rational_filter_is_a_solve(seed, dtype, order):
 
 
 def test_a_rational_filter_works_as_the_others_do(rng):
-    H, x = Rational(GRAPH, [1], [1, -0.9]), rng.standard_normal((30, 4)) * [1, 0, 1e-200, np.nan]
+    H = Rational(GRAPH, [1], [1, -0.9])
+    x = rng.standard_normal((30, 4)) * [1, 0, 1e-200, np.nan]
     y = H @ x
     np.testing.assert_allclose(y[:, :3], np.linalg.solve(np.eye(30) - 0.9 * S, x[:, :3]), rtol=1e-7)
     assert np.isnan(y[:, 3]).all()
@@ -131,7 +138,8 @@ def test_stability(rng):
     for denominator in [1, -1], [1, 0, 1.2], [0, 1]:
         with pytest.raises(ValueError, match=r"unstable.*spectral radius is 1"):
             Rational(GRAPH, [1], denominator)
-    L, x = fd.graphs.erdos_renyi(500, 0.01).laplacian("in"), rng.standard_normal(500)
+    L = fd.graphs.erdos_renyi(500, 0.01).laplacian("in")
+    x = rng.standard_normal(500)
     H = Rational(L, [1], [1, 5], allow_unstable=True)
     assert not H.is_stable
     assert error(H @ x, spsolve(5 * L.shift + scipy.sparse.eye_array(500, format="csr"), x)) < 1e-8
@@ -143,13 +151,17 @@ def test_stability(rng):
 
 @pytest.mark.parametrize("damping", [0, 0.85, 0.99])
 def test_pagerank_is_that_of_networkx(optional, rng, damping):
-    graph, jumps = digraph(200, 2), rng.random(200) * (rng.random(200) < 0.1)
+    graph = digraph(200, 2)
+    jumps = rng.random(200) * (rng.random(200) < 0.1)
     assert not graph.degrees("out").all()
     for given_jumps in None, jumps:
         expected = optional("networkx").pagerank(
-            graph.to_networkx(), damping, None if given_jumps is None else dict(enumerate(jumps)),
-            max_iter=10**5, tol=1e-15,
-        )  # fmt: skip
+            graph.to_networkx(),
+            damping,
+            None if given_jumps is None else dict(enumerate(jumps)),
+            max_iter=10**5,
+            tol=1e-15,
+        )
         ranks = pagerank(graph, given_jumps, damping=damping)
         np.testing.assert_allclose(ranks, list(expected.values()), atol=1e-9)
 
@@ -179,7 +191,8 @@ def test_functions_are_those_of_scipy(rng, graph, function, on_matrix):
 @pytest.mark.parametrize("time", [0, 1, 30])
 @pytest.mark.parametrize("tol", [1e-3, 1e-9])
 def test_heat_is_within_its_estimate_of_the_error(rng, time, tol):
-    graph, x = fd.graphs.knn(rng.random((2000, 2)), 5), rng.random(2000)
+    graph = fd.graphs.knn(rng.random((2000, 2)), 5)
+    x = rng.random(2000)
     result = heat(graph, x, time, tol=tol)
     actual = error(result.y, expm_multiply(-time * graph.laplacian("out").shift, x))
     assert actual <= result.error + 1e-13 <= tol + 1e-13
@@ -212,13 +225,16 @@ def test_bad_input_is_named(call, message):
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e5, 1e12])
 @pytest.mark.parametrize("poles", [[0.95, 0.95], [0.9j, -0.9j, 0.5]])
 def test_rational_filters_with_close_poles_at_any_scale(rng, scale, poles):
-    C, x, taps = fd.graphs.cycle(200).shift, rng.standard_normal(200), np.poly(poles)
+    C = fd.graphs.cycle(200).shift
+    x = rng.standard_normal(200)
+    taps = np.poly(poles)
     H = Rational(scale * C, [1], taps / scale ** np.arange(taps.size))
     assert error(H @ x, np.fft.ifft(np.fft.fft(x) / np.fft.fft(taps, 200)).real) < 1e-7
 
 
 def test_heat_reaches_its_steady_state():
-    graph, x = fd.graphs.erdos_renyi(200, 0.03), np.eye(200)[0]
+    graph = fd.graphs.erdos_renyi(200, 0.03)
+    x = np.eye(200)[0]
     expected = scipy.linalg.expm(-1000 * graph.laplacian("out").shift.toarray()) @ x
     assert error(heat(graph, x, 1000).y, expected) < 1e-7
 
@@ -230,7 +246,8 @@ def test_a_gap_in_the_series_is_not_taken_for_its_end():
 
 
 def test_what_values_cannot_tell_on_an_acyclic_graph_is_reported():
-    path, x = fd.graphs.path(30), np.eye(30)[0]
+    path = fd.graphs.path(30)
+    x = np.eye(30)[0]
     expected = np.cumprod(np.r_[1, 100 / np.arange(1, 30)])
     assert error(apply_function(100 * path.shift, np.exp, x).y, expected) < 1e-7
     with pytest.warns(fd.ConvergenceWarning, match="on_matrices=True"):

@@ -58,7 +58,8 @@ def test_any_memory_layout(rng, dtype, width):
 
 
 def test_out_is_written_and_nothing_around_it(rng):
-    H, table = Polynomial(random_shift(rng, 21), TAPS), draw(rng, (23, 11))
+    H = Polynomial(random_shift(rng, 21), TAPS)
+    table = draw(rng, (23, 11))
     before = table.copy()
     H.apply(table[1:-1, :5], out=table[1:-1, 5:10])
     before[1:-1, 5:10] = H @ before[1:-1, :5]
@@ -92,7 +93,8 @@ def test_taps_are_copied_and_read_only():
 def test_pandas_signals_are_matched_by_label():
     H = Polynomial(fd.Digraph.from_edges(["a", "b"], ["b", "c"]), [0, 1])
     np.testing.assert_array_equal(H @ pd.Series({"c": 3, "a": 1, "b": 2}), [0, 1, 2])
-    shuffled, ordered = pd.Series({"c": 3, "a": 1, "b": 2}), np.array([1, 2, 3])
+    shuffled = pd.Series({"c": 3, "a": 1, "b": 2})
+    ordered = np.array([1, 2, 3])
     np.testing.assert_array_equal(H.matvec(shuffled), H @ ordered)
     np.testing.assert_array_equal(H.rmatmat(shuffled.to_frame())[:, 0], H.T @ ordered)
     for scaling in (

@@ -15,10 +15,14 @@ def neighbourhoods(S, hops):
 
 @settings(max_examples=150)
 @given(
-    st.integers(0, 9999), st.integers(1, 90), st.floats(0, 1), st.integers(0, 3),
-    st.sampled_from([(), (0,), (3,), (4,), (37,)]), st.sampled_from(["smooth", "ties", "wild"]),
+    st.integers(0, 9999),
+    st.integers(1, 90),
+    st.floats(0, 1),
+    st.integers(0, 3),
+    st.sampled_from([(), (0,), (3,), (4,), (37,)]),
+    st.sampled_from(["smooth", "ties", "wild"]),
     st.sampled_from([np.float32, np.float64]),
-)  # fmt: skip
+)
 def test_the_median_and_maximum_are_numpys(seed, n, density, hops, columns, kind, dtype):
     rng = np.random.default_rng(seed)
     S = rng.standard_normal((n, n)) * (rng.random((n, n)) < density**2)
@@ -35,7 +39,8 @@ def test_the_median_and_maximum_are_numpys(seed, n, density, hops, columns, kind
 
 def test_hubs_blocks_and_threads(rng):
     graph = fd.graphs.scale_free(20_000, 4)
-    x, near = np.c_[np.arange(20_000.0), rng.random((20_000, 7))], graph.shift.astype(bool)
+    x = np.c_[np.arange(20_000.0), rng.random((20_000, 7))]
+    near = graph.shift.astype(bool)
     near = near @ near + near
     result = median(graph, x, hops=2)
     for j in [np.diff(near.indptr).argmax(), *rng.integers(20_000, size=100)]:
@@ -47,14 +52,10 @@ def test_hubs_blocks_and_threads(rng):
 @given(st.integers(0, 9999), st.integers(1, 25), st.integers(0, 2))
 def test_whole_weights_repeat_values(seed, n, hops):
     rng = np.random.default_rng(seed)
-    S, factors = (
-        rng.integers(4, size=(n, n)) * (rng.random((n, n)) < 0.3),
-        rng.integers(3, size=hops + 1),
-    )
-    x, W = (
-        rng.integers(9, size=(n, 2)),
-        sum(f * np.linalg.matrix_power(S, k) for k, f in enumerate(factors)),
-    )
+    S = rng.integers(4, size=(n, n)) * (rng.random((n, n)) < 0.3)
+    factors = rng.integers(3, size=hops + 1)
+    x = rng.integers(9, size=(n, 2))
+    W = sum(f * np.linalg.matrix_power(S, k) for k, f in enumerate(factors))
     expected = [
         np.median(x.repeat(w, 0), 0) if w.any() else own for w, own in zip(W, x, strict=True)
     ]
@@ -64,7 +65,8 @@ def test_whole_weights_repeat_values(seed, n, hops):
 
 
 def test_a_reducer_gets_its_own_value_first(rng):
-    S, x = rng.random((20, 20)) < 0.15, rng.random((20, 2))
+    S = rng.random((20, 20)) < 0.15
+    x = rng.random((20, 2))
 
     def polynomial(values):
         return (values * 0.5 ** np.arange(values.size)).sum()
@@ -78,7 +80,8 @@ def test_a_reducer_gets_its_own_value_first(rng):
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_a_volterra_filter_and_its_fit(rng, dtype):
     graph = fd.topology.random_network(300, 3)
-    x, S = rng.standard_normal((300, 70)).astype(dtype), graph.shift
+    x = rng.standard_normal((300, 70)).astype(dtype)
+    S = graph.shift
     terms = {(): 0.5, (1,): 2, (0, 2): -1, (1, 1, 0): 0.3j if dtype is complex else 0.3}
     y = 0.5 + 2 * S @ x - x * (S @ S @ x) + terms[1, 1, 0] * x * (S @ x) ** 2
     np.testing.assert_allclose(Volterra(graph, terms)(x), y)

@@ -58,7 +58,8 @@ def test_filter_transpose_and_adjoint_match_the_dense_matrix(
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_every_batch_width(rng, dtype):
-    shift, taps = random_shift(rng, 37), draw(rng, 4)
+    shift = random_shift(rng, 37)
+    taps = draw(rng, 4)
     H = fd.filters.Polynomial(shift, taps)
     for width in range(140):
         x = draw(rng, (37, width), dtype)
@@ -77,7 +78,8 @@ def test_equal_weights(rng, kind, weight):
 @pytest.mark.parametrize("shape", [(20,), (20, 1), (20, 11), (20, 0)])
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_shift_powers(rng, shape, dtype):
-    shift, x = random_shift(rng, 20, dtype=dtype), draw(rng, shape, np.finfo(dtype).dtype)
+    shift = random_shift(rng, 20, dtype=dtype)
+    x = draw(rng, shape, np.finfo(dtype).dtype)
     for count in 1, 2, 6:
         stack = fd.shift_powers(shift, x, count)
         assert stack.dtype == dtype
@@ -85,18 +87,22 @@ def test_shift_powers(rng, shape, dtype):
 
 
 def test_filtering_on_the_cycle_is_circular_convolution(rng):
-    taps, x = draw(rng, 7), draw(rng, 50)
+    taps = draw(rng, 7)
+    x = draw(rng, 50)
     expected = np.fft.ifft(np.fft.fft(taps, 50) * np.fft.fft(x)).real
     assert_close(fd.filters.Polynomial(fd.graphs.cycle(50), taps) @ x, expected)
 
 
 def test_filtering_on_the_path_is_causal_convolution(rng):
-    taps, x = draw(rng, 7), draw(rng, 50)
+    taps = draw(rng, 7)
+    x = draw(rng, 50)
     assert_close(fd.filters.Polynomial(fd.graphs.path(50), taps) @ x, np.convolve(taps, x)[:50])
 
 
 def test_variant_filters_with_constant_taps_are_polynomial(rng):
-    shift, taps, x = random_shift(rng, 25), draw(rng, 4), draw(rng, (25, 3))
+    shift = random_shift(rng, 25)
+    taps = draw(rng, 4)
+    x = draw(rng, (25, 3))
     expected = horner(shift, taps, x)
     assert_close(fd.filters.NodeVariant(shift, np.outer(taps, np.ones(25))) @ x, expected)
     matrices = [tap * shift.astype(bool) for tap in taps[1:]]
@@ -126,7 +132,8 @@ def test_chebyshev_heat_kernel_is_the_matrix_exponential(rng, kind):
 
 
 def test_chebyshev_taps_are_numpys(rng):
-    values, taps = rng.uniform(1, 4, 9), draw(rng, 30)
+    values = rng.uniform(1, 4, 9)
+    taps = draw(rng, 30)
     H = fd.filters.Chebyshev(np.diag(values), taps, interval=(1, 4))
     assert_close(H @ np.ones(9), np.polynomial.Chebyshev(taps, domain=(1, 4))(values))
 
@@ -151,7 +158,8 @@ def test_a_zero_tap_still_carries_nan():
 def test_scipy_operator_interface(rng, kind):
     H, formula = make_filter(kind, random_shift(rng, 12), rng, dtype=complex)
     dense = formula(np.eye(12))
-    x, y = draw(rng, 12), draw(rng, len(dense))
+    x = draw(rng, 12)
+    y = draw(rng, len(dense))
     assert isinstance(H, LinearOperator)
     assert H.T.T is H.H.H is H
     assert_close(H.matvec(x[:, None]), dense @ x[:, None])
@@ -164,7 +172,8 @@ def test_scipy_operator_interface(rng, kind):
 
 
 def test_scipy_solvers_invert_a_filter(rng):
-    H, x = fd.filters.Polynomial(random_shift(rng, 60), [3, 0.5, 0.1]), draw(rng, 60)
+    H = fd.filters.Polynomial(random_shift(rng, 60), [3, 0.5, 0.1])
+    x = draw(rng, 60)
     np.testing.assert_allclose(gmres(H, H @ x)[0], x, atol=1e-3)
     np.testing.assert_allclose(lsqr(H, H @ x, atol=1e-13, btol=1e-13)[0], x, atol=1e-9)
 

@@ -43,7 +43,8 @@ def check_is_a_basis(basis, rng):
     assert basis.frequencies[0] >= 0
     np.testing.assert_allclose(np.linalg.norm(basis.vectors, axis=0), 1)
     assert basis.condition_number == pytest.approx(np.linalg.cond(basis.vectors), rel=1e-5)
-    x, close = draw(rng, (n, 3)), {"atol": 1e-12 * basis.condition_number}
+    x = draw(rng, (n, 3))
+    close = {"atol": 1e-12 * basis.condition_number}
     np.testing.assert_allclose(basis.vectors @ basis.forward(x), x, **close)
     np.testing.assert_allclose(basis.inverse(basis.forward(x[:, 0])), x[:, 0], **close)
     np.testing.assert_allclose(basis.components(x).sum(axis=0), x, **close)
@@ -96,7 +97,8 @@ def test_negative_weights_are_refused(kind):
 @pytest.mark.parametrize("kind", ["eigen", "chung", "magnetic"])
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_results_keep_the_precision_of_the_signal(rng, kind, dtype):
-    basis, x = make(GRAPHS["connected"], kind), draw(rng, (14, 2), dtype)
+    basis = make(GRAPHS["connected"], kind)
+    x = draw(rng, (14, 2), dtype)
     gains = rng.random(14)
     coefficients = np.linalg.solve(basis.vectors, x.astype(np.result_type(x, float)))
     for result in basis.forward(x), basis.inverse(x), basis.filter(x, gains), basis.components(x):
@@ -107,7 +109,8 @@ def test_results_keep_the_precision_of_the_signal(rng, kind, dtype):
 
 
 def test_a_filter_is_real_when_its_gains_are_conjugate_symmetric(rng):
-    graph, x = GRAPHS["connected"], draw(rng, 14)
+    graph = GRAPHS["connected"]
+    x = draw(rng, 14)
     basis = fd.gft.eigen(graph)
     y = basis.filter(x, 1 + 2 * basis.eigenvalues**2)
     assert y.dtype == np.float64
@@ -122,7 +125,8 @@ def test_labelled_signals_are_matched_by_label():
 
 
 def test_a_basis_is_immutable_and_can_be_pickled(rng):
-    basis, x = fd.gft.eigen(GRAPHS["connected"]), draw(rng, 14)
+    basis = fd.gft.eigen(GRAPHS["connected"])
+    x = draw(rng, 14)
     for copy in basis, pickle.loads(pickle.dumps(basis)):
         np.testing.assert_array_equal(copy.forward(x), basis.forward(x))
         with pytest.raises(ValueError, match="read-only"):

@@ -80,7 +80,8 @@ def test_magnetic_diagonalises_its_laplacian():
 
 
 def teleporting_walk(graph, jump):
-    shift, n = graph.shift.toarray(), graph.n_nodes
+    shift = graph.shift.toarray()
+    n = graph.n_nodes
     rows = [row / row.sum() if row.any() else np.full(n, 1 / n) for row in shift]
     return (1 - jump) * np.array(rows) + jump / n
 

@@ -29,7 +29,8 @@ def check_learned(basis, measure):
 
 @pytest.mark.parametrize("name", GRAPHS)
 def test_spread_beats_its_quick_variant_on_the_widest_band(name):
-    basis, quick = fd.gft.spread(GRAPHS[name]), fd.gft.spread(GRAPHS[name], quick=True)
+    basis = fd.gft.spread(GRAPHS[name])
+    quick = fd.gft.spread(GRAPHS[name], quick=True)
     for each in basis, quick:
         check_learned(each, variation.directed)
         assert each.converged
@@ -67,10 +68,8 @@ def test_a_column_that_passes_a_false_maximum_replaces_it(monkeypatch):
     monkeypatch.setattr(_spread, "_highest", lambda graph, eigenvectors, rng: eigenvectors[:, 3])
     basis = fd.gft.spread(GRAPHS["connected"])
     check_learned(basis, variation.directed)
-    top, (value, gradient) = (
-        basis.vectors[:, -1],
-        variation.directed_with_gradient(basis.graph, basis.vectors[:, -1]),
-    )
+    top = basis.vectors[:, -1]
+    value, gradient = variation.directed_with_gradient(basis.graph, basis.vectors[:, -1])
     np.testing.assert_allclose(gradient, 2 * value * top, atol=1e-8)
 
 
@@ -83,7 +82,8 @@ def test_on_the_cycle_spread_reaches_its_bound(n):
 def test_spread_is_as_good_as_a_general_solver(rng):
     graph = connected(7, 2)
     basis = fd.gft.spread(graph)
-    middle, upper = basis.vectors[:, 1:-1], np.triu_indices(5, 1)
+    middle = basis.vectors[:, 1:-1]
+    upper = np.triu_indices(5, 1)
 
     def dispersion(angles):
         skew = np.zeros((5, 5))
@@ -98,10 +98,8 @@ def test_spread_is_as_good_as_a_general_solver(rng):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_quick_variant_only_chooses_signs_and_chooses_well(seed):
     graph = connected(11, 2, seed)
-    basis, vectors = (
-        fd.gft.spread(graph, quick=True),
-        fd.gft.laplacian(graph, symmetrize=True).vectors,
-    )
+    basis = fd.gft.spread(graph, quick=True)
+    vectors = fd.gft.laplacian(graph, symmetrize=True).vectors
     np.testing.assert_allclose(np.abs(basis.vectors.T @ vectors).max(axis=0), 1)
     options = np.column_stack([variation.directed(graph, sign * vectors) for sign in (1, -1)])
     choices = np.sort(list(itertools.product(*options)))
@@ -148,7 +146,8 @@ def test_min_cut_is_constant_on_clusters(model, seed):
 @pytest.mark.parametrize("name", GRAPHS)
 def test_min_cut_has_far_less_cut_than_the_laplacian_basis(name):
     graph = GRAPHS[name]
-    basis, vectors = fd.gft.min_cut(graph), fd.gft.laplacian(graph, symmetrize=True).vectors
+    basis = fd.gft.min_cut(graph)
+    vectors = fd.gft.laplacian(graph, symmetrize=True).vectors
     check_learned(basis, variation.cut)
     assert basis.objective == pytest.approx(basis.frequencies.sum())
     assert (

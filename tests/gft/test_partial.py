@@ -85,7 +85,8 @@ def test_a_conjugate_pair_is_not_split(rng):
 
 def test_a_long_cycle_gives_the_lowest_dft_bins_in_little_memory(rng):
     n = 100_000
-    graph, x = fd.graphs.cycle(n), draw(rng, n)
+    graph = fd.graphs.cycle(n)
+    x = draw(rng, n)
     tracemalloc.start()
     basis = fd.gft.eigen(graph, k=9)
     peak = tracemalloc.get_traced_memory()[1]
@@ -106,7 +107,8 @@ def test_a_long_path_has_crowded_frequencies():
 def test_frequencies_crowded_far_from_zero():
     """On a ring with edges to the next two nodes, no phase suits both."""
     n = 20_000
-    step, angles = fd.graphs.cycle(n).shift, 2 * np.pi * np.arange(n) / n
+    step = fd.graphs.cycle(n).shift
+    angles = 2 * np.pi * np.arange(n) / n
     basis = fd.gft.magnetic(step + step @ step, k=6)
     expected = np.sort(2 - np.sin(angles) - np.sin(2 * angles))[:6]
     np.testing.assert_allclose(basis.frequencies, expected, rtol=0, atol=1e-12)

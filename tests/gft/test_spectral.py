@@ -15,7 +15,8 @@ from tests.reference import draw, random_shift
 
 @pytest.mark.parametrize("n", [1, 2, 7, 16, 200])
 def test_on_the_cycle_eigen_is_the_dft(rng, n):
-    basis, x = fd.gft.eigen(fd.graphs.cycle(n)), draw(rng, n)
+    basis = fd.gft.eigen(fd.graphs.cycle(n))
+    x = draw(rng, n)
     bins = np.argsort(np.abs(np.fft.fftfreq(n)), kind="stable")
     np.testing.assert_allclose(basis.forward(x), np.fft.fft(x, norm="ortho")[bins], atol=1e-10)
     assert basis.condition_number == pytest.approx(1)
@@ -60,7 +61,8 @@ def test_single_precision_does_not_blur_distinct_eigenvalues(shift):
 
 def test_single_precision_keeps_a_repeated_eigenvalue_together():
     walk = side_by_side(connected(5), connected(6), connected(7)).normalized("in").shift
-    single, double = fd.gft.eigen(walk.astype(np.float32)), fd.gft.eigen(walk)
+    single = fd.gft.eigen(walk.astype(np.float32))
+    double = fd.gft.eigen(walk)
     np.testing.assert_allclose(single.vectors, double.vectors, atol=1e-5)
 
 
@@ -122,7 +124,9 @@ def test_projectors_are_the_planted_ones(rng):
 @given(st.integers(1, 30), st.floats(0, 2.5), st.integers(0, 2**32))
 def test_components_do_not_depend_on_the_numbering_of_the_nodes(n, degree, seed):
     rng = np.random.default_rng(seed)
-    shift, x, order = random_shift(rng, n, degree).toarray() != 0, draw(rng, n), rng.permutation(n)
+    shift = random_shift(rng, n, degree).toarray() != 0
+    x = draw(rng, n)
+    order = rng.permutation(n)
     parts = fd.gft.projectors(shift).components(x)
     shuffled = fd.gft.projectors(shift[np.ix_(order, order)]).components(x[order])
     np.testing.assert_allclose(shuffled, parts[:, order], atol=1e-7 * np.abs(parts).max())
@@ -131,7 +135,8 @@ def test_components_do_not_depend_on_the_numbering_of_the_nodes(n, degree, seed)
 @pytest.mark.parametrize("name", ["states", "celegans", "cora"])
 def test_projectors_on_real_graphs(rng, data, name):
     graph = real(data, name)
-    basis, x = fd.gft.projectors(graph), draw(rng, graph.n_nodes)
+    basis = fd.gft.projectors(graph)
+    x = draw(rng, graph.n_nodes)
     parts = basis.components(x)
     size = np.abs(parts).max()
     np.testing.assert_allclose(parts.sum(axis=0), x, atol=1e-8)
@@ -173,9 +178,11 @@ def test_jordan_chains_of_a_conjugate_pair():
 
 
 def exact_rank(matrix):
-    rows, rank = [[Fraction(v) for v in row] for row in matrix.tolist()], 0
+    rows = [[Fraction(v) for v in row] for row in matrix.tolist()]
+    rank = 0
     while rows := [row for row in rows if any(row)]:
-        pivot, rank = rows.pop(), rank + 1
+        pivot = rows.pop()
+        rank = rank + 1
         k = next(k for k, value in enumerate(pivot) if value)
         rows = [
             [a - row[k] / pivot[k] * b for a, b in zip(row, pivot, strict=True)] for row in rows
@@ -186,7 +193,8 @@ def exact_rank(matrix):
 def check_against_exact_ranks(shift):
     basis = fd.gft.jordan(shift)
     check_jordan_form(shift, basis)
-    lengths, power = np.array(chain_lengths(basis, 0)), shift.astype(int).astype(object)
+    lengths = np.array(chain_lengths(basis, 0))
+    power = shift.astype(int).astype(object)
     for k in range(1, int(lengths.max(initial=0)) + 2):
         assert len(shift) - exact_rank(power) == np.minimum(lengths, k).sum()
         power = power @ shift.astype(int).astype(object)

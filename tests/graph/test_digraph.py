@@ -19,7 +19,8 @@ FORMATS = ["csr", "csc", "coo", "bsr", "dia", "lil", "dok"]
 
 
 def test_every_constructor_agrees_on_direction(optional):
-    nx, pygsp = optional("networkx"), optional("pygsp")
+    nx = optional("networkx")
+    pygsp = optional("pygsp")
     for graph in (
         Digraph.from_edges([0, 1, 1], [1, 1, 2], [2, 1, 3]),
         Digraph.from_edges([0.0, 1, 1], [1.0, 1, 2], [2, 1, 3], n_nodes=3),
@@ -117,7 +118,8 @@ def test_small_integers_do_not_overflow():
 def test_the_callers_matrix_and_the_graph_are_independent():
     matrix = sp.csr_array(([1.0, 2.0, 0.0, 4.0], [1, 0, 1, 0], [0, 2, 4]), shape=(2, 2))
     arrays = matrix.data, matrix.indices, matrix.indptr
-    before, nodes = [array.copy() for array in arrays], np.array([7, 9])
+    before = [array.copy() for array in arrays]
+    nodes = np.array([7, 9])
     graph = Digraph.from_shift(matrix, nodes=nodes)
     for array, copy in zip(arrays, before, strict=True):
         assert_array_equal(array, copy)
@@ -188,7 +190,8 @@ def test_corrupt_compressed_arrays(format, array, value, message):
 
 
 def test_corrupt_coo_and_lil():
-    coo, lil = sp.coo_array(W), sp.lil_array(W)
+    coo = sp.coo_array(W)
+    lil = sp.lil_array(W)
     coo.col[0] = 10**6
     lil.rows[0].append(2)
     for matrix in coo, lil:

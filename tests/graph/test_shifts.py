@@ -44,7 +44,8 @@ def test_normalisations(S):
 
 @given(shifts)
 def test_laplacians_match_their_formulas(S):
-    graph, mean = Digraph.from_shift(S), (S + S.T) / 2
+    graph = Digraph.from_shift(S)
+    mean = (S + S.T) / 2
     expected = {
         "in": np.diag(S.sum(1)) - S,
         "out": np.diag(S.sum(0)) - S,
@@ -59,7 +60,8 @@ def test_laplacians_match_their_formulas(S):
 
 @given(shifts, st.sampled_from([0.001, 0.05, 1.0]))
 def test_chung_with_teleportation_uses_the_flow_of_pagerank(S, teleport):
-    n, walk = len(S), S * inverse(S.sum(0))
+    n = len(S)
+    walk = S * inverse(S.sum(0))
     google = (1 - teleport) * walk + np.where(S.any(0), teleport, 1) / n
     rank = np.linalg.solve(np.eye(n) - google + 1, np.ones(n))
     flow = (walk * rank + (walk * rank).T) / 2

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 def test_the_densities_are_the_same(rng, monkeypatch, kernel):
     import meld
 
-    cells, runs, run = rng.standard_normal((1500, 6)), [], Plan.run
+    cells = rng.standard_normal((1500, 6))
+    runs = []
+    run = Plan.run
     samples = np.where(cells[:, 0] + rng.standard_normal(1500) > 0, "treated", "control")
     model = meld.MELD(filter=kernel, verbose=0).fit(cells)
     expected = model.transform(samples)  # this fixes lmax, whose estimate is random

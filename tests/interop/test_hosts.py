@@ -17,7 +17,8 @@ from fastdigsp.interop import FilterTransformer, FourierTransformer
 NAMES = list("jihgfedcba")
 S = np.abs(fd.topology.random_network(10, 3).shift.toarray())
 GRAPH = fd.Digraph.from_shift(S, nodes=NAMES)
-H, DENSE = fd.filters.Polynomial(GRAPH, [1, 0.5, 0.2]), np.eye(10) + 0.5 * S + 0.2 * S @ S
+H = fd.filters.Polynomial(GRAPH, [1, 0.5, 0.2])
+DENSE = np.eye(10) + 0.5 * S + 0.2 * S @ S
 
 
 def test_scipys_solvers(rng):
@@ -32,10 +33,8 @@ def test_scipys_solvers(rng):
 
 
 def test_sums_and_products_of_filters(rng):
-    G, dense = (
-        (1j * H - H @ H.T / 3) ** 2,
-        np.linalg.matrix_power(1j * DENSE - DENSE @ DENSE.T / 3, 2),
-    )
+    G = (1j * H - H @ H.T / 3) ** 2
+    dense = np.linalg.matrix_power(1j * DENSE - DENSE @ DENSE.T / 3, 2)
     x = rng.standard_normal((10, 2))
     for operator, matrix in (G, dense), (G.T, dense.T), (G.H, dense.conj().T):
         np.testing.assert_allclose(pickle.loads(pickle.dumps(operator)) @ x, matrix @ x)
@@ -43,7 +42,8 @@ def test_sums_and_products_of_filters(rng):
 
 
 def test_pylops(optional, rng):
-    pylops, x = optional("pylops"), rng.standard_normal(10)
+    pylops = optional("pylops")
+    x = rng.standard_normal(10)
     operator = pylops.aslinearoperator(H)
     assert pylops.utils.dottest(pylops.FirstDerivative(10) @ operator)
     np.testing.assert_allclose(pylops.cgls(operator, DENSE @ x, niter=50, tol=0)[0], x, atol=1e-8)
@@ -65,7 +65,8 @@ def test_a_filter_in_a_grid_search(rng):
 
 @pytest.mark.parametrize(("kind", "width"), [("chung", 10), ("magnetic", 20)])
 def test_a_transform_and_its_inverse(rng, kind, width):
-    X, step = rng.standard_normal((4, 10)), FourierTransformer(GRAPH, kind=kind)
+    X = rng.standard_normal((4, 10))
+    step = FourierTransformer(GRAPH, kind=kind)
     features = clone(step).fit_transform(X)
     assert features.shape == (4, width) == (4, step.fit(X).get_feature_names_out().size)
     np.testing.assert_allclose(np.linalg.norm(features, axis=1), np.linalg.norm(X, axis=1))
@@ -77,7 +78,8 @@ def test_a_transform_and_its_inverse(rng, kind, width):
 def test_graphs_from_igraph(optional):
     igraph = optional("igraph")
     g = igraph.Graph(4, [(0, 1), (0, 1), (2, 2)], directed=True)
-    g.es["weight"], g.vs["name"] = [2, None, 5], list("dcba")
+    g.es["weight"] = [2, None, 5]
+    g.vs["name"] = list("dcba")
     graph = fd.Digraph.from_igraph(g)
     assert graph.nodes.tolist() == list("dcba")
     np.testing.assert_array_equal(graph.adjacency.toarray()[[0, 1, 2], [1, 0, 2]], [3, 0, 5])
@@ -116,14 +118,21 @@ def test_graphs_from_an_edge_index(optional):
         fd.Digraph.from_edge_index([[0], [-1]])
 
 
-BASIS, BANK = fd.gft.chung(GRAPH), fd.filters.Polynomial(GRAPH, [[1, 2], [3, 4]])
+BASIS = fd.gft.chung(GRAPH)
+BANK = fd.filters.Polynomial(GRAPH, [[1, 2], [3, 4]])
 
 
 @pytest.mark.parametrize(
     "call",
     [
-        H.__matmul__, H.matvec, H.rmatvec, H.T.dot, H, BASIS.forward,
-        (2 * H - H @ H.T / 3).dot, (H**2).T.matvec,
+        H.__matmul__,
+        H.matvec,
+        H.rmatvec,
+        H.T.dot,
+        H,
+        BASIS.forward,
+        (2 * H - H @ H.T / 3).dot,
+        (H**2).T.matvec,
         lambda x: BANK.T @ (pd.concat([x, 2 * x]) if hasattr(x, "iloc") else np.r_[x, 2 * x]),
         lambda x: fd.shift_powers(GRAPH, x, 3),
         lambda x: fd.variation.directed(GRAPH, x),
@@ -137,7 +146,7 @@ BASIS, BANK = fd.gft.chung(GRAPH), fd.filters.Polynomial(GRAPH, [[1, 2], [3, 4]]
         lambda x: fd.batch.apply(H, x),
         lambda x: fd.batch.apply_many([GRAPH], [1, 2], [x])[0],
     ],
-)  # fmt: skip
+)
 def test_a_series_is_matched_by_label(rng, call):
     x = pd.Series(rng.standard_normal(10), NAMES)
     np.testing.assert_allclose(call(x.sort_index()), call(x.to_numpy()))

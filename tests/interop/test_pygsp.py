@@ -43,7 +43,8 @@ def G():
 @pytest.fixture
 def runs(monkeypatch):
     """A list that gains an item whenever our kernels run."""
-    calls, run = [], Plan.run
+    calls = []
+    run = Plan.run
     monkeypatch.setattr(Plan, "run", lambda *arguments: calls.append(run(*arguments)))
     return calls
 
@@ -92,14 +93,16 @@ def test_filters_agree_on_any_shape_and_type(shape, n_filters, order, dtype, wei
 
 
 def test_analysis_and_synthesis_take_one_pass_each(G, rng, runs):
-    bank, x = pygsp.filters.Meyer(G, 4), rng.standard_normal((N, 7))
+    bank = pygsp.filters.Meyer(G, 4)
+    x = rng.standard_normal((N, 7))
     assert_same(lambda: bank.synthesize(bank.analyze(x)))
     assert len(runs) == 2
 
 
 @pytest.mark.parametrize("module", ["filters", "filters.approximations"])
 def test_the_functions_and_their_aliases(G, rng, runs, module):
-    home, x = importlib.import_module(f"pygsp.{module}"), rng.standard_normal((N, 2))
+    home = importlib.import_module(f"pygsp.{module}")
+    x = rng.standard_normal((N, 2))
     bank = pygsp.filters.Itersine(G, 3)
     assert_same(lambda: home.cheby_op(G, home.compute_cheby_coeff(bank, 12, 40), x))
     assert_same(lambda: home.cheby_op(G, c=[1, 2, 3], signal=x[:, 0]))
@@ -170,7 +173,8 @@ def test_nothing_is_left_on_the_graph_or_after_it(rng):
 
 @pytest.mark.parametrize("shape", [(N,), (N, 4)])
 def test_tikhonov_regression(G, rng, runs, shape):
-    y, mask = rng.standard_normal(shape), rng.random(N) < 0.5
+    y = rng.standard_normal(shape)
+    mask = rng.random(N) < 0.5
     y[~mask] = np.nan
     assert_same(lambda: pygsp.learning.regression_tikhonov(G, y, mask, 0.3), 1e-5)
     assert runs
@@ -188,7 +192,8 @@ def test_subclasses_nesting_and_undoing(G, runs):
     class Mine(pygsp.filters.Heat):
         pass
 
-    original, mine = pygsp.filters.Filter.filter, Mine(G)
+    original = pygsp.filters.Filter.filter
+    mine = Mine(G)
     outer = accelerate_pygsp()
     with accelerate_pygsp():
         assert pygsp.filters.Filter.filter.__doc__ == original.__doc__

@@ -18,7 +18,8 @@ def product(result):
 
 def lifted_objective(graphs, y, nodes, n_taps, nuclear, rows):
     """The expression, and its matrices, whose rows run over the nodes and then the signals."""
-    n, y = graphs[0].n_nodes, y.reshape(len(y), -1)
+    n = graphs[0].n_nodes
+    y = y.reshape(len(y), -1)
     matrices = [cp.Variable((n * y.shape[1], n_taps), complex=np.iscomplexobj(y)) for _ in graphs]
     output = sum(
         power[nodes] @ cp.reshape(Z[:, k], (n, y.shape[1]), order="C")
@@ -44,7 +45,8 @@ def lifted_objective(graphs, y, nodes, n_taps, nuclear, rows):
 )
 def test_the_lifted_optimum_is_that_of_cvxpy(nuclear, rows, n_signals, dtype, n_graphs, rng):
     n = 12 if n_signals or dtype is complex else 20
-    graphs, nodes = [digraph(n, 4, seed, dtype) for seed in range(n_graphs)], rng.permutation(n)[3:]
+    graphs = [digraph(n, 4, seed, dtype) for seed in range(n_graphs)]
+    nodes = rng.permutation(n)[3:]
     y = fd.filters.Polynomial(graphs[0], TAPS) @ sources(rng, n, 3, n_signals, dtype)
     y = (y + 0.05 * draw(rng, y.shape, dtype))[nodes]
     options = {"alpha_nuclear": nuclear, "alpha_rows": rows, "nodes": nodes}
@@ -71,11 +73,10 @@ def test_the_lifted_optimum_is_that_of_cvxpy(nuclear, rows, n_signals, dtype, n_
     [(None, 150, float), (3, 110, float), (None, 130, complex)],
 )
 def test_the_default_recovers_a_planted_truth(method, n_signals, n_observed, dtype, rng):
-    graph, x = digraph(dtype=dtype), sources(rng, 150, 6, n_signals, dtype)
-    taps, nodes = (
-        TAPS * ([1j, 1, -1j] if dtype is complex else 1),
-        rng.permutation(150)[:n_observed],
-    )
+    graph = digraph(dtype=dtype)
+    x = sources(rng, 150, 6, n_signals, dtype)
+    taps = TAPS * ([1j, 1, -1j] if dtype is complex else 1)
+    nodes = rng.permutation(150)[:n_observed]
     result = method(graph, (fd.filters.Polynomial(graph, 5 * taps) @ x)[nodes], 3, nodes=nodes)
     # The taps have unit norm, and the largest is positive.
     assert error(result.taps, -taps) < 1e-7
@@ -84,7 +85,8 @@ def test_the_default_recovers_a_planted_truth(method, n_signals, n_observed, dty
 
 
 def test_noise_and_spare_taps(rng):
-    graph, x = digraph(300), sources(rng, 300, 10)
+    graph = digraph(300)
+    x = sources(rng, 300, 10)
     y = fd.filters.Polynomial(graph, TAPS) @ x + 0.005 * draw(rng, 300)
     result = blind_deconvolve(graph, y, 4)
     assert np.array_equal(result.x != 0, x != 0)
@@ -95,7 +97,8 @@ def test_noise_and_spare_taps(rng):
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_scale_does_not_matter(scale, rng):
-    graph, x = digraph(), sources(rng, 150, 5)
+    graph = digraph()
+    x = sources(rng, 150, 5)
     result = blind_deconvolve(
         scale * graph.shift, scale * (fd.filters.Polynomial(graph, TAPS) @ x), 3
     )
@@ -103,7 +106,9 @@ def test_scale_does_not_matter(scale, rng):
 
 
 def test_reweighting_brings_the_convex_answer_closer(rng):
-    graph, x, taps = digraph(), sources(rng, 150, 6), np.array([1, 0.7, 0.4])
+    graph = digraph()
+    x = sources(rng, 150, 6)
+    taps = np.array([1, 0.7, 0.4])
     y = fd.filters.Polynomial(graph, taps) @ x
     plain, reweighted = (
         error(
@@ -118,10 +123,14 @@ def test_reweighting_brings_the_convex_answer_closer(rng):
 
 
 def test_alternation_ends_where_neither_block_can_improve(rng):
-    graph, truth = digraph(40), np.array([0.8, 0.48, 0.36])
+    graph = digraph(40)
+    truth = np.array([0.8, 0.48, 0.36])
     y = fd.filters.Polynomial(graph, truth) @ sources(rng, 40, 3) + 0.02 * draw(rng, 40)
-    result, powers = blind_alternating(graph, y, 3, alpha=0.2), dense_powers(graph, 3)
-    x, taps, H = cp.Variable(40), cp.Variable(3), np.tensordot(result.taps, powers, 1)
+    result = blind_alternating(graph, y, 3, alpha=0.2)
+    powers = dense_powers(graph, 3)
+    x = cp.Variable(40)
+    taps = cp.Variable(3)
+    H = np.tensordot(result.taps, powers, 1)
     assert result.objective == pytest.approx(
         optimum(cp.sum_squares(y - H @ x) + 0.2 * cp.norm1(x)), 1e-5
     )
@@ -145,11 +154,9 @@ def test_alternation_ends_where_neither_block_can_improve(rng):
     ],
 )
 def test_one_input_through_several_filters(n_channels, n_observed, sparse, dtype, rng):
-    graph, taps, nodes = (
-        digraph(dtype=dtype),
-        draw(rng, (n_channels, 3), dtype),
-        rng.permutation(150)[:n_observed],
-    )
+    graph = digraph(dtype=dtype)
+    taps = draw(rng, (n_channels, 3), dtype)
+    nodes = rng.permutation(150)[:n_observed]
     x = sources(rng, 150, 6) if sparse else draw(rng, 150, dtype)
     y = (fd.filters.Polynomial(graph, taps) @ x).reshape(n_channels, 150).T
     result = blind_multichannel(graph, y[nodes], 3, nodes=nodes, sparse=sparse)
@@ -158,7 +165,9 @@ def test_one_input_through_several_filters(n_channels, n_observed, sparse, dtype
 
 
 def test_channels_in_noise_fit_better_than_the_truth(rng):
-    graph, taps, noise = digraph(), draw(rng, (3, 3)), 0.01 * draw(rng, (150, 3))
+    graph = digraph()
+    taps = draw(rng, (3, 3))
+    noise = 0.01 * draw(rng, (150, 3))
     y = (fd.filters.Polynomial(graph, taps) @ draw(rng, 150)).reshape(3, 150).T + noise
     result = blind_multichannel(graph, y, 3)
     assert result.objective < np.square(noise).sum()
@@ -169,16 +178,15 @@ def test_channels_in_noise_fit_better_than_the_truth(rng):
 @pytest.mark.parametrize("n_observed", [200, 170])
 def test_demixing_separates_the_inputs(n_graphs, n_observed, rng):
     graphs = [digraph(200, seed=0), digraph(200, seed=n_graphs - 1)]
-    x, taps = (
-        sources(rng, 200, 10) * (np.arange(200) % 2 == [[0], [1]]),
-        np.array([TAPS, [1, 0.7, 0.4]]),
-    )
+    x = sources(rng, 200, 10) * (np.arange(200) % 2 == [[0], [1]])
+    taps = np.array([TAPS, [1, 0.7, 0.4]])
     y = sum(
         fd.filters.Polynomial(*pair) @ part for *pair, part in zip(graphs, taps, x, strict=True)
     )
     nodes = rng.permutation(200)[:n_observed]
     result = blind_demix(graphs, y[nodes], 3, nodes=nodes)
-    found, expected = result.x[..., None] * result.taps[:, None], x[..., None] * taps[:, None]
+    found = result.x[..., None] * result.taps[:, None]
+    expected = x[..., None] * taps[:, None]
     assert min(error(found, expected), error(found[::-1], expected) if n_graphs == 1 else 1) < 1e-6
     assert result.lifted.shape == (n_graphs, 200, 3)
     if n_graphs == 1:

@@ -36,7 +36,8 @@ def reference(matrix, y, alpha, weights=1, nonnegative=False):
 def test_every_filter_reaches_the_optimum_of_cvxpy(kind, dtype, rng):
     H, _ = make_filter(kind, random_shift(rng, 40, dtype=dtype), rng, 3, dtype)
     nodes = rng.permutation(H.shape[0])[:30]
-    matrix, y = dense(H)[nodes], draw(rng, 30, dtype)
+    matrix = dense(H)[nodes]
+    y = draw(rng, 30, dtype)
     result = deconvolve(H, y, alpha=0.7, nodes=nodes)
     value = np.linalg.norm(y - matrix @ result.x) ** 2 + 0.7 * np.abs(result.x).sum()
     assert result.converged
@@ -48,14 +49,18 @@ def test_every_filter_reaches_the_optimum_of_cvxpy(kind, dtype, rng):
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array, sp.coo_matrix, aslinearoperator])
 @pytest.mark.parametrize("nonnegative", [False, True])
 def test_any_matrix_with_weights(form, nonnegative, rng):
-    matrix, y, weights = draw(rng, (25, 40)), draw(rng, 25), rng.uniform(0.2, 3, 40)
+    matrix = draw(rng, (25, 40))
+    y = draw(rng, 25)
+    weights = rng.uniform(0.2, 3, 40)
     result = deconvolve(form(matrix), y, alpha=0.5, weights=weights, nonnegative=nonnegative)
     assert result.objective == pytest.approx(reference(matrix, y, 0.5, weights, nonnegative), 1e-5)
     assert (result.x.min() >= 0) == nonnegative
 
 
 def test_entries_without_a_penalty(rng):
-    matrix, y, weights = draw(rng, (25, 40)), draw(rng, 25), np.arange(40) % 9
+    matrix = draw(rng, (25, 40))
+    y = draw(rng, 25)
+    weights = np.arange(40) % 9
     result = deconvolve(matrix, y, alpha=2, weights=weights)
     assert result.objective == pytest.approx(reference(matrix, y, 2, weights), 1e-6)
     first = deconvolution_path(matrix, y, weights=weights, alphas=2).x[0]
@@ -84,7 +89,8 @@ def test_the_optimality_conditions_hold(seed, n, share, by_columns):
 @pytest.mark.parametrize("n_observed", [150, 100])
 def test_the_default_recovers_a_planted_input(n_observed, dtype, rng):
     H = fd.filters.Polynomial(digraph(dtype=dtype), TAPS)
-    x, nodes = sources(rng, 150, 6, 3, dtype), rng.permutation(150)[:n_observed]
+    x = sources(rng, 150, 6, 3, dtype)
+    nodes = rng.permutation(150)[:n_observed]
     assert n_observed == 150 or np.delete(x, nodes, axis=0).any()
     result = deconvolve(H, (H @ x)[nodes], nodes=nodes)
     assert np.array_equal(result.x != 0, x != 0)
@@ -92,7 +98,8 @@ def test_the_default_recovers_a_planted_input(n_observed, dtype, rng):
 
 
 def test_the_default_follows_the_noise(H, rng):
-    x, noise = sources(rng, 150, 6), draw(rng, 150)
+    x = sources(rng, 150, 6)
+    noise = draw(rng, 150)
     y = np.column_stack([H @ x + level * noise for level in (1e-4, 0.1)] + [noise, 0 * noise])
     result = deconvolve(H, y)
     assert np.count_nonzero(result.x, axis=0).tolist() == [6, 6, 0, 0]
@@ -106,7 +113,8 @@ def test_the_default_follows_the_noise(H, rng):
 
 @pytest.mark.parametrize("kind", ["node", "edge"])
 def test_variant_filters_give_up_their_input(kind, rng):
-    H, x = make_filter(kind, random_shift(rng, 150, 5), rng, 3)[0], sources(rng, 150, 5)
+    H = make_filter(kind, random_shift(rng, 150, 5), rng, 3)[0]
+    x = sources(rng, 150, 5)
     assert error(deconvolve(H, H @ x).x, x) < 1e-7
 
 
@@ -149,7 +157,8 @@ def test_tight_memory_changes_nothing(limit, H, rng, monkeypatch):
 
 def test_stored_columns_are_those_of_the_filter(rng):
     H = fd.filters.Polynomial(random_shift(rng, 600, 2, complex), draw(rng, (2, 3)))
-    rows, wanted = rng.permutation(1200)[:700], np.sort(rng.permutation(600)[:400])
+    rows = rng.permutation(1200)[:700]
+    wanted = np.sort(rng.permutation(600)[:400])
     store = operator_map(H, np.dtype(complex)).restricted(rows).store
     slots = np.concatenate(store.fetch(np.split(wanted, 4)))
     starts, indices, values = store.columns
@@ -159,7 +168,8 @@ def test_stored_columns_are_those_of_the_filter(rng):
 
 def test_threads_do_not_change_the_answer(rng):
     H = fd.filters.Polynomial(digraph(2000), TAPS)
-    y, answers = H @ sources(rng, 2000, 30, 6) + 0.01 * draw(rng, (2000, 6)), []
+    y = H @ sources(rng, 2000, 30, 6) + 0.01 * draw(rng, (2000, 6))
+    answers = []
     for n_threads in 1, 3:
         fd.set_num_threads(n_threads)
         answers.append(deconvolve(H, y, alpha=0.1).x)
@@ -233,7 +243,8 @@ def test_bad_operators(H):
 def test_sources_are_ranked_labels(known, H, rng):
     labels = [f"n{k}" for k in range(150)]
     graph = fd.Digraph.from_shift(H.graph.shift, nodes=labels)
-    H, x = fd.filters.Polynomial(graph, TAPS), np.zeros(150)
+    H = fd.filters.Polynomial(graph, TAPS)
+    x = np.zeros(150)
     x[[7, 90, 33]] = 1, 3, 2
     seen = pd.Series(H @ x + 1e-4 * draw(rng, 150), labels).drop(["n90", "n5"])
     first, options = (H, {}) if known else (graph, {"n_taps": 4})

@@ -14,8 +14,10 @@ TAPS = np.array([1, 0.7, 0.4])
 
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_named_problems_are_special_cases(dtype, rng):
-    graph, nodes = digraph(30, dtype=dtype), rng.permutation(30)[:20]
-    x, y = draw(rng, (30, 2), dtype), draw(rng, (20, 2), dtype)
+    graph = digraph(30, dtype=dtype)
+    nodes = rng.permutation(30)[:20]
+    x = draw(rng, (30, 2), dtype)
+    y = draw(rng, (20, 2), dtype)
     general = solve(
         graph, y, taps=TAPS, nodes=nodes, penalty=lambda x, taps, y: 0.3 * cp.sum(cp.abs(x))
     )
@@ -27,7 +29,8 @@ def test_the_named_problems_are_special_cases(dtype, rng):
 
 
 def test_terms_on_the_output(rng):
-    graph, seen = digraph(30), draw(rng, 30)
+    graph = digraph(30)
+    seen = draw(rng, 30)
     result = solve(
         graph,
         taps=TAPS,
@@ -35,17 +38,16 @@ def test_terms_on_the_output(rng):
         penalty=lambda x, taps, y: cp.norm1(x) + cp.sum_squares(y),
         constraints=lambda x, taps, y: [cp.abs(y - seen) <= 0.2, x >= 0],
     )
-    x, y, H = (
-        cp.Variable(30, nonneg=True),
-        cp.Variable(30),
-        dense(fd.filters.Polynomial(graph, TAPS)),
-    )
+    x = cp.Variable(30, nonneg=True)
+    y = cp.Variable(30)
+    H = dense(fd.filters.Polynomial(graph, TAPS))
     objective = cp.sum(cp.huber(y - H @ x)) + cp.sum(x) + cp.sum_squares(y)
     assert result.objective == pytest.approx(optimum(objective, [cp.abs(y - seen) <= 0.2]), 1e-6)
 
 
 def test_both_unknown_recovers_a_planted_truth(rng):
-    graph, x = digraph(40), np.abs(sources(rng, 40, 3))
+    graph = digraph(40)
+    x = np.abs(sources(rng, 40, 3))
     result = solve(
         graph,
         fd.filters.Polynomial(graph, TAPS) @ x,

@@ -20,8 +20,11 @@ def design(graph, x, n_taps, nodes=slice(None)):
 @pytest.mark.parametrize("shape", [(60,), (60, 7)])
 def test_planted_taps_are_recovered(shape, dtype, rng, monkeypatch):
     monkeypatch.setattr(_identify, "_MOST_ENTRIES", 700)
-    graph, taps, x = digraph(60, dtype=dtype), draw(rng, 5, dtype), draw(rng, shape, dtype)
-    y, nodes = fd.filters.Polynomial(graph, taps) @ x, rng.permutation(60)[:20]
+    graph = digraph(60, dtype=dtype)
+    taps = draw(rng, 5, dtype)
+    x = draw(rng, shape, dtype)
+    y = fd.filters.Polynomial(graph, taps) @ x
+    nodes = rng.permutation(60)[:20]
     result = identify_filter(graph, x, y[nodes], 5, nodes=nodes)
     assert error(result.taps, taps) < 1e-11
     assert error(result.filter @ x, y) < 1e-11
@@ -32,13 +35,16 @@ def test_planted_taps_are_recovered(shape, dtype, rng, monkeypatch):
 @pytest.mark.parametrize("alpha", [0, 0.01, 0.5, 1e4])
 @pytest.mark.parametrize("weights", [None, [0, 1, 1, 4, 0.1, 9]])
 def test_the_optimum_is_that_of_cvxpy(weights, alpha, dtype, rng):
-    graph, x, nodes = digraph(40), draw(rng, (40, 2), dtype), rng.permutation(40)[:25]
+    graph = digraph(40)
+    x = draw(rng, (40, 2), dtype)
+    nodes = rng.permutation(40)[:25]
     matrix = design(graph, x, 6, nodes)
     y = matrix @ [1, -2, 0, 3, 0, 0] + 0.1 * draw(rng, 50, dtype)
     result = identify_filter(
         graph, x, y.reshape(25, 2), 6, alpha=alpha, nodes=nodes, weights=weights
     )
-    taps, omega = cp.Variable(6, complex=dtype is complex), weights or np.arange(1, 7)
+    taps = cp.Variable(6, complex=dtype is complex)
+    omega = weights or np.arange(1, 7)
     objective = cp.sum_squares(y - matrix @ taps) + alpha * (cp.abs(taps) @ np.array(omega))
     assert result.objective == pytest.approx(optimum(objective), rel=1e-6)
     taps.value = result.taps
@@ -46,7 +52,8 @@ def test_the_optimum_is_that_of_cvxpy(weights, alpha, dtype, rng):
 
 
 def test_the_prior_gives_exact_zeros(rng):
-    graph, x = digraph(100), draw(rng, (100, 3))
+    graph = digraph(100)
+    x = draw(rng, (100, 3))
     y = fd.filters.Polynomial(graph, [1, 0, 2]) @ x + 0.01 * draw(rng, x.shape)
     taps = identify_filter(graph, x, y, 8, alpha=0.3).taps
     assert np.flatnonzero(taps).tolist() == [0, 2]
@@ -55,7 +62,8 @@ def test_the_prior_gives_exact_zeros(rng):
 def test_nearly_dependent_powers(rng):
     """The normal equations would square a condition number of over 1e8."""
     graph = fd.graphs.knn(rng.random((200, 2)), 12).normalized("in")
-    x, taps = draw(rng, 200), draw(rng, 16)
+    x = draw(rng, 200)
+    taps = draw(rng, 16)
     y = fd.filters.Polynomial(graph, taps) @ x
     result = identify_filter(graph, x, y, 16)
     assert result.condition_number > 1e8
@@ -68,8 +76,12 @@ def test_nearly_dependent_powers(rng):
 @given(st.integers(0, 10**6), st.integers(1, 25), st.floats(-8, 1))
 def test_the_optimality_conditions_hold_however_dependent(seed, n_taps, exponent):
     rng = np.random.default_rng(seed)
-    graph, x, y, alpha = digraph(60), draw(rng, 60), draw(rng, 60), 10**exponent
-    taps, matrix = identify_filter(graph, x, y, n_taps, alpha=alpha).taps, design(graph, x, n_taps)
+    graph = digraph(60)
+    x = draw(rng, 60)
+    y = draw(rng, 60)
+    alpha = 10**exponent
+    taps = identify_filter(graph, x, y, n_taps, alpha=alpha).taps
+    matrix = design(graph, x, n_taps)
     weights = alpha * np.arange(1, n_taps + 1)
 
     def value(h):
@@ -83,7 +95,9 @@ def test_the_optimality_conditions_hold_however_dependent(seed, n_taps, exponent
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_scale_of_the_shift_does_not_matter(scale, rng):
-    graph, x, taps = digraph(60), draw(rng, 60), draw(rng, 6)
+    graph = digraph(60)
+    x = draw(rng, 60)
+    taps = draw(rng, 6)
     found = identify_filter(scale * graph.shift, x, fd.filters.Polynomial(graph, taps) @ x, 6).taps
     assert error(found * scale ** np.arange(6), taps) < 1e-10
 
@@ -97,14 +111,16 @@ def test_the_scale_of_the_shift_does_not_matter(scale, rng):
     ],
 )
 def test_too_many_taps_warn(graph, nodes, alpha, rank, rng):
-    x, y = draw(rng, graph.n_nodes), draw(rng, len(nodes or graph.nodes))
+    x = draw(rng, graph.n_nodes)
+    y = draw(rng, len(nodes or graph.nodes))
     with pytest.warns(fd.IdentifiabilityWarning, match=f"only {rank} combinations of the 6 taps"):
         result = identify_filter(graph, x, y, 6, nodes=nodes, alpha=alpha)
     assert np.isfinite(result.taps).all()
 
 
 def test_bad_input():
-    graph, x = fd.graphs.cycle(4), np.arange(4.0)
+    graph = fd.graphs.cycle(4)
+    x = np.arange(4.0)
     with pytest.raises(ValueError, match="x has 1 and y has 2"):
         identify_filter(graph, x, np.ones((4, 2)), 2)
     with pytest.raises(ValueError, match="x must be finite"):

@@ -98,7 +98,8 @@ def test_what_networkx_writes(tmp_path, write, kind):
     g.add_weighted_edges_from([("é", 'a "b"', 2), ("c", "c", 1e-7), ("é", 'a "b"', 0.5)])
     g.add_edge("c", "é")
     write(g, tmp_path / "g")
-    graph, expected = fd.read_graph(tmp_path / "g"), nx.to_numpy_array(g)
+    graph = fd.read_graph(tmp_path / "g")
+    expected = nx.to_numpy_array(g)
     assert graph.nodes.tolist() == list(g)
     assert_array_equal(graph.adjacency.toarray(), expected)
 
@@ -106,7 +107,8 @@ def test_what_networkx_writes(tmp_path, write, kind):
 @pytest.mark.parametrize("format", ["gml", "graphml"])
 def test_what_igraph_writes(tmp_path, optional, format):
     g = optional("igraph").Graph([(0, 1), (1, 2)], directed=True)
-    g.vs["name"], g.es["weight"] = ["c", "b", "a"], [1e-5, 3]
+    g.vs["name"] = ["c", "b", "a"]
+    g.es["weight"] = [1e-5, 3]
     g.write(str(tmp_path / "g"), format)
     graph = fd.read_graph(tmp_path / "g")
     assert graph.nodes.tolist() == ["c", "b", "a"]

@@ -36,7 +36,8 @@ PIECES = [*" \t\n,;|\"#%~'-+.0129aej[]<>{}\0\x0c", "\xa0", "\u2003", "é", "nan"
 
 def damage(rng, data):
     for _ in range(rng.choice([1, 1, 2, 4, 12])):
-        at, span = rng.randrange(len(data) + 1), rng.choice([1, 1, 3, 20])
+        at = rng.randrange(len(data) + 1)
+        span = rng.choice([1, 1, 3, 20])
         piece = rng.choice(PIECES).encode()
         data = rng.choices(
             [
@@ -74,7 +75,9 @@ def as_signals(path):
 
 @pytest.mark.parametrize("name", SEEDS)
 def test_a_damaged_file_is_read_or_explained_and_the_scanner_changes_nothing(tmp_path, name):
-    rng, path, seed = random.Random(name), tmp_path / "file", SEEDS[name]
+    rng = random.Random(name)
+    path = tmp_path / "file"
+    seed = SEEDS[name]
     for _ in range(TRIALS):
         data = damage(rng, seed.encode() if isinstance(seed, str) else seed)
         path.write_bytes(data)

@@ -281,14 +281,16 @@ def test_real_files(data, file, n_nodes, n_edges):
 
 @pytest.mark.parametrize("prefix", ["", "a long name for the node "])
 def test_a_file_that_threads_share(tmp_path, rng, prefix):
-    ends, weights = rng.integers(5000, size=(2, 150_000)), rng.standard_normal(150_000)
+    ends = rng.integers(5000, size=(2, 150_000))
+    weights = rng.standard_normal(150_000)
     rows = [
         f"{prefix}{i},{prefix}{j},{w!r}" for i, j, w in zip(*ends, weights.tolist(), strict=True)
     ]
     rows[70] += "\n\n# a note"
     (path := tmp_path / "g").write_text("\n".join(rows))
     labels = np.char.add(prefix, ends.astype(str)) if prefix else ends
-    graph, expected = fd.read_graph(path), fd.Digraph.from_edges(*labels, weights)
+    graph = fd.read_graph(path)
+    expected = fd.Digraph.from_edges(*labels, weights)
     assert_array_equal(graph.nodes, expected.nodes)
     assert (graph.shift != expected.shift).nnz == 0
     path.write_text("\n".join([*rows, "1,2,heavy"]))

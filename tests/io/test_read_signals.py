@@ -122,7 +122,8 @@ LABELS = st.lists(
 @example(labels=[2**62, -5, 7])
 def test_labels_stay_text_and_read_back(tmp_path, suffix, header, labels):
     graph = fd.Digraph.from_shift(np.eye(len(labels)), nodes=labels)
-    path, x = tmp_path / f"x{suffix}", np.arange(len(labels)) + 0.5
+    path = tmp_path / f"x{suffix}"
+    x = np.arange(len(labels)) + 0.5
     save_signals(path, Signals(x, header, True), graph)
     with path.open(newline="", encoding="utf-8") as file:
         rows = list(csv.reader(file, delimiter="," if suffix == ".csv" else "\t"))[bool(header) :]

@@ -61,7 +61,8 @@ def on_edges(values):
 def formula(module, x):
     if isinstance(module, nn.GraphRNNCell):
         _, keep, new = formula(module.from_input, x).chunk(3, -1)
-        reset, biases = torch.sigmoid(_ + module.from_state.bias[:3]), module.from_state.bias
+        reset = torch.sigmoid(_ + module.from_state.bias[:3])
+        biases = module.from_state.bias
         return (1 - torch.sigmoid(keep + biases[3:6])) * torch.tanh(new + reset * biases[6:])
     if isinstance(module, nn.LocalMedian | nn.LocalMax):
         pool = fd.filters.median if isinstance(module, nn.LocalMedian) else fd.filters.maximum
@@ -70,7 +71,8 @@ def formula(module, x):
         parts = torch.tensor(np.array(pooled)).reshape(3, *columns.shape).movedim(1, -2)
         return sum(weight * part for weight, part in zip(module.weight, parts, strict=True))
     if isinstance(module, nn.SpectralConv):
-        V, gains = torch.tensor(module.basis.vectors + 0j), module.weight + 0j
+        V = torch.tensor(module.basis.vectors + 0j)
+        gains = module.weight + 0j
         gains = gains if module.weight_imag is None else gains + 1j * module.weight_imag
         y = torch.einsum("nk,kio,km,...mi->...no", V, gains, torch.linalg.pinv(V), x + 0j)
         return y.real + module.bias
@@ -153,7 +155,8 @@ def test_with_one_tap_the_cell_is_pytorchs(gated):
     for name, layer in ("ih", cell.from_input), ("hh", cell.from_state):
         state |= {f"weight_{name}": layer.weight[0].T, f"bias_{name}": layer.bias}
     peer.load_state_dict(state)
-    x, hidden = torch.randn(N, 2), torch.randn(N, 3)
+    x = torch.randn(N, 2)
+    hidden = torch.randn(N, 3)
     torch.testing.assert_close(cell(x, hidden), peer(x, hidden))
 
 
@@ -162,7 +165,8 @@ def test_a_graph_that_is_renumbered(rng, monkeypatch, learn_edges):
     layer = nn.GraphConv(
         fd.graphs.knn(rng.random((20_000, 2)), 4), 8, 8, 3, learn_edges=learn_edges
     ).double()
-    x, results = torch.randn(20_000, 8, dtype=torch.float64, requires_grad=True), []
+    x = torch.randn(20_000, 8, dtype=torch.float64, requires_grad=True)
+    results = []
     for is_native in True, False:
         monkeypatch.setattr("fastdigsp.nn._tensors.is_native", lambda _, answer=is_native: answer)
         results.append(torch.autograd.grad(layer(x).square().sum(), [x, *layer.parameters()]))
@@ -170,7 +174,8 @@ def test_a_graph_that_is_renumbered(rng, monkeypatch, learn_edges):
 
 
 def test_the_kernels_read_the_tensor_itself(monkeypatch):
-    seen, run = [], Plan.run
+    seen = []
+    run = Plan.run
     monkeypatch.setattr(Plan, "run", lambda *a: (seen.append(a[1].ctypes.data), run(*a)))
     x, gradient = torch.randn(2, N, 4)
     nn.GraphConv(GRAPH, 4, 4, 3)(x).backward(gradient)

@@ -66,10 +66,8 @@ def test_ties_zero_rows_and_candidates(method, rng):
 @pytest.mark.parametrize("kind", ["eigen", "random_walk", "chung"])
 def test_real_signals_come_back_real(kind, method, graph, rng):
     basis = fd.gft.transform(graph, kind, k=8)
-    x, nodes = (
-        real_signals(rng, basis, 3),
-        sampling.select(basis, basis.vectors.shape[1], method=method),
-    )
+    x = real_signals(rng, basis, 3)
+    nodes = sampling.select(basis, basis.vectors.shape[1], method=method)
     found = sampling.reconstruct(basis, nodes, x[nodes])
     assert found.dtype == np.float64
     assert error(found, x) < 1e-10
@@ -79,11 +77,9 @@ def test_real_signals_come_back_real(kind, method, graph, rng):
 @pytest.mark.parametrize("alpha", [0, 0.3])
 def test_noisy_samples_give_the_optimum_of_cvxpy(alpha, graph, rng):
     vectors = fd.gft.magnetic(graph, k=5).vectors @ draw(rng, (5, 5))
-    nodes, values, c = (
-        rng.permutation(60)[:12],
-        draw(rng, 12, complex),
-        cp.Variable(5, complex=True),
-    )
+    nodes = rng.permutation(60)[:12]
+    values = draw(rng, 12, complex)
+    c = cp.Variable(5, complex=True)
     optimum(cp.sum_squares(vectors[nodes] @ c - values) + alpha * cp.sum_squares(vectors @ c))
     assert (
         error(sampling.reconstruct(vectors, nodes, values, alpha=alpha), vectors @ c.value) < 1e-5
@@ -126,7 +122,8 @@ def test_bad_input(call, message, rng):
 @pytest.mark.parametrize("scale", [1, 1e6])
 @pytest.mark.parametrize(("nodes", "n_shifts"), [([3], 7), ([3, 40, 11], 3)])
 def test_aggregation_at_a_few_nodes(nodes, n_shifts, scale, graph, rng):
-    basis, graph = fd.gft.eigen(graph, k=6), fd.Digraph.from_shift(scale * graph.shift)
+    basis = fd.gft.eigen(graph, k=6)
+    graph = fd.Digraph.from_shift(scale * graph.shift)
     x = real_signals(rng, basis, 2)
     seen = sampling.aggregate(graph, x, nodes, n_shifts)
     np.testing.assert_allclose(seen, [power[nodes] @ x for power in dense_powers(graph, n_shifts)])
@@ -138,7 +135,8 @@ def test_aggregation_at_a_few_nodes(nodes, n_shifts, scale, graph, rng):
 @pytest.mark.parametrize("kind", ["eigen", "chung"])
 def test_unknown_frequencies_are_found(kind, graph, rng):
     basis = fd.gft.transform(graph, kind)
-    x, nodes = (basis.vectors @ sources(rng, 60, 2, 3)).real, rng.permutation(60)[:30]
+    x = (basis.vectors @ sources(rng, 60, 2, 3)).real
+    nodes = rng.permutation(60)[:30]
     result = sampling.reconstruct_sparse(basis, nodes, x[nodes])
     assert result.x.dtype == np.float64
     assert error(result.x, x) < 1e-8
@@ -154,14 +152,16 @@ def test_percolation_is_a_local_filter_of_seeds_at_the_samples(rng):
     links = rng.random((300, 300)) < np.where(clusters[:, None] == clusters, 0.15, 0.005)
     graph = fd.Digraph.from_shift(links).normalized("in")
     basis = fd.gft.eigen(graph, k=3)
-    x, nodes = real_signals(rng, basis, 2), sampling.select(basis, 5)
+    x = real_signals(rng, basis, 2)
+    nodes = sampling.select(basis, 5)
     result = sampling.percolate(graph, basis, nodes, x[nodes])
     assert result.converged
     assert error(result.x, x) < 1e-4
     assert not np.delete(result.seeds, nodes, axis=0).any()
     np.testing.assert_allclose(result.filter @ result.seeds, result.x, atol=1e-9)
     assert result.n_iter < 25
-    H, S = result.filter @ np.eye(300), graph.shift.toarray()
+    H = result.filter @ np.eye(300)
+    S = graph.shift.toarray()
     np.testing.assert_allclose(H @ S, S @ H, atol=1e-10)
     np.testing.assert_allclose(result.filter.H @ np.eye(300), H.T, atol=1e-10)
     with pytest.warns(fd.ConvergenceWarning, match="After 2 exchanges"):
@@ -172,14 +172,16 @@ def test_percolation_is_a_local_filter_of_seeds_at_the_samples(rng):
 def test_percolation_without_a_gap(kind, graph, rng):
     basis = fd.gft.transform(graph, kind, k=4)
     shift = graph if kind == "eigen" else graph.laplacian("magnetic")
-    x, nodes = basis.vectors @ draw(rng, basis.vectors.shape[1], complex), sampling.select(basis, 8)
+    x = basis.vectors @ draw(rng, basis.vectors.shape[1], complex)
+    nodes = sampling.select(basis, 8)
     assert error(sampling.percolate(shift, basis, nodes, x[nodes]).x, x) < 1e-4
 
 
 @pytest.mark.parametrize(("file", "least"), [("mnist/mnist_test", 0.90), ("usps/usps", 0.93)])
 def test_fifty_chosen_images_classify_the_rest(data, file, least):
     with np.load(data / f"{file}.npz") as archive:
-        images, labels = archive["images"], archive["labels"]
+        images = archive["images"]
+        labels = archive["labels"]
     graph = fd.graphs.knn(images.reshape(labels.size, -1), 12).normalized("in")
     vectors = fd.gft.eigen(graph, k=50).vectors[:, :50]
     nodes = fd.sampling.select(vectors, 50)

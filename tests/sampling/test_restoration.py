@@ -16,7 +16,8 @@ REGULARIZERS = ["quadratic", "total", "dirichlet", "directed", "cut"]
 
 def roughness(name, graph, x):
     sources, targets, weights = graph.edges()
-    drops, change = x[sources] - x[targets], x - graph.shift @ x / graph.spectral_radius()
+    drops = x[sources] - x[targets]
+    change = x - graph.shift @ x / graph.spectral_radius()
     return {
         "quadratic": lambda: cp.sum_squares(change),
         "total": lambda: cp.norm1(change),
@@ -36,8 +37,10 @@ def field():
 @pytest.mark.parametrize("n_observed", [40, 25])
 @pytest.mark.parametrize("name", REGULARIZERS)
 def test_denoising_reaches_the_optimum_of_cvxpy(name, n_observed, robust, rng):
-    graph, nodes = fd.Digraph.from_shift(3 * digraph(40).shift), rng.permutation(40)[:n_observed]
-    y, x = 5 * draw(rng, n_observed), cp.Variable(40)
+    graph = fd.Digraph.from_shift(3 * digraph(40).shift)
+    nodes = rng.permutation(40)[:n_observed]
+    y = 5 * draw(rng, n_observed)
+    x = cp.Variable(40)
     result = denoise(graph, y, regularizer=name, alpha=0.8, nodes=nodes, robust=robust, noise=1)
     loss = cp.sum(cp.huber(y - x[nodes], 1.345)) if robust else cp.sum_squares(y - x[nodes])
     objective = loss + 0.8 * roughness(name, graph, x)
@@ -48,12 +51,10 @@ def test_denoising_reaches_the_optimum_of_cvxpy(name, n_observed, robust, rng):
 
 @pytest.mark.parametrize("name", REGULARIZERS)
 def test_inpainting_reaches_the_optimum_of_cvxpy(name, rng):
-    graph, nodes, values, x = (
-        digraph(40),
-        rng.permutation(40)[:15],
-        9 * draw(rng, 15),
-        cp.Variable(40),
-    )
+    graph = digraph(40)
+    nodes = rng.permutation(40)[:15]
+    values = 9 * draw(rng, 15)
+    x = cp.Variable(40)
     result = inpaint(graph, nodes, values, regularizer=name)
     assert np.array_equal(result.x[nodes], values)
     best = optimum(roughness(name, graph, x), [x[nodes] == values])
@@ -62,7 +63,8 @@ def test_inpainting_reaches_the_optimum_of_cvxpy(name, rng):
 
 @pytest.mark.parametrize("name", REGULARIZERS[:3])
 def test_complex_signals(name, rng):
-    graph, y = digraph(30, dtype=float if name == "dirichlet" else complex), draw(rng, 30, complex)
+    graph = digraph(30, dtype=float if name == "dirichlet" else complex)
+    y = draw(rng, 30, complex)
     x = cp.Variable(30, complex=True)
     best = optimum(cp.sum_squares(y - x) + 0.5 * roughness(name, graph, x))
     assert denoise(graph, y, regularizer=name, alpha=0.5).objective == pytest.approx(best, 2e-5)
@@ -80,7 +82,8 @@ def test_no_nearby_signal_does_better(seed, n, name, exponent):
     """On any small graph, with loops, sinks and isolated nodes, by the measures of fd.variation."""
     rng = np.random.default_rng(seed)
     graph = fd.Digraph.from_shift(rng.random((n, n)) * (rng.random((n, n)) < 0.25))
-    y, alpha = draw(rng, (n, 1)), 10**exponent
+    y = draw(rng, (n, 1))
+    alpha = 10**exponent
     x = denoise(graph, y, regularizer=name, alpha=alpha).x
     rivals = np.hstack((x, x + 10 ** rng.uniform(-4, 0, 99) * draw(rng, (n, 99))))
     values = np.square(rivals - y).sum(axis=0) + alpha * getattr(fd.variation, name)(graph, rivals)
@@ -89,7 +92,8 @@ def test_no_nearby_signal_does_better(seed, n, name, exponent):
 
 @pytest.mark.parametrize("name", REGULARIZERS)
 def test_the_defaults_recover_a_smooth_signal(name, field, rng):
-    (graph, x), nodes = field, rng.permutation(400)[:200]
+    graph, x = field
+    nodes = rng.permutation(400)[:200]
     y = x + 0.2 * draw(rng, 400)
     result = denoise(graph, y, regularizer=name)
     assert result.noise == pytest.approx(0.2, rel=0.2)
@@ -119,7 +123,8 @@ def test_each_signal_of_a_batch_is_on_its_own(name, field, rng):
     graph, x = field
     y = (x + 0.2 * draw(rng, 400))[:, None] * [1, 2.0**-90, 2.0**90, 0]
     fd.set_num_threads(2)
-    batch, single = denoise(graph, y, regularizer=name), denoise(graph, y[:, 0], regularizer=name)
+    batch = denoise(graph, y, regularizer=name)
+    single = denoise(graph, y[:, 0], regularizer=name)
     np.testing.assert_allclose(batch.x, single.x[:, None] * [1, 2.0**-90, 2.0**90, 0], rtol=1e-5)
     assert denoise(graph, y[:, :0], regularizer=name).x.shape == (400, 0)
     assert (

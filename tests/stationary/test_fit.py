@@ -22,9 +22,12 @@ def exact_signals(covariance):
 
 @settings(max_examples=25)
 @given(
-    st.integers(0, 999), st.sampled_from(["fir", "ar"]), st.sampled_from(["moments", "likelihood"]),
-    st.booleans(), st.sampled_from([0, 0.3]),
-)  # fmt: skip
+    st.integers(0, 999),
+    st.sampled_from(["fir", "ar"]),
+    st.sampled_from(["moments", "likelihood"]),
+    st.booleans(),
+    st.sampled_from([0, 0.3]),
+)
 def test_an_exact_covariance_gives_the_taps(seed, model, method, is_complex, noise):
     rng = np.random.default_rng(seed)
     taps = np.r_[1, rng.uniform(-0.6, 0.6, 2) * np.exp(1j * rng.random(2) if is_complex else 0)]
@@ -69,7 +72,8 @@ def test_a_large_graph_needs_no_matrix_and_few_signals(model):
 
 def test_a_few_signals_give_a_better_covariance_than_their_own():
     process = Process(fd.topology.random_network(100, 3), [1, 1.5, 0.8])
-    x, C = process.sample(10), process.covariance()
+    x = process.sample(10)
+    C = process.covariance()
     fitted = fit(process.graph, x, 3).process.covariance()
     assert np.linalg.norm(fitted - C) < 0.1 * np.linalg.norm(x @ x.T / 10 - C)
 
@@ -82,7 +86,8 @@ def test_on_a_cycle_the_taps_have_minimum_phase():
 
 @pytest.mark.parametrize("model", ["fir", "ar"])
 def test_units_do_not_matter(model):
-    x, scaled = Process(GRAPH, [1, 0.6, 0.3], model=model).sample(50), 1e9 * GRAPH.shift
+    x = Process(GRAPH, [1, 0.6, 0.3], model=model).sample(50)
+    scaled = 1e9 * GRAPH.shift
     taps = fit(scaled, 1e-20 * x, 3, model=model).taps * (1e20 if model == "fir" else 1e-20)
     np.testing.assert_allclose(taps * [1, 1e9, 1e18], fit(GRAPH, x, 3, model=model).taps, rtol=1e-5)
     assert fit(GRAPH, x.astype(np.float32), 2, model=model).taps.dtype == np.float32
@@ -115,7 +120,8 @@ def test_bad_input_is_named(signals, options, message):
 @pytest.mark.parametrize("is_fitted", [False, True])
 def test_p_values_are_not_too_small_under_the_model(is_fitted):
     """The rate at 5% takes far more trials: see benchmarks/calibration.py."""
-    process, pvalues = Process(GRAPH, [1, 0.7]), []
+    process = Process(GRAPH, [1, 0.7])
+    pvalues = []
     for seed in range(40):
         x = process.sample(8, seed=seed)
         tested = fit(GRAPH, x, 2) if is_fitted else process

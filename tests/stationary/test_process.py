@@ -76,7 +76,8 @@ def test_wiener_is_the_conditional_gaussian(seed, model, is_complex, n_draws):
     taps = [1, rng.uniform(-0.9, 0.9) * (1j if is_complex else 1), 0.2]
     process = Process(GRAPH, taps, model=model, input_covariance=rng.uniform(0.5, 2, 12))
     nodes = rng.permutation(12)[: rng.integers(1, 13)]
-    noise, C = rng.choice([0, 0.3, 2], nodes.size), process.covariance()
+    noise = rng.choice([0, 0.3, 2], nodes.size)
+    C = process.covariance()
     y = rng.standard_normal((nodes.size, 2)) * rng.choice([1, 1 + 1j])
     gain = C[:, nodes] @ np.linalg.inv(C[np.ix_(nodes, nodes)] + np.diag(noise**2))
     result = wiener(process, y, nodes=nodes, noise=noise, n_draws=n_draws, tol=1e-11)
@@ -87,7 +88,8 @@ def test_wiener_is_the_conditional_gaussian(seed, model, is_complex, n_draws):
 
 @pytest.mark.parametrize("model", ["fir", "ar"])
 def test_variances_are_the_errors_made(rng, model):
-    process, nodes = Process(GRAPH, [1, -0.9], model=model), [0, 2, 3, 7, 8]
+    process = Process(GRAPH, [1, -0.9], model=model)
+    nodes = [0, 2, 3, 7, 8]
     x = process.sample(20_000, seed=1)
     y = x[nodes] + 0.5 * rng.standard_normal((5, 20_000))
     result = wiener(process, y, nodes=nodes, noise=0.5)
@@ -107,7 +109,8 @@ def test_wiener_bears_a_singular_covariance():
 
 def test_on_a_cycle_the_density_is_the_classical_one():
     process = Process(fd.graphs.cycle(9), [1, -0.5], model="ar")
-    exact, x = psd(process), process.sample(3)
+    exact = psd(process)
+    x = process.sample(3)
     np.testing.assert_allclose(exact.density, np.abs(1 - 0.5 * exact.eigenvalues) ** -2)
     bins = np.rint(np.angle(exact.eigenvalues) * 9 / (2 * np.pi)).astype(int)
     periodogram = np.square(np.abs(np.fft.fft(x, axis=0))).mean(axis=1) / 9
@@ -118,7 +121,8 @@ def test_repeated_eigenvalues_share_a_density():
     cycle = fd.graphs.cycle(4).shift.toarray()
     torus = np.kron(cycle, np.eye(4)) + np.kron(np.eye(4), cycle)
     process = Process(torus, [1, 0.4])
-    exact, seen = psd(process), psd(torus, process.sample(4000))
+    exact = psd(process)
+    seen = psd(torus, process.sample(4000))
     covariance = exact.vectors * exact.density @ exact.vectors.conj().T
     np.testing.assert_allclose(covariance, process.covariance(), atol=1e-9)
     np.testing.assert_allclose(seen.density, exact.density, rtol=0.1)

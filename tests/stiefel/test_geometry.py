@@ -83,7 +83,8 @@ def test_long_steps_stay_orthonormal_and_right(rng, method, dtype, shape):
         x, draw(rng, (20, shape[0], 1), dtype) @ draw(rng, (1, shape[1]), dtype)
     )
     graded = tangent_part(x, v * np.logspace(0, -6, shape[1]).astype(dtype))
-    eps, largest = np.finfo(dtype).eps, np.log10(np.finfo(dtype).max) - 2
+    eps = np.finfo(dtype).eps
+    largest = np.log10(np.finfo(dtype).max) - 2
     for direction in v, rank_one, graded:
         for length in np.r_[np.logspace(0, 9, 19), 1e16, 1e25, 10.0**largest].tolist():
             y = retract(x, length * direction, method)

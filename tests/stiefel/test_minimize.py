@@ -24,7 +24,8 @@ def trace_of(a):
 @pytest.mark.parametrize("method", ["qr", "polar", "cayley"])
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_the_least_trace_is_the_sum_of_the_least_eigenvalues(rng, method, dtype):
-    a, x = hermitian(rng, (40, 40), dtype), start(rng, (40, 4), dtype)
+    a = hermitian(rng, (40, 40), dtype)
+    x = start(rng, (40, 4), dtype)
     before = x.copy()
     result = minimize(trace_of(a), x, method=method)
     assert result.converged
@@ -44,7 +45,8 @@ def test_the_problems_of_a_batch_have_their_own_scales(rng):
 
 
 def test_one_value_couples_a_batch_and_finds_singular_vectors(rng):
-    a, order = draw(rng, (12, 12)), np.array([3.0, 2.0, 1.0])
+    a = draw(rng, (12, 12))
+    order = np.array([3.0, 2.0, 1.0])
 
     def objective(x):
         left, right = x
@@ -55,7 +57,8 @@ def test_one_value_couples_a_batch_and_finds_singular_vectors(rng):
 
 
 def test_a_minimum_at_which_the_whole_gradient_vanishes(rng):
-    a, target = draw(rng, (30, 10)), start(rng, (10, 3))
+    a = draw(rng, (30, 10))
+    target = start(rng, (10, 3))
 
     def objective(x):
         error = a @ (x - target)
@@ -89,7 +92,8 @@ def test_it_backs_off_where_the_objective_is_undefined():
 
 @pytest.mark.parametrize("limit", [{"max_iter": 3}, {"max_time": 0}])
 def test_stopping_short_warns_and_returns_the_best_point(rng, limit):
-    objective, x = trace_of(hermitian(rng, (30, 30))), start(rng, (30, 2))
+    objective = trace_of(hermitian(rng, (30, 30)))
+    x = start(rng, (30, 2))
     with pytest.warns(fd.ConvergenceWarning, match="did not reach tol"):
         result = minimize(objective, x, **limit)
     assert not result.converged
@@ -104,7 +108,8 @@ def test_a_wrong_gradient_ends_with_a_warning(rng):
 
 
 def test_a_bar_is_shown_only_when_asked_for(rng, capsys):
-    objective, x = trace_of(hermitian(rng, (8, 8))), start(rng, (8, 2))
+    objective = trace_of(hermitian(rng, (8, 8)))
+    x = start(rng, (8, 2))
     minimize(objective, x)
     assert capsys.readouterr() == ("", "")
     minimize(objective, x, progress=True)

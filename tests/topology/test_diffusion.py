@@ -28,7 +28,8 @@ def dense_filter(graph):
 @given(st.integers(0, 1000), st.integers(2, 25), st.integers(3, 6))
 def test_exact_covariances_give_the_filter(seed, n, n_processes):
     rng = np.random.default_rng(seed)
-    H, roots = rng.standard_normal((n, n)), rng.standard_normal((n_processes, n, 2 * n))
+    H = rng.standard_normal((n, n))
+    roots = rng.standard_normal((n_processes, n, 2 * n))
     inputs = roots @ roots.swapaxes(1, 2)
     result = diffusion_filter(H @ inputs @ H.T, inputs)
     np.testing.assert_allclose(result.filter, np.sign(np.trace(H)) * H, atol=1e-5)
@@ -36,7 +37,8 @@ def test_exact_covariances_give_the_filter(seed, n, n_processes):
 
 @pytest.mark.parametrize("diagonal", [True, False])
 def test_too_little_variety_is_reported(rng, diagonal):
-    H, roots = dense_filter(random_network(6, 2)), rng.standard_normal((2, 6, 12))
+    H = dense_filter(random_network(6, 2))
+    roots = rng.standard_normal((2, 6, 12))
     inputs = np.eye(6) * rng.uniform(1, 4, (4, 6, 1)) if diagonal else roots @ roots.swapaxes(1, 2)
     with pytest.warns(fd.IdentifiabilityWarning, match="do not determine the filter"):
         diffusion_filter(H @ inputs @ H.T, inputs)
@@ -46,12 +48,17 @@ def test_too_little_variety_is_reported(rng, diagonal):
 @pytest.mark.parametrize("epsilon", [0.1, 0.4])
 def test_the_sparsest_shift_is_that_of_cvxpy(rng, epsilon, nonnegative):
     graph = random_network(8, 2, signed=not nonnegative)
-    H, S = dense_filter(graph) + 0.01 * rng.standard_normal((8, 8)), cp.Variable((8, 8))
-    F, absent = H - np.diag(np.diag(H)), (rng.random((8, 8)) < 0.2) & (graph.shift.toarray() == 0)
+    H = dense_filter(graph) + 0.01 * rng.standard_normal((8, 8))
+    S = cp.Variable((8, 8))
+    F = H - np.diag(np.diag(H))
+    absent = (rng.random((8, 8)) < 0.2) & (graph.shift.toarray() == 0)
     constraints = [
-        cp.diag(S) == 0, S[absent] == 0, cp.sum(cp.multiply(S, F)) == np.square(F).sum(),
-        cp.norm(H @ S - S @ H, "fro") <= epsilon, *[S >= 0] * nonnegative,
-    ]  # fmt: skip
+        cp.diag(S) == 0,
+        S[absent] == 0,
+        cp.sum(cp.multiply(S, F)) == np.square(F).sum(),
+        cp.norm(H @ S - S @ H, "fro") <= epsilon,
+        *[S >= 0] * nonnegative,
+    ]
     value = cp.Problem(cp.Minimize(cp.sum(cp.abs(S))), constraints).solve(cp.CLARABEL)
     result = commuting_shift(H, epsilon=epsilon, absent=absent, nonnegative=nonnegative)
     assert result.objective == pytest.approx(value, rel=1e-3)
@@ -96,14 +103,16 @@ def test_bad_covariances_are_named():
 
 
 def test_blocks_of_covariances_leave_a_sign_open(rng):
-    H, roots = dense_filter(random_network(6, 2)), rng.standard_normal((4, 6, 12))
+    H = dense_filter(random_network(6, 2))
+    roots = rng.standard_normal((4, 6, 12))
     inputs = roots @ roots.swapaxes(1, 2) * np.kron(np.eye(2), np.ones((3, 3)))
     with pytest.warns(fd.IdentifiabilityWarning, match="block-diagonal"):
         diffusion_filter(H @ inputs @ H.T, inputs)
 
 
 def test_labelled_covariances_are_matched_by_label():
-    (X, covariances), names = simulate_diffusion(random_network(5, 1), TAPS, 5000), list("abcde")
+    X, covariances = simulate_diffusion(random_network(5, 1), TAPS, 5000)
+    names = list("abcde")
     runs = [pd.DataFrame(run, columns=names) for run in X]
     tables = [pd.DataFrame(each, names, names).iloc[::-1, ::-1] for each in covariances]
     np.testing.assert_allclose(

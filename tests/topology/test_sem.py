@@ -13,7 +13,9 @@ from fastdigsp.topology import SEM, KernelSEM, edge_metrics, random_network, sim
 
 def optimum(X, U, alpha, *, regressors=None, absent=None, nonnegative=False, fit_intercept=True):
     n_samples, n = X.shape
-    S, omega, intercept = cp.Variable((n, n)), cp.Variable(n), cp.Variable((1, n))
+    S = cp.Variable((n, n))
+    omega = cp.Variable(n)
+    intercept = cp.Variable((1, n))
     residual = X - (X if regressors is None else regressors) @ S.T - U @ cp.diag(omega)
     residual -= np.full((n_samples, 1), float(fit_intercept)) @ intercept
     barred = np.eye(n, dtype=bool) | (False if absent is None else absent)
@@ -27,7 +29,8 @@ def optimum(X, U, alpha, *, regressors=None, absent=None, nonnegative=False, fit
 @pytest.mark.parametrize(("alpha", "n_samples"), [(0.1, 60), (0.0, 60), (0.05, 9)])
 def test_the_optimum_is_that_of_cvxpy(rng, alpha, n_samples, nonnegative, fit_intercept):
     X, U = simulate_sem(random_network(10, 2), n_samples, input_weights=np.arange(10) / 5)
-    X, U = X * rng.uniform(0.5, 2, 10) + 1, U + 0.5 * (np.arange(10) > 0)
+    X = X * rng.uniform(0.5, 2, 10) + 1
+    U = U + 0.5 * (np.arange(10) > 0)
     options = {"absent": rng.random((10, 10)) < 0.2, "nonnegative": nonnegative}
     options["fit_intercept"] = fit_intercept
     model = SEM(alpha, tol=1e-7, max_iter=10**6, **options).fit(X, exogenous=U)
@@ -41,7 +44,8 @@ def test_the_optimum_is_that_of_cvxpy(rng, alpha, n_samples, nonnegative, fit_in
 
 def test_two_stages_regress_on_what_the_inputs_explain():
     X, U = simulate_sem(random_network(8, 2), 100)
-    X, U = X - X.mean(axis=0), U - U.mean(axis=0)
+    X = X - X.mean(axis=0)
+    U = U - U.mean(axis=0)
     _, S, omega = optimum(X, U, 0.05, regressors=U @ np.linalg.lstsq(U, X, rcond=None)[0])
     model = SEM(0.05, method="two_stage", tol=1e-7).fit(X, exogenous=U)
     np.testing.assert_allclose(model.shift_, S, atol=1e-4)
@@ -71,12 +75,14 @@ def test_the_default_finds_a_planted_graph(noise, signed):
 @given(st.integers(0, 1000), st.floats(0.01, 1), st.booleans())
 def test_the_conditions_of_optimality_hold(seed, alpha, nonnegative):
     rng = np.random.default_rng(seed)
-    n_samples, n = rng.integers(6, 40), rng.integers(2, 30)
+    n_samples = rng.integers(6, 40)
+    n = rng.integers(2, 30)
     X = rng.standard_normal((n_samples, n)) @ rng.standard_normal((n, n)) / np.sqrt(n)
     U = rng.standard_normal(X.shape)
     model = SEM(alpha, nonnegative=nonnegative, tol=1e-8, max_iter=10**6).fit(X, U)
     residual = X - model.predict(X, U)
-    pull, S = residual.T @ X / n_samples * (1 - np.eye(n)), model.shift_
+    pull = residual.T @ X / n_samples * (1 - np.eye(n))
+    S = model.shift_
     assert (pull if nonnegative else np.abs(pull)).max() <= alpha + 1e-6
     np.testing.assert_allclose(pull[S != 0], alpha * np.sign(S[S != 0]), atol=1e-6)
     np.testing.assert_allclose((residual * U).mean(axis=0), 0, atol=1e-9)
@@ -117,13 +123,16 @@ def test_direction_needs_an_input_at_one_end():
 @pytest.mark.parametrize("kernel", ["polynomial", "gaussian"])
 def test_the_kernel_optimum_is_that_of_cvxpy_on_full_kernel_matrices(kernel):
     X, U = simulate_sem(random_network(4, 1), 30, function=np.cos)
-    z, alpha, total = ((X - X.mean(axis=0)) / X.std(axis=0)).T[..., None], 0.02, 0
+    z = ((X - X.mean(axis=0)) / X.std(axis=0)).T[..., None]
+    alpha = 0.02
+    total = 0
     grams = (1 + z * z.swapaxes(1, 2)) ** 2
     grams = grams if kernel == "polynomial" else np.exp(-np.square(z - z.swapaxes(1, 2)) / 2)
     values, vectors = np.linalg.eigh(grams)
     roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     for j in range(4):
-        parts, rest = {i: cp.Variable(30) for i in range(4) if i != j}, cp.Variable(2)
+        parts = {i: cp.Variable(30) for i in range(4) if i != j}
+        rest = cp.Variable(2)
         fit = sum(roots[i] @ part for i, part in parts.items()) + rest[0] * U[:, j] + rest[1]
         loss = cp.sum_squares(X[:, j] - fit) / 60 + alpha * sum(map(cp.norm, parts.values()))
         total += cp.Problem(cp.Minimize(loss)).solve(cp.CLARABEL)

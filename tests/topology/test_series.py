@@ -31,8 +31,11 @@ def planted(n, n_samples, factors=(0.6, -0.4, 0.3), seed=0):
     "options", [{}, {"nonnegative": True}, {"penalize_self": False, "fit_intercept": False}]
 )
 def test_the_optimum_over_several_runs_is_that_of_cvxpy(rng, penalty, options):
-    X, absent = planted(6, 90)[2] * rng.uniform(0.5, 2, 6) + 0.3, rng.random((6, 6)) < 0.15
-    runs, A, intercept = [X[:30], X[40:]], [cp.Variable((6, 6)) for _ in "12"], cp.Variable((1, 6))
+    X = planted(6, 90)[2] * rng.uniform(0.5, 2, 6) + 0.3
+    absent = rng.random((6, 6)) < 0.15
+    runs = [X[:30], X[40:]]
+    A = [cp.Variable((6, 6)) for _ in "12"]
+    intercept = cp.Variable((1, 6))
     present, lag1, lag2 = (np.vstack([r[2 - k : len(r) - k] for r in runs]) for k in range(3))
     ones = np.full((76, 1), float(options.get("fit_intercept", True)))
     weights = np.ones((6, 6)) - np.eye(6) * (not options.get("penalize_self", True))
@@ -51,7 +54,8 @@ def test_the_optimum_over_several_runs_is_that_of_cvxpy(rng, penalty, options):
 
 def test_with_no_penalty_it_is_statsmodels(optional):
     X = planted(5, 300)[2] + 2
-    peer, model = optional("statsmodels.tsa.api").VAR(X).fit(3), VAR(3, 0, tol=1e-9).fit(X)
+    peer = optional("statsmodels.tsa.api").VAR(X).fit(3)
+    model = VAR(3, 0, tol=1e-9).fit(X)
     np.testing.assert_allclose(model.coefs_, peer.coefs, atol=1e-6)
     np.testing.assert_allclose(model.forecast(X, 7), peer.forecast(X[-3:], 7), atol=1e-5)
     assert model.spectral_radius() == pytest.approx(1 / np.abs(peer.roots).min(), rel=1e-5)
@@ -84,9 +88,13 @@ def test_the_order_is_found(factors):
 
 
 def test_granger_agrees_with_statsmodels(optional):
-    X, tsa = planted(4, 200)[2] + 1, optional("statsmodels.tsa.api")
-    fit, whole, pairs = tsa.VAR(X).fit(2), granger(X, 2), granger(X, 2, conditional=False)
-    OLS, lags = optional("statsmodels.api").OLS, np.c_[X[1:-1], X[:-2], np.ones(198)]
+    X = planted(4, 200)[2] + 1
+    tsa = optional("statsmodels.tsa.api")
+    fit = tsa.VAR(X).fit(2)
+    whole = granger(X, 2)
+    pairs = granger(X, 2, conditional=False)
+    OLS = optional("statsmodels.api").OLS
+    lags = np.c_[X[1:-1], X[:-2], np.ones(198)]
     for j, i in zip(*np.nonzero(1 - np.eye(4)), strict=True):
         statistic = fit.test_causality(int(j), int(i)).test_statistic
         assert whole.statistics[j, i] == pytest.approx(statistic)
@@ -143,7 +151,8 @@ def test_a_causal_graph_process_ends_at_a_local_minimum(rng):
         return loss + 0.05 * np.abs(S).sum() + 0.02 * np.abs(taps).sum()
 
     model = CGP(2, 0.05, beta=0.02, fit_intercept=False, tol=1e-7).fit(X)
-    S, taps = model.shift_, model.taps_[1]
+    S = model.shift_
+    taps = model.taps_[1]
     assert model.objective_ == pytest.approx(objective(S, taps))
     for move in 1e-4 * np.vstack((np.eye(67), -np.eye(67))):
         assert objective(S + move[:64].reshape(8, 8), taps + move[64:]) > model.objective_ - 1e-10

@@ -1,13 +1,13 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from .._types import Array
+
 def run(
     operation: int,
-    points: NDArray[Any],
-    tangents: NDArray[Any],
-    out: NDArray[Any],
+    points: Array,
+    tangents: Array,
+    out: Array,
     succeeded: NDArray[np.uint8],
     workspace: NDArray[np.uint8],
     private_bytes: int,

@@ -10,7 +10,10 @@ from . import _scanner
 from .runtime.pool import spread
 from .runtime.threads import threads_for
 
-_INTEGER, _NUMBER, _TEXT = 1, 2, 3  # as in scanner.hpp
+# as in scanner.hpp
+_INTEGER = 1
+_NUMBER = 2
+_TEXT = 3
 
 
 class Scan(NamedTuple):
@@ -40,8 +43,10 @@ def scan(
     comments: str,
 ) -> Scan:
     """Read distinct columns of `text`, which is UTF-8 and ends with a line feed."""
-    kinds, places = np.zeros(n_columns, np.uint8), np.zeros(n_columns, np.int64)
-    kinds[ids], kinds[numbers] = _TEXT if as_text else _INTEGER, _NUMBER
+    kinds = np.zeros(n_columns, np.uint8)
+    places = np.zeros(n_columns, np.int64)
+    kinds[ids] = _TEXT if as_text else _INTEGER
+    kinds[numbers] = _NUMBER
     places[ids + numbers] = np.arange(len(ids + numbers))
     is_serial = (as_text and ids) or _scanner.numbers_need_gil()  # names share one table
     n_parts = 1 if is_serial else threads_for(len(text) - start)
@@ -49,7 +54,8 @@ def scan(
     parts = list(pairwise(dict.fromkeys([start, *(text.index(b"\n", k) + 1 for k in cuts)])))
     # A row takes at least a byte for each column, so blank lines cannot inflate a wide table.
     room = [min(_scanner.count_lines(text, a, b), (b - a) // n_columns + 1) for a, b in parts]
-    out, firsts = np.empty((len(ids + numbers), sum(room)), np.int64), np.cumsum([0, *room[:-1]])
+    out = np.empty((len(ids + numbers), sum(room)), np.int64)
+    firsts = np.cumsum([0, *room[:-1]])
     marks = ord(delimiter), ord(decimal), comments.encode()
 
     def scan_part(k: int) -> tuple[int, int, list[str]]:

@@ -1,11 +1,12 @@
 """Projection and retractions for batches of real matrices with few columns."""
 
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._types import Array
 from .runtime import workspace
 from .runtime.dispatch import load_build
 from .runtime.threads import threads_for
@@ -27,15 +28,14 @@ class Operation(IntEnum):
     CAYLEY = 3
 
 
-def run(
-    operation: Operation, points: NDArray[Any], tangents: NDArray[Any]
-) -> tuple[NDArray[Any], NDArray[np.intp]]:
+def run(operation: Operation, points: Array, tangents: Array) -> tuple[Array, NDArray[np.intp]]:
     """The results, and the positions of those left undefined: too ill-conditioned, or not finite.
 
     Both arrays are non-empty, C-contiguous and of one real dtype, with shape (count, n, p).
     """
     count, n, p = points.shape
-    out, succeeded = np.empty_like(points), np.empty(count, dtype=np.uint8)
+    out = np.empty_like(points)
+    succeeded = np.empty(count, dtype=np.uint8)
     n_threads = min(threads_for(points.nbytes * max(4, p // 2)), count)
     share = max(1, min(_SHARE_BYTES // points[0].nbytes, count // (4 * n_threads)))
     row_bytes = p * points.itemsize

@@ -1,5 +1,7 @@
 """Filters a batch a few signals at a time."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -7,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import as_count, check_flag, check_memory
 from .._progress import Progress
+from .._types import Array
 from .._warnings import warn
 from ..filters._linear import LinearFilter, result_dtype, run
 from ..graph._signals import check_output
@@ -28,7 +30,7 @@ def _spans(first: int, n_columns: int, width: int) -> list[slice]:
     return [slice(start, min(start + width, n_columns)) for start in range(first, n_columns, width)]
 
 
-def _is_finite(values: NDArray[Any]) -> bool:
+def _is_finite(values: Array) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):  # a sum is quick, and needs no memory
         return bool(np.isfinite(values.sum())) or all(np.isfinite(each).all() for each in values.T)
 
@@ -38,12 +40,16 @@ def _warn_of_overflow(dtype: np.dtype[Any]) -> None:
 
 
 def _in_this_process(
-    H: LinearFilter | None, source: Source, spans: list[slice], shape: tuple[int, ...],
+    H: LinearFilter | None,
+    source: Source,
+    spans: list[slice],
+    shape: tuple[int, ...],
     dtype: np.dtype[Any],
-) -> Iterator[tuple[int, NDArray[Any]]]:  # fmt: skip
+) -> Iterator[tuple[int, Array]]:
     """Each result is overwritten by the next. With no filter, the source is the result."""
     width = spans[0].stop - spans[0].start if spans else 0
-    x, is_sound = np.zeros((source.shape[0], width), dtype), True
+    x = np.zeros((source.shape[0], width), dtype)
+    is_sound = True
     y = x if len(x) == shape[0] else np.empty((shape[0], width), dtype)
     for span in spans:
         count = span.stop - span.start
@@ -66,9 +72,10 @@ def _is_same_file(a: str | Path, b: str | Path) -> bool:
 def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], source: Source) -> Any:
     if out is None:
         check_memory(
-            float(np.prod(shape, dtype=float)) * dtype.itemsize, f"A result of shape {shape}",
+            float(np.prod(shape, dtype=float)) * dtype.itemsize,
+            f"A result of shape {shape}",
             "Give out as the path of a .npy or Zarr file.",
-        )  # fmt: skip
+        )
         return np.empty(shape, dtype)
     if isinstance(out, np.ndarray):
         is_in_memory = isinstance(source.array, np.ndarray)
@@ -80,13 +87,13 @@ def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], sou
     raise TypeError(f"out must be a NumPy array or a path, not {type(out).__name__}.")
 
 
-def _writer_to(out: NDArray[Any]) -> Callable[[int, NDArray[Any]], None]:
+def _writer_to(out: Array) -> Callable[[int, Array], None]:
     columns = out[:, None] if out.ndim == 1 else out
     return lambda first, values: np.copyto(columns[:, first : first + values.shape[1]], values)
 
 
 def _in_memory(
-    H: LinearFilter, x: NDArray[Any], out: NDArray[Any], limit: int | None, progress: bool | None
+    H: LinearFilter, x: Array, out: Array, limit: int | None, progress: bool | None
 ) -> None:
     """Nothing is copied, so the limit goes to the kernels alone."""
     x, out = (array[:, None] if array.ndim == 1 else array for array in (x, out))
@@ -154,8 +161,10 @@ def apply(
     check_flag(restart, "restart")
     limit = as_limit(memory_limit)
     source = as_source(signals, H, window_bytes(limit))
-    shape, dtype = (H.shape[0], *source.shape[1:]), result_dtype(source.dtype, H.dtype)
-    is_lazy, is_file = hasattr(source.array, "dask"), isinstance(out, str | os.PathLike)
+    shape = (H.shape[0], *source.shape[1:])
+    dtype = result_dtype(source.dtype, H.dtype)
+    is_lazy = hasattr(source.array, "dask")
+    is_file = isinstance(out, str | os.PathLike)
     if row_blocks is not None and not is_lazy:
         raise TypeError("row_blocks needs the signals as a Dask array; use dask.array.from_zarr.")
     if scheduler is not None and is_lazy:

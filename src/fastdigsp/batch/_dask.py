@@ -1,5 +1,7 @@
 """Filters on Dask, with a whole copy of the filter on each worker."""
 
+from __future__ import annotations
+
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -7,9 +9,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._kernels.runtime.threads import one_thread
+from .._types import Array
 from ..filters import LinearFilter
 from ._fingerprint import fingerprint
 from ._sources import Source
@@ -19,17 +21,18 @@ class Parcel:
     """Hides a value from Dask, which would otherwise search it, and copy it into several tasks."""
 
     def __init__(self, value: Any, n_bytes: int) -> None:
-        self.value, self._n_bytes = value, n_bytes
+        self.value = value
+        self._n_bytes = n_bytes
 
     def __sizeof__(self) -> int:
         """Dask moves a task to its largest input."""
         return self._n_bytes
 
-    def __call__(self) -> "Parcel":
+    def __call__(self) -> Parcel:
         return self
 
 
-def _filtered(block: NDArray[Any], parcel: Parcel) -> NDArray[Any]:
+def _filtered(block: Array, parcel: Parcel) -> Array:
     with one_thread():  # Dask's own threads fill the cores
         return parcel.value.apply(block)
 
@@ -53,11 +56,14 @@ def with_columns(x: Any, rows: Any, width: int) -> Any:
 def lazy(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int) -> Any:
     from dask.delayed import Delayed
 
-    key, columns = f"filter-{fingerprint(H)}", with_columns(x, -1, width)
+    key = f"filter-{fingerprint(H)}"
+    columns = with_columns(x, -1, width)
     result = columns.map_blocks(
-        _filtered, Delayed(key, {key: (_wrapped(H),)}), chunks=((H.shape[0],), columns.chunks[1]),
+        _filtered,
+        Delayed(key, {key: (_wrapped(H),)}),
+        chunks=((H.shape[0],), columns.chunks[1]),
         meta=np.empty((0, 0), dtype),
-    )  # fmt: skip
+    )
     return result[:, 0] if x.ndim == 1 else result
 
 
@@ -92,7 +98,7 @@ def count_slots(client: Any) -> int:
 
 def on_cluster(
     client: Any, H: LinearFilter, source: Source, spans: Iterable[slice], n_in_flight: int
-) -> Iterator[tuple[int, NDArray[Any]]]:
+) -> Iterator[tuple[int, Array]]:
     """The chunks travel within their tasks, so the scheduler can give a lost one out again."""
 
     def submit(*arguments: Any) -> Any:
@@ -100,7 +106,8 @@ def on_cluster(
             warnings.filterwarnings("ignore", "Sending large graph")
             return client.submit(*arguments, pure=False)
 
-    parcel, pending = submit(Parcel.__call__, _wrapped(H)), deque[tuple[int, Any]]()
+    parcel = submit(Parcel.__call__, _wrapped(H))
+    pending = deque[tuple[int, Any]]()
     for span in spans:
         block = np.empty((H.shape[1], span.stop - span.start), source.dtype)
         source.read(span, block)

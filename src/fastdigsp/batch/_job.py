@@ -1,5 +1,7 @@
 """An output that is written in a folder of its own, with a record from which to resume."""
 
+from __future__ import annotations
+
 import errno
 import json
 import math
@@ -14,9 +16,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._kernels.runtime.pool import spread
+from .._types import Array
 from ..io._files import replacing
 from ._sinks import NpySink, Sink, ZarrSink
 from ._sources import is_zarr
@@ -34,7 +36,8 @@ def check_destination(
     if not path.parent.is_dir():
         raise ValueError(f"The folder of the output {path} does not exist.")
     if source is not None:
-        ours, theirs = path.resolve(), source.resolve()
+        ours = path.resolve()
+        theirs = source.resolve()
         is_nested = ours.is_relative_to(theirs) or theirs.is_relative_to(ours)
         if is_nested or (path.exists() and path.samefile(source)):
             raise ValueError(f"The output {path} is also an input. Choose another name.")
@@ -66,15 +69,15 @@ class Job:
     """Columns are finished in order. `done` counts those that are safely on the disk."""
 
     def __init__(self, path: Path, identity: dict[str, Any]) -> None:
-        self.path, self.done = Path(os.path.realpath(path)), 0
+        self.path = Path(os.path.realpath(path))
+        self.done = 0
         self.folder = self.path.with_name(f".{self.path.name[:200]}.partial")
-        self._record, self._data = self.folder / "job.json", self.folder / "data"
-        self.identity, self._is_zarr = (
-            {"version": _VERSION, **identity},
-            path.suffix.lower() == ".zarr",
-        )
+        self._record = self.folder / "job.json"
+        self._data = self.folder / "data"
+        self.identity = {"version": _VERSION, **identity}
+        self._is_zarr = path.suffix.lower() == ".zarr"
         self._saving: Future[None] | None = None
-        self._copy: NDArray[Any] | None = None
+        self._copy: Array | None = None
 
     def _recall(self) -> int:
         if not self._record.exists():
@@ -85,7 +88,8 @@ class Job:
             cause = f"has another {changed[0]}" if changed else None
             done = max(int(record["done"]), 0)
         except (KeyError, TypeError, ValueError):
-            cause, done = "has a damaged record", 0
+            cause = "has a damaged record"
+            done = 0
         if cause:
             raise ValueError(
                 f"The unfinished job for {self.path} {cause}, so it cannot be resumed. To start "
@@ -99,7 +103,7 @@ class Job:
             cause = f"it needs {missing:,} more bytes, and the disk has {free:,}"
             raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {cause}")
 
-    def _save(self, first: int, values: NDArray[Any]) -> None:
+    def _save(self, first: int, values: Array) -> None:
         self._sink.write(first, values)
         self._sink.flush()
         done = first + values.shape[1]
@@ -108,16 +112,18 @@ class Job:
         self.done = done
 
     def _settle(self) -> None:
-        saving, self._saving = self._saving, None
+        saving = self._saving
+        self._saving = None
         if saving:
             saving.result()
 
-    def write(self, first: int, values: NDArray[Any]) -> None:
+    def write(self, first: int, values: Array) -> None:
         """A copy goes to the disk while the next columns are computed."""
         self._settle()
         if self._copy is None:  # the first chunk is the widest
             self._copy = np.empty(values.shape, values.dtype, "C" if self._is_zarr else "F")
-        copy, height = self._copy[:, : values.shape[1]], max(_TILE_BYTES // values[0].nbytes, 16)
+        copy = self._copy[:, : values.shape[1]]
+        height = max(_TILE_BYTES // values[0].nbytes, 16)
         tiles = [slice(top, top + height) for top in range(0, len(values), height)]
 
         def fill(first: int) -> None:

@@ -1,12 +1,14 @@
 """Many small graphs as one."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._types import Array
 from ..filters import NodeVariant, Polynomial
 from ..filters._linear import as_taps
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -40,12 +42,11 @@ def union(graphs: Iterable[GraphLike]) -> Digraph:
     if not stencils:
         raise ValueError("graphs is empty, but a graph needs at least one node.")
     sizes, counts = np.array([(each.n_nodes, each.indices.size) for each in stencils]).T
-    n, index = int(sizes.sum()), index_dtype(int(sizes.sum()), int(counts.sum()))
-    indices: NDArray[Any] = np.concatenate([each.indices for each in stencils], dtype=index)
+    n = int(sizes.sum())
+    index = index_dtype(int(sizes.sum()), int(counts.sum()))
+    indices: Array = np.concatenate([each.indices for each in stencils], dtype=index)
     indices += (np.cumsum(sizes) - sizes).astype(index).repeat(counts)
-    indptr: NDArray[Any] = np.concatenate(
-        [[0], *(each.indptr[1:] for each in stencils)], dtype=index
-    )
+    indptr: Array = np.concatenate([[0], *(each.indptr[1:] for each in stencils)], dtype=index)
     indptr[1:] += (np.cumsum(counts) - counts).astype(index).repeat(sizes)
     weights = np.concatenate([each.values[0] for each in stencils])
     return Digraph._adopt(sp.csr_array((weights, indices, indptr), shape=(n, n)))
@@ -53,7 +54,7 @@ def union(graphs: Iterable[GraphLike]) -> Digraph:
 
 def apply_many(
     graphs: Iterable[GraphLike], taps: ArrayLike, signals: Iterable[ArrayLike]
-) -> list[NDArray[Any]]:
+) -> list[Array]:
     """A polynomial filter on each graph, in one pass over all of them.
 
     Parameters
@@ -71,7 +72,9 @@ def apply_many(
     """
     if not isinstance(signals, Iterable):
         raise TypeError(f"signals must be a sequence of arrays, not {type(signals).__name__}.")
-    digraphs, taps, given = _as_graphs(graphs), as_taps(taps), list(signals)
+    digraphs = _as_graphs(graphs)
+    taps = as_taps(taps)
+    given = list(signals)
     if len(given) != len(digraphs):
         raise ValueError(f"There are {len(digraphs)} graphs, but signals for {len(given)}.")
     if taps.ndim == 0 or taps.shape[:-1] not in ((), (len(digraphs),)):
@@ -87,7 +90,9 @@ def apply_many(
                 f"signals[{k}] has shape {block.shape} and signals[0] has {blocks[0].shape}, but "
                 "every graph must have the same number of signals."
             )
-    sizes, whole = list(map(len, blocks)), union(digraphs)
+    sizes = list(map(len, blocks))
+    whole = union(digraphs)
     H = Polynomial(whole, taps) if taps.ndim == 1 else NodeVariant(whole, taps.T.repeat(sizes, 1))
-    result, ends = H.apply(np.concatenate(blocks)), np.cumsum(sizes).tolist()
+    result = H.apply(np.concatenate(blocks))
+    ends = np.cumsum(sizes).tolist()
     return [result[end - size : end] for size, end in zip(sizes, ends, strict=True)]

@@ -4,22 +4,23 @@ The state of a block is its rows of each panel. At every step it is sent the row
 that its edges come from, and no others.
 """
 
+from __future__ import annotations
+
 from functools import cached_property, partial
 from itertools import pairwise, product
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._kernels import Assign, Emit, Load, Plan, Product, Step, Term
 from .._kernels.runtime.threads import one_thread
+from .._types import Array
 from ..filters import LinearFilter
 from ..graph import Digraph
 from ._dask import Parcel, with_columns
 from ._fingerprint import fingerprint
 
-Array: TypeAlias = NDArray[Any]
 #: Panels by number, and output block k under ``-1 - k``.
 State: TypeAlias = dict[int, Array]
 #: Each operation: where it writes, and the input block to load or (coefficient, source) terms. A
@@ -34,7 +35,8 @@ class Block:
 
     def __init__(self, matrix: Any, bounds: Array, index: int) -> None:
         low, high = bounds[index : index + 2]
-        part, starts = slice(*matrix.indptr[[low, high]]), matrix.indptr[low : high + 1]
+        part = slice(*matrix.indptr[[low, high]])
+        starts = matrix.indptr[low : high + 1]
         sources = matrix.indices[part]
         is_own = (low <= sources) & (sources < high)
         halo, places = np.unique(sources[~is_own], return_inverse=True)
@@ -82,9 +84,14 @@ def _combined(terms: list[tuple[Array, Array]]) -> Array:
 
 
 def _advance(
-    dtype: np.dtype[Any], panels: list[int], state: State | None, operations: Parcel,
-    inputs: list[Array], blocks: list[Parcel], halos: list[list[Array]],
-) -> State:  # fmt: skip
+    dtype: np.dtype[Any],
+    panels: list[int],
+    state: State | None,
+    operations: Parcel,
+    inputs: list[Array],
+    blocks: list[Parcel],
+    halos: list[list[Array]],
+) -> State:
     state = dict(state or {})
     sums = [b.value.times(state[p], h) for b, p, h in zip(blocks, panels, halos, strict=True)]
     for target, terms in operations.value:
@@ -112,7 +119,8 @@ def _localized(step: Step, rows: slice, dtype: np.dtype[Any], conjugate: bool) -
         values = values[rows, None] if values.ndim else values
         return (values.conj() if conjugate else values).astype(dtype)
 
-    products, operations = _products(step), list[tuple[int, Any]]()
+    products = _products(step)
+    operations = list[tuple[int, Any]]()
     for item in step:
         if isinstance(item, Load):
             operations.append((item.panel, item.block))
@@ -136,12 +144,15 @@ def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, cou
     from dask.highlevelgraph import HighLevelGraph
     from dask.tokenize import tokenize
 
-    n, plan = H.graph.n_nodes, H._plan(False, False)
+    n = H.graph.n_nodes
+    plan = H._plan(False, False)
     if not isinstance(plan, Plan):
         raise TypeError("row_blocks needs a filter with a fixed number of steps, not a Rational.")
     bounds = _bounds(plan.stencil.indptr, min(count, n))
-    heights, n_inputs = tuple(np.diff(bounds).tolist()), H.shape[1] // n
-    columns, count = with_columns(x, heights * n_inputs, width), len(heights)
+    heights = tuple(np.diff(bounds).tolist())
+    n_inputs = H.shape[1] // n
+    columns = with_columns(x, heights * n_inputs, width)
+    count = len(heights)
     token = tokenize(fingerprint(H), columns.name)
     tasks: dict[Any, Any] = {}
     blocks: dict[tuple[Any, int], tuple[int, list[Block]]] = {}
@@ -152,7 +163,8 @@ def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, cou
 
     def split(item: Product) -> tuple[int, list[Block]]:
         if (known := (item.stencil, item.matrix)) not in blocks:
-            values, stencil = item.stencil.values[item.matrix], item.stencil
+            values = item.stencil.values[item.matrix]
+            stencil = item.stencil
             arrays = values.conj() if plan.conjugate else values, stencil.indices, stencil.indptr
             matrix = sp.csr_array(arrays, shape=(n, n))
             blocks[known] = len(blocks), [Block(matrix, bounds, i) for i in range(count)]
@@ -182,7 +194,8 @@ def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, cou
             previous = (state, t - 1, i, c) if t else None
             tasks[state, t, i, c] = advance, previous, operations, inputs, held, halos
 
-    name, n_outputs = f"filtered-{token}", H.shape[0] // n
+    name = f"filtered-{token}"
+    n_outputs = H.shape[0] // n
     for k, i, c in np.ndindex(n_outputs, count, columns.numblocks[1]):
         tasks[name, k * count + i, c] = partial(_output, k), (state, len(plan.steps) - 1, i, c)
     graph = HighLevelGraph.from_collections(name, tasks, [columns])

@@ -1,13 +1,15 @@
 """Output files that grow a few columns at a time, under a name that is not yet their own."""
 
+from __future__ import annotations
+
 import io
 import os
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._types import Array
 from ._sources import import_zarr
 
 _CHUNK_BYTES = 1 << 22  # of a Zarr array
@@ -17,7 +19,7 @@ class Sink(Protocol):
     def usable(self, n_columns: int) -> int:
         """How many of the columns said to be finished are really there."""
 
-    def write(self, first: int, values: NDArray[Any]) -> None: ...
+    def write(self, first: int, values: Array) -> None: ...
 
     def flush(self) -> None:
         """Return once all that was written would outlast a loss of power."""
@@ -39,7 +41,8 @@ class NpySink:
         header = io.BytesIO()
         fields = {"descr": dtype.str, "fortran_order": len(shape) > 1, "shape": shape}
         np.lib.format.write_array_header_1_0(header, fields)
-        self._path, self._header = path, header.getvalue()
+        self._path = path
+        self._header = header.getvalue()
         self._column_bytes = shape[0] * dtype.itemsize
         path.touch()
 
@@ -52,7 +55,7 @@ class NpySink:
             file.seek(offset)
             file.write(data)
 
-    def write(self, first: int, values: NDArray[Any]) -> None:
+    def write(self, first: int, values: Array) -> None:
         self._put(len(self._header) + first * self._column_bytes, np.asfortranarray(values).T.data)
 
     def flush(self) -> None:
@@ -69,15 +72,19 @@ class ZarrSink:
     def __init__(
         self, path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], width: int
     ) -> None:
-        self._path, self._flushed = path, dict[Path, int]()
+        self._path = path
+        self._flushed = dict[Path, int]()
         self._is_new = not any(path.glob("*.unfinished"))
         self._rename(".unfinished", "")
         width = max(min(width, *shape[1:], 1 << 16), 1) if len(shape) > 1 else 1
         chunks = (min(max(_CHUNK_BYTES // (width * dtype.itemsize), 1), shape[0]), width)
         self._array = import_zarr().open_array(
-            str(path), mode="w" if self._is_new else "r+", shape=shape, chunks=chunks[: len(shape)],
+            str(path),
+            mode="w" if self._is_new else "r+",
+            shape=shape,
+            chunks=chunks[: len(shape)],
             dtype=dtype,
-        )  # fmt: skip
+        )
         self._rename("", ".unfinished")
 
     def _rename(self, old: str, new: str) -> None:
@@ -88,7 +95,7 @@ class ZarrSink:
     def usable(self, n_columns: int) -> int:
         return 0 if self._is_new else n_columns
 
-    def write(self, first: int, values: NDArray[Any]) -> None:
+    def write(self, first: int, values: Array) -> None:
         height = self._array.chunks[0]
         for top in range(0, len(values), height):  # so that one chunk is encoded at a time
             part = np.ascontiguousarray(values[top : top + height])

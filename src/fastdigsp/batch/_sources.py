@@ -1,5 +1,7 @@
 """Signals that are read a few columns at a time."""
 
+from __future__ import annotations
+
 import os
 import zlib
 from collections.abc import Iterator
@@ -7,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import working_dtype
 from .._kernels import get_num_threads
 from .._kernels.runtime.pool import spread
+from .._types import Array
 from ..filters import LinearFilter
 from ..graph._signals import as_signals, check_signal_shape
 from ..io._signals import map_npy
@@ -35,7 +37,9 @@ class Source:
     """Anything that is sliced as an array is. `window` bounds the bytes that a read borrows."""
 
     def __init__(self, array: Any, window: int, path: Path | None = None) -> None:
-        self.array, self.path, self._window = array, path, window
+        self.array = array
+        self.path = path
+        self._window = window
         self.file: str | Path | None = path  # also that of an array which is a map
         self.shape: tuple[int, ...] = tuple(array.shape)
         self.dtype = working_dtype(np.dtype(array.dtype), str(path or "signals"))
@@ -45,20 +49,22 @@ class Source:
         step = max(self._window // max(bytes_each, 1) // multiple, 1) * multiple
         return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
-    def read(self, columns: slice, out: NDArray[Any]) -> None:
+    def read(self, columns: slice, out: Array) -> None:
         if len(self.shape) == 1:
             out[:, 0] = self.array[:]
             return
         # Each stored chunk is decoded whole, so none should be split between two reads.
         height, width = getattr(self.array, "chunks", None) or (1, 1)
         if not isinstance(height, int):  # a Dask array, which is best computed in one go
-            height, width = self.shape[0], 1
+            height = self.shape[0]
+            width = 1
         for rows in self._spans(self.shape[0], max(out.shape[1], width) * out.itemsize, height):
             out[rows] = self.array[rows, columns]
 
     def _ends(self) -> int:
         """A checksum of the first and last signals."""
-        checksum, column = 0, np.empty((self.shape[0], 1), self.dtype)
+        checksum = 0
+        column = np.empty((self.shape[0], 1), self.dtype)
         for k in sorted({0, self.n_columns - 1}) if self.n_columns else []:
             self.read(slice(k, k + 1), column)
             checksum = zlib.crc32(column.data, checksum)
@@ -81,13 +87,15 @@ class Source:
 class NpySource(Source):
     """The file is mapped a window at a time, since mapped pages count as the process's memory."""
 
-    def read(self, columns: slice, out: NDArray[Any]) -> None:
+    def read(self, columns: slice, out: Array) -> None:
         assert self.path is not None
-        whole, n_rows = self.array, self.shape[0]
+        whole = self.array
+        n_rows = self.shape[0]
         is_by_column = whole.ndim == 2 and not whole.flags.c_contiguous
         length = n_rows if is_by_column else self.n_columns
         start = whole.offset + (columns.start * length * whole.itemsize if is_by_column else 0)
-        path, line = self.path, length * whole.itemsize
+        path = self.path
+        line = length * whole.itemsize
 
         def copy(span: slice) -> None:
             shape = span.stop - span.start, length

@@ -37,7 +37,8 @@ def _describe_weights(graph: Digraph) -> str:
         return "none"
     kind = "complex, of modulus " if weights.dtype.kind == "c" else ""
     values = np.abs(weights) if kind else weights
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     return f"{kind}all {low:g}" if low == high else f"{kind}{low:g} to {high:g}"
 
 
@@ -54,7 +55,8 @@ def info(options: Namespace) -> None:
     print()
     pattern = graph.shift.astype(bool)
     n_loops = np.count_nonzero(pattern.diagonal())
-    n_in, n_out = np.diff(pattern.indptr), np.bincount(pattern.indices, minlength=graph.n_nodes)
+    n_in = np.diff(pattern.indptr)
+    n_out = np.bincount(pattern.indices, minlength=graph.n_nodes)
     show("nodes", f"{graph.n_nodes:,}")
     show("labels", quote(graph.nodes))
     show("edges", f"{graph.n_edges:,}")
@@ -88,7 +90,9 @@ def _can_stream(path: Path) -> bool:
 
 def filter_signals(options: Namespace) -> None:
     _check_output(options)
-    graph, source, signals = _read_graph(options)[0], options.signals, Signals(np.empty(0))
+    graph = _read_graph(options)[0]
+    source = options.signals
+    signals = Signals(np.empty(0))
     if not _can_stream(source):
         names = "header", "delimiter", "decimal", "encoding"
         reading = Reading(source, **{name: getattr(options, f"signals_{name}") for name in names})
@@ -97,11 +101,16 @@ def filter_signals(options: Namespace) -> None:
     H = Polynomial(
         graph.normalized(options.normalize) if options.normalize else graph, options.taps
     )
-    is_table, start = options.output.suffix.lower() in (".csv", ".tsv"), time.perf_counter()
+    is_table = options.output.suffix.lower() in (".csv", ".tsv")
+    start = time.perf_counter()
     result = batch.apply(
-        H, source, None if is_table else options.output, memory_limit=options.memory_limit,
-        scheduler=options.scheduler, restart=options.restart,
-    )  # fmt: skip
+        H,
+        source,
+        None if is_table else options.output,
+        memory_limit=options.memory_limit,
+        scheduler=options.scheduler,
+        restart=options.restart,
+    )
     if is_table:
         try:
             save_signals(options.output, signals._replace(values=result), graph)

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _kernels, graphs
 from .._checks import check_memory
+from .._types import Array
 from ..filters import Polynomial
 
 _NEIGHBOURS = 12
@@ -17,12 +17,12 @@ _NOISE = 0.5
 _TAPS = np.full(10, 0.1)  # the mean of ten rounds of averaging over in-neighbours
 
 
-def _timed(function: Callable[[], NDArray[Any]]) -> tuple[NDArray[Any], float]:
+def _timed(function: Callable[[], Array]) -> tuple[Array, float]:
     start = time.perf_counter()
     return function(), time.perf_counter() - start
 
 
-def _horner(shift: Any, x: NDArray[Any]) -> NDArray[Any]:
+def _horner(shift: Any, x: Array) -> Array:
     y = _TAPS[-1] * x
     for tap in _TAPS[-2::-1]:
         y = shift @ y
@@ -31,7 +31,8 @@ def _horner(shift: Any, x: NDArray[Any]) -> NDArray[Any]:
 
 
 def demo(options: Namespace) -> None:
-    n, n_signals = options.nodes, options.signals
+    n = options.nodes
+    n_signals = options.signals
     if n <= _NEIGHBOURS:
         raise ValueError(f"--nodes must be more than {_NEIGHBOURS}, not {n}.")
     check_memory(64 * n * n_signals, f"A demo with {n:,} nodes and {n_signals:,} signals")
@@ -47,8 +48,10 @@ def demo(options: Namespace) -> None:
     H = Polynomial(graph, _TAPS)
     denoised, first = _timed(lambda: H @ noisy)
     later = min(_timed(lambda: H @ noisy)[1] for _ in range(3))
-    expected, scipy = min((_timed(lambda: _horner(graph.shift, noisy)) for _ in range(2)),
-                          key=lambda result: result[1])  # fmt: skip
+    expected, scipy = min(
+        (_timed(lambda: _horner(graph.shift, noisy)) for _ in range(2)),
+        key=lambda result: result[1],
+    )
 
     before, after = (np.linalg.norm(x - clean) / np.linalg.norm(clean) for x in (noisy, denoised))
     print(f"\nError      {before:.1%} before, {after:.1%} after")

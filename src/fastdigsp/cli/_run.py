@@ -13,7 +13,8 @@ from ..interop import accelerate_pygsp
 
 def _main_module(program: str, is_module: bool) -> tuple[ModuleType, Any]:
     """The module that ``python`` would make, and its code. runpy's lasts only as long as a call."""
-    main, script = ModuleType("__main__"), Path(program).absolute()
+    main = ModuleType("__main__")
+    script = Path(program).absolute()
     sys.path[0] = str(Path.cwd() if is_module else script.resolve().parent)
     if not is_module:
         main.__file__ = str(script)
@@ -25,7 +26,9 @@ def _main_module(program: str, is_module: bool) -> tuple[ModuleType, Any]:
         spec = find_spec(f"{program}.__main__")
     if spec is None:
         raise ImportError(f"There is no module {program} to run.")
-    main.__spec__, main.__file__, main.__package__ = spec, spec.origin, spec.parent
+    main.__spec__ = spec
+    main.__file__ = spec.origin
+    main.__package__ = spec.parent
     return main, spec.loader.get_code(spec.name)
 
 

@@ -34,7 +34,8 @@ def _gershgorin_interval(graph: Digraph) -> tuple[float, float]:
         )
     centres = shift.diagonal().real
     radii = degrees(abs(shift), "in") - abs(centres)
-    low, high = float((centres - radii).min()), float((centres + radii).max())
+    low = float((centres - radii).min())
+    high = float((centres + radii).max())
     return (low, high) if low < high else (low, low + max(1.0, abs(low)))
 
 

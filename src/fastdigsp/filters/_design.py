@@ -1,5 +1,7 @@
 """Filters with a wanted frequency response, or nearest to a given operator."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +20,9 @@ from .._checks import (
     check_memory,
     shape_of,
 )
-from .._solvers.linear.arnoldi import Arnoldi, Array
+from .._results import BaseResult
+from .._solvers.linear.arnoldi import Arnoldi
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import double_dtype
 from ..graph._signals import node_order
@@ -30,8 +34,8 @@ from ._polynomial import NodeVariant, Polynomial, shift_powers
 _DENSE = 2000  # up to this many nodes, the default is exact
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(BaseResult):
     """What `design` and `match` return.
 
     Attributes
@@ -45,20 +49,26 @@ class Design:
     """
 
     filter: LinearFilter
-    taps: NDArray[Any] | None
+    taps: Array | None
     error: float
 
 
 def _polynomial(
-    graph: Digraph, product: Callable[[Array], Array], start: Array, target: Array, n_taps: int,
+    graph: Digraph,
+    product: Callable[[Array], Array],
+    start: Array,
+    target: Array,
+    n_taps: int,
     real: bool,
-) -> Design:  # fmt: skip
+) -> Design:
     """The p of this length for which ``p(product) start`` is nearest to `target`."""
     krylov = Arnoldi(product, start.reshape(1, -1), real)
     while krylov.size + 1 < n_taps and krylov.ranks[0] > krylov.size:
         krylov.step()
-    rank, wanted = krylov.ranks[0], np.ascontiguousarray(target, dtype=start.dtype).ravel()
-    basis, wanted = krylov.basis[0, :rank], wanted.view(float) if real else wanted
+    rank = krylov.ranks[0]
+    wanted = np.ascontiguousarray(target, dtype=start.dtype).ravel()
+    basis = krylov.basis[0, :rank]
+    wanted = wanted.view(float) if real else wanted
     parts = basis.conj() @ wanted
     error = np.linalg.norm(wanted - parts @ basis) / (np.linalg.norm(wanted) or 1)
     H = OrthogonalPolynomial(
@@ -71,10 +81,8 @@ def _disc_points(disc: Any, n_taps: int) -> Array:
     """Rings that each stand for the same area."""
     if shape_of(disc, "disc") != (2,):
         raise ValueError(f"disc must be (centre, radius), not {disc!r}.")
-    centre, radius = (
-        complex(as_finite(disc[0], "The centre")),
-        as_real(disc[1], "The radius", 1e-300),
-    )
+    centre = complex(as_finite(disc[0], "The centre"))
+    radius = as_real(disc[1], "The radius", 1e-300)
     count = max(4 * n_taps, 128)
     turns = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
     return centre + radius * np.outer(np.sqrt(np.arange(1, 25) / 24), turns).ravel()
@@ -115,7 +123,8 @@ def design(
     >>> fd.filters.design(fd.graphs.cycle(4), lambda z: z.real > 0.5, 4).taps.round(9)
     array([0.25, 0.25, 0.25, 0.25])
     """
-    graph, n_taps = as_digraph(graph), as_count(n_taps, "n_taps")
+    graph = as_digraph(graph)
+    n_taps = as_count(n_taps, "n_taps")
     real = graph.dtype.kind != "c" if real is None else real
     check_flag(real, "real")
     if points is not None and disc is not None:
@@ -154,9 +163,12 @@ def _least_squares(regressors: Array, targets: Array) -> Array:
 
 def _edge_variant(graph: Digraph, powers: Array, target: Array) -> EdgeVariant:
     """Nodes with equally many in-neighbours are solved for together."""
-    shift, n_lags, width = graph.shift, len(powers) - 1, target.shape[1]
+    shift = graph.shift
+    n_lags = len(powers) - 1
+    width = target.shape[1]
     own = np.empty(graph.n_nodes, dtype=target.dtype)
-    taps, degrees = np.empty((n_lags, graph.n_edges), dtype=target.dtype), np.diff(shift.indptr)
+    taps = np.empty((n_lags, graph.n_edges), dtype=target.dtype)
+    degrees = np.diff(shift.indptr)
     for degree in np.unique(degrees):
         group = np.flatnonzero(degrees == degree)
         for nodes in np.array_split(group, 1 + (group.size * int(degree) * n_lags * width >> 22)):
@@ -202,12 +214,15 @@ def match(
     """
     from ._maps import as_operator
 
-    graph, n_taps, rng = as_digraph(graph), as_count(n_taps, "n_taps"), as_generator(seed)
+    graph = as_digraph(graph)
+    n_taps = as_count(n_taps, "n_taps")
+    rng = as_generator(seed)
     check_choice(kind, "kind", ("polynomial", "node", "edge"))
     if hasattr(operator, "iloc"):
         rows, columns = (node_order(operator, graph, "operator", axis) for axis in (0, 1))
         operator = operator.iloc[rows, columns]
-    n, operator = graph.n_nodes, as_operator(operator, "operator")
+    n = graph.n_nodes
+    operator = as_operator(operator, "operator")
     if operator.shape != (n, n):
         raise ValueError(f"operator must have shape ({n}, {n}), not {operator.shape}.")
     busiest = int(np.diff(graph.shift.indptr).max())
@@ -218,16 +233,18 @@ def match(
         raise ValueError(f"n_probes must be at least the {n_unknowns} taps of a node, not {count}.")
     dtype = double_dtype(graph.dtype, np.dtype(operator.dtype))
     check_memory(
-        4.0 * (n_taps + 2) * n * count * dtype.itemsize, f"Matching on {count:,} signals",
+        4.0 * (n_taps + 2) * n * count * dtype.itemsize,
+        f"Matching on {count:,} signals",
         "Lower n_probes or n_taps.",
-    )  # fmt: skip
+    )
 
     def draw() -> tuple[Array, Array]:
         x = (np.eye(n) if count == n else rng.standard_normal((n, count))).astype(dtype)
         return x, as_finite(operator @ x, "The output of operator").astype(dtype, copy=False)
 
     x, target = draw()
-    taps, H = None, Polynomial(graph, [0, 1])
+    taps = None
+    H = Polynomial(graph, [0, 1])
     if kind == "polynomial":
         found = _polynomial(
             graph,
@@ -237,7 +254,8 @@ def match(
             n_taps,
             False,
         )
-        result, taps = found.filter, found.taps
+        result = found.filter
+        taps = found.taps
     else:
         with np.errstate(over="ignore", invalid="ignore"):
             powers = shift_powers(graph, x, n_taps)

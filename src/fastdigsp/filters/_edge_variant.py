@@ -1,15 +1,18 @@
 """Filters with a tap for each edge."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_finite, as_numbers, frozen
 from .._kernels import Assign, Emit, Load, Product, Stencil, Step, Term
+from .._types import Array
 from ..graph import Digraph
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._matrices import as_square_csr, canonical, entry_rows, with_values
@@ -45,11 +48,13 @@ def _find_edges(matrix: Any, graph: Digraph, name: str, *, diagonal: bool) -> An
         return slice(None)
     if not matrix.nnz:
         return slice(0)
-    targets, sources = entry_rows(matrix), matrix.indices
+    targets = entry_rows(matrix)
+    sources = matrix.indices
     found = np.ravel(with_values(shift, np.arange(1, shift.nnz + 1))[targets, sources]) - 1
     stray = (found < 0) & ((targets != sources) | (not diagonal))
     if stray.any():
-        j, i = targets[stray.argmax()], sources[stray.argmax()]
+        j = targets[stray.argmax()]
+        i = sources[stray.argmax()]
         hint = " It may be transposed." if shift[i, j] else ""
         raise ValueError(
             f"{name}[{j}, {i}] is not zero, but there is no edge from position {i} to {j}. Taps "
@@ -58,7 +63,7 @@ def _find_edges(matrix: Any, graph: Digraph, name: str, *, diagonal: bool) -> An
     return found
 
 
-def _as_edge_values(taps: Any, graph: Digraph, name: str) -> NDArray[Any]:
+def _as_edge_values(taps: Any, graph: Digraph, name: str) -> Array:
     """One tap for each edge, from such a vector or from a matrix."""
     if not sp.issparse(taps) and as_numbers(taps, name).ndim < 2:
         taps = as_finite(taps, name)
@@ -117,12 +122,12 @@ class EdgeVariant(LinearFilter):
         super().__init__(graph, np.result_type(graph.dtype, self._self_taps, self._edge_taps))
 
     @property
-    def self_taps(self) -> NDArray[Any]:
+    def self_taps(self) -> Array:
         """The taps ``h_0``, of shape (N,); read-only."""
         return self._self_taps.view()
 
     @property
-    def edge_taps(self) -> NDArray[Any]:
+    def edge_taps(self) -> Array:
         """The taps of shape (n_taps - 1, n_edges), in the order of ``graph.edges()``; read-only."""
         return self._edge_taps.view()
 
@@ -147,7 +152,8 @@ class EdgeVariant(LinearFilter):
             stencil, matrix = self._matrices[lag]
             return Term(1, Product(stencil.transposed if transposed else stencil, panel, matrix))
 
-        n_lags, own = len(self._edge_taps), Term(self._self_taps, 2)
+        n_lags = len(self._edge_taps)
+        own = Term(self._self_taps, 2)
         steps: list[Step] = [[Load(2)]]
         if not n_lags:
             return [[Load(2), Emit(0, [own])]]

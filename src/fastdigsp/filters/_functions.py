@@ -1,12 +1,14 @@
 """Any function of the shift, applied to signals."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import (
     as_finite,
@@ -18,7 +20,9 @@ from .._checks import (
     check_function,
 )
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.arnoldi import function_times, through_eigenvalues
+from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype, like, per_signal
@@ -28,8 +32,8 @@ from ._krylov import in_panels, on_rows
 from ._polynomial import Polynomial
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(BaseResult):
     """What `apply_function` and `heat` return.
 
     Attributes
@@ -43,7 +47,7 @@ class Evaluation:
         The largest `error`.
     """
 
-    y: NDArray[Any]
+    y: Array
     error: Any
     converged: bool
     n_iter: int
@@ -52,7 +56,7 @@ class Evaluation:
 
 def apply_function(
     graph: GraphLike,
-    function: Callable[[NDArray[Any]], ArrayLike],
+    function: Callable[[Array], ArrayLike],
     x: ArrayLike,
     *,
     on_matrices: bool = False,
@@ -82,21 +86,23 @@ def apply_function(
     >>> fd.filters.apply_function(fd.graphs.path(4), np.exp, [6, 0, 0, 0]).y.round(6)
     array([6., 6., 3., 1.])
     """
-    graph, (tol, max_iter) = as_digraph(graph), as_limits(tol, max_iter)
+    graph = as_digraph(graph)
+    tol, max_iter = as_limits(tol, max_iter)
     check_flag(on_matrices, "on_matrices")
     check_function(function, "function")
     values = as_finite(as_signals(x, graph), "x")
 
-    def checked(argument: NDArray[Any]) -> NDArray[Any]:
+    def checked(argument: Array) -> Array:
         result = as_numbers(function(argument.copy()), "The result of function")
         if result.shape != argument.shape:
             raise ValueError(f"function took shape {argument.shape} and returned {result.shape}.")
         return result
 
-    def first_column(matrix: NDArray[Any]) -> tuple[NDArray[Any], float]:
+    def first_column(matrix: Array) -> tuple[Array, float]:
         return (checked(matrix)[:, 0], 0) if on_matrices else through_eigenvalues(checked, matrix)
 
-    product, columns = on_rows(Polynomial(graph, [0, 1])), as_columns(values, values.dtype)
+    product = on_rows(Polynomial(graph, [0, 1]))
+    columns = as_columns(values, values.dtype)
     with Progress("apply_function", progress) as bar:
         most = min(max_iter, graph.n_nodes)
         solve = partial(function_times, product, first_column, tol=tol, max_iter=most, progress=bar)
@@ -107,7 +113,8 @@ def apply_function(
     if not np.isfinite(y).all():
         raise ValueError("function is not finite on the spectrum of the shift, or overflows there.")
     errors = np.concatenate([[], *(fit.errors for fit in fits)])
-    n_iter, worst = max((fit.n_iter for fit in fits), default=0), float(errors.max(initial=0))
+    n_iter = max((fit.n_iter for fit in fits), default=0)
+    worst = float(errors.max(initial=0))
     if worst > tol:
         advice = "" if on_matrices else " On a defective shift, use on_matrices=True."
         warn(
@@ -141,8 +148,14 @@ def heat(
     from scipy.linalg import expm
 
     check_choice(laplacian, "laplacian", LAPLACIANS)
-    time, L = as_real(time, "time", 0), as_digraph(graph).laplacian(laplacian)  # type: ignore[arg-type]
+    time = as_real(time, "time", 0)
+    L = as_digraph(graph).laplacian(laplacian)  # type: ignore[arg-type]
     return apply_function(
-        L, lambda matrix: expm(-time * matrix), x, on_matrices=True, tol=tol,
-        max_iter=max_iter, progress=progress,
-    )  # fmt: skip
+        L,
+        lambda matrix: expm(-time * matrix),
+        x,
+        on_matrices=True,
+        tol=tol,
+        max_iter=max_iter,
+        progress=progress,
+    )

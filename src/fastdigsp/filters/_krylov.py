@@ -1,24 +1,26 @@
 """Feeds signals to the Krylov methods, which take a few at a time, as rows of unit size."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._solvers.linear.arnoldi import Outcome
+from .._types import Array
 from ..graph._samples import double_dtype
 from ._linear import LinearFilter
 
 WIDTH = 8
 
 
-def on_rows(H: LinearFilter) -> Callable[[NDArray[Any]], NDArray[Any]]:
+def on_rows(H: LinearFilter) -> Callable[[Array], Array]:
     return lambda rows: H.apply(rows.T, np.empty(rows.shape, rows.dtype).T).T
 
 
 def in_panels(
-    solve: Callable[[NDArray[Any]], Outcome], x: NDArray[Any], dtype: np.dtype[Any]
+    solve: Callable[[Array], Outcome], x: Array, dtype: np.dtype[Any]
 ) -> Iterator[tuple[slice, Outcome]]:
     """`solve` is homogeneous. Its results come back as columns; NaN for a signal not finite."""
     from .._solvers.linear.linear_map import serial_blas

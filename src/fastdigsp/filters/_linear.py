@@ -6,16 +6,17 @@ from operator import attrgetter
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_finite, frozen
 from .._kernels import Plan, Step
+from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import as_signals, check_output
 from ._operator import NodeOperator
 
 
-def as_taps(taps: ArrayLike, name: str = "taps") -> NDArray[Any]:
+def as_taps(taps: ArrayLike, name: str = "taps") -> Array:
     """A finite, non-empty, read-only copy."""
     array = as_finite(taps, name)
     if array.size == 0:
@@ -31,15 +32,16 @@ def result_dtype(signal: np.dtype[Any], operator: np.dtype[Any]) -> np.dtype[Any
 class Runner(Protocol):
     """A `Plan`, or a solver that is run as one is."""
 
-    def run(self, x: NDArray[Any], out: NDArray[Any]) -> None: ...
+    def run(self, x: Array, out: Array) -> None: ...
 
     def work_bytes(self, row_bytes: int) -> int: ...
 
 
-def run(plan: Runner, signals: NDArray[Any], out: NDArray[Any]) -> None:
+def run(plan: Runner, signals: Array, out: Array) -> None:
     signals = signals.astype(out.dtype, copy=False)
     if signals.ndim == 1:
-        signals, out = signals[:, None], out[:, None]
+        signals = signals[:, None]
+        out = out[:, None]
     plan.run(signals, out)
 
 
@@ -73,7 +75,7 @@ class LinearFilter(NodeOperator):
         """The memory that filtering borrows, for signals whose rows are this long."""
         return self._plan(False, False).work_bytes(row_bytes)
 
-    def apply(self, x: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
+    def apply(self, x: ArrayLike, out: Array | None = None) -> Array:
         """Filter signals; the same as ``H @ x``.
 
         Parameters
@@ -85,7 +87,8 @@ class LinearFilter(NodeOperator):
         """
         graph = self._graph
         signals = as_signals(x, graph, n_blocks=self.shape[1] // graph.n_nodes)
-        shape, dtype = (self.shape[0], *signals.shape[1:]), result_dtype(signals.dtype, self.dtype)
+        shape = (self.shape[0], *signals.shape[1:])
+        dtype = result_dtype(signals.dtype, self.dtype)
         if out is None:
             out = np.empty(shape, dtype=dtype)
         else:
@@ -106,6 +109,10 @@ class LinearFilter(NodeOperator):
         """The constructor's arguments. A pickle holds just these, and so none of the caches."""
         return (self._graph, self.dtype), {}
 
+    def _summary(self) -> list[str]:
+        names = "taps", "edge_taps", "numerator", "denominator"
+        return [f"{name} {getattr(self, name).shape}" for name in names if hasattr(self, name)]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return object.__new__, (type(self),), self._arguments()
 
@@ -119,7 +126,9 @@ class _Flipped(LinearFilter):
     def __init__(self, original: LinearFilter, transposed: bool, conjugate: bool) -> None:
         blocks = [size // original.graph.n_nodes for size in original.shape]
         super().__init__(original.graph, original.dtype, *(blocks[::-1] if transposed else blocks))
-        self._original, self._transposed, self._conjugate = original, transposed, conjugate
+        self._original = original
+        self._transposed = transposed
+        self._conjugate = conjugate
 
     def _plan(self, transposed: bool, conjugate: bool) -> Runner:
         return self._original._plan(transposed ^ self._transposed, conjugate ^ self._conjugate)
@@ -130,6 +139,14 @@ class _Flipped(LinearFilter):
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         return (self._original, self._transposed, self._conjugate), {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @property
+    def _attributes(self) -> str:
+        """Those of the original that give this filter."""
         flips = (["T"] if self._transposed != self._conjugate else []) + ["H"] * self._conjugate
-        return attrgetter(".".join(flips)), (self._original,)
+        return ".".join(flips)
+
+    def __repr__(self) -> str:
+        return f"{self._original!r}.{self._attributes}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return attrgetter(self._attributes), (self._original,)

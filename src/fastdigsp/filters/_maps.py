@@ -1,5 +1,7 @@
 """Filters and other operators as the solvers take them: in double precision, with no checks."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,7 +14,8 @@ from .._checks import as_finite
 from .._kernels import Plan
 from .._kernels.regression.columns import impulse_responses
 from .._solvers.linear.column_store import ColumnStore
-from .._solvers.linear.linear_map import Array, LinearMap
+from .._solvers.linear.linear_map import LinearMap
+from .._types import Array
 from ..graph import Digraph
 from . import _recurrences
 from ._linear import LinearFilter, Runner
@@ -36,15 +39,19 @@ def _from_plans(
 
 def power_sum_map(graph: Digraph, n_powers: int, dtype: np.dtype[Any]) -> LinearMap:
     """From stacked blocks z to the sum of ``S^l z[l]``."""
-    stencil, back, n = graph._stencil, graph._stencil.transposed, graph.n_nodes
+    stencil = graph._stencil
+    back = graph._stencil.transposed
+    n = graph.n_nodes
     forward = Plan(stencil, _recurrences.power_sum(stencil, n_powers))
     adjoint = Plan(back, _recurrences.powers(back, n_powers), conjugate=True)
     return _from_plans(forward, adjoint, n, n_powers * n, dtype)
 
 
 def _polynomial_store(H: Polynomial, dtype: np.dtype[Any]) -> ColumnStore:
-    graph, bank = H.graph, np.array(H.taps, dtype=dtype, ndmin=2)
-    back, n = graph._stencil.transposed, graph.n_nodes
+    graph = H.graph
+    bank = np.array(H.taps, dtype=dtype, ndmin=2)
+    back = graph._stencil.transposed
+    n = graph.n_nodes
 
     def source(nodes: Array, limit: int) -> Any:
         blocks = []

@@ -3,15 +3,17 @@
 Near a hub that can be most of the graph, so the whole pattern is never held.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._kernels.runtime.pool import spread
+from .._types import Array
 from ..graph import Digraph
 
 _WORK_PER_BLOCK = 1 << 18  # members, each counted once for every four signals
@@ -22,9 +24,10 @@ def links(graph: Digraph) -> Any:
     return sp.csr_array((np.ones(shift.nnz, dtype=bool), shift.indices, shift.indptr), shift.shape)
 
 
-def reach(matrix: Any, rows: slice, hops: int, factors: NDArray[Any] | None = None) -> Any:
+def reach(matrix: Any, rows: slice, hops: int, factors: Array | None = None) -> Any:
     """These rows of ``sum of factors[l] matrix^l``; or with no factors, of its pattern."""
-    count, n = rows.stop - rows.start, matrix.shape[0]
+    count = rows.stop - rows.start
+    n = matrix.shape[0]
     places = np.arange(rows.start, rows.stop, dtype=matrix.indices.dtype)
     starts = np.arange(count + 1, dtype=places.dtype)
     own = sp.csr_array((np.ones(count, matrix.dtype), places, starts), shape=(count, n))
@@ -36,7 +39,8 @@ def reach(matrix: Any, rows: slice, hops: int, factors: NDArray[Any] | None = No
         return result
     result = own + matrix[rows] if hops else own
     for _ in range(hops - 1):
-        result, size = result @ matrix + own, result.nnz
+        size = result.nnz
+        result = result @ matrix + own
         if result.nnz == size:
             break
     return result

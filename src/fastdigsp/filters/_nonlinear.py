@@ -1,17 +1,17 @@
 """Filters that take a statistic of each node and of those within some hops into it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_nonnegative, check_function
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._signals import as_signals
 from ._neighbourhoods import for_each_block, links, reach
-
-Array = NDArray[Any]
 
 
 def _read(graph: GraphLike, x: ArrayLike, hops: int) -> tuple[Digraph, Array, Array, Array]:
@@ -21,7 +21,8 @@ def _read(graph: GraphLike, x: ArrayLike, hops: int) -> tuple[Digraph, Array, Ar
     as_count(hops, "hops", minimum=0)
     if signals.dtype.kind == "c":
         raise TypeError("x must be real: complex numbers have no order.")
-    result, width = np.empty(signals.shape, signals.dtype), signals.size // len(signals)
+    result = np.empty(signals.shape, signals.dtype)
+    width = signals.size // len(signals)
     columns = np.ascontiguousarray(signals).reshape(len(signals), width)
     return graph, columns, result, result.reshape(columns.shape)
 
@@ -32,7 +33,7 @@ def _halfway(lower: Array, upper: Array) -> None:
         np.copyto(lower, (lower + upper) / 2, where=lower != upper)
 
 
-def median(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
+def median(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> Array:
     """At each node, the median over itself and the nodes within `hops` edges into it.
 
     Weights are ignored, and each node counts once. An even count gives the mean of the middle two,
@@ -55,7 +56,8 @@ def median(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
     pattern = links(graph)
 
     def work(rows: slice) -> None:
-        near, upper = reach(pattern, rows, hops), np.empty_like(out[rows])
+        near = reach(pattern, rows, hops)
+        upper = np.empty_like(out[rows])
         middles(near.indptr, near.indices, columns, out[rows], upper)
         _halfway(out[rows], upper)
 
@@ -66,7 +68,7 @@ def median(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
 
 def weighted_median(
     graph: GraphLike, x: ArrayLike, *, hops: int = 1, hop_weights: ArrayLike = 1.0
-) -> NDArray[Any]:
+) -> Array:
     """At node j, the m that minimises the sum of ``W[j, i] |x[i] - m|``, or the middle of all such.
 
     ``W = sum of hop_weights[l] S^l``, for l from 0 to `hops`; so by default a node weighs 1 and an
@@ -83,11 +85,13 @@ def weighted_median(
 
     graph, columns, result, out = _read(graph, x, hops)
     graph._check_nonnegative("A weighted median")
-    factors, shift = as_nonnegative(hop_weights, "hop_weights", hops + 1, "hop from 0"), graph.shift
+    factors = as_nonnegative(hop_weights, "hop_weights", hops + 1, "hop from 0")
+    shift = graph.shift
     shift = shift.astype(float, copy=False)
 
     def work(rows: slice) -> None:
-        near, upper = reach(shift, rows, hops, factors), np.empty_like(out[rows])
+        near = reach(shift, rows, hops, factors)
+        upper = np.empty_like(out[rows])
         if not np.isfinite(near.data.sum()):
             raise OverflowError("The weights of the walks overflow; use graph.normalized().")
         if (is_empty := np.diff(near.indptr) == 0).any():
@@ -101,7 +105,7 @@ def weighted_median(
     return result
 
 
-def maximum(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
+def maximum(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> Array:
     """At each node, the largest value over itself and the nodes within `hops` edges into it.
 
     The arguments are as for `median`.
@@ -114,7 +118,8 @@ def maximum(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
     from .._kernels.edges.neighbourhoods import maxima
 
     graph, columns, result, out = _read(graph, x, hops)
-    shift, out[:] = graph.shift, columns
+    shift = graph.shift
+    out[:] = columns
 
     def work(rows: slice) -> None:
         maxima(shift.indptr[rows.start : rows.stop + 1], shift.indices, columns, out[rows])
@@ -129,8 +134,8 @@ def maximum(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> NDArray[Any]:
 
 
 def reduce(
-    graph: GraphLike, x: ArrayLike, reducer: Callable[[NDArray[Any]], float], *, hops: int = 1
-) -> NDArray[Any]:
+    graph: GraphLike, x: ArrayLike, reducer: Callable[[Array], float], *, hops: int = 1
+) -> Array:
     """At each node, your own statistic of itself and the nodes within `hops` edges into it.
 
     `reducer` is compiled by Numba, once for each function, with any variables that it uses frozen.
@@ -148,7 +153,8 @@ def reduce(
 
     graph, columns, result, out = _read(graph, x, hops)
     check_function(reducer, "reducer")
-    pattern, compiled = links(graph), reducing(reducer)
+    pattern = links(graph)
+    compiled = reducing(reducer)
 
     def work(rows: slice) -> None:
         near = reach(pattern, rows, hops)

@@ -7,15 +7,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import as_signals
 
 
-def _times_adjoint(operator: LinearOperator, x: NDArray[Any]) -> Any:
+def _times_adjoint(operator: LinearOperator, x: Array) -> Any:
     return operator.rmatvec(x) if x.ndim == 1 else operator.rmatmat(x)
 
 
@@ -31,8 +32,20 @@ class NodeOperator(LinearOperator):
         """The graph that it was built on."""
         return self._graph
 
-    def apply(self, x: ArrayLike) -> NDArray[Any]:
+    def apply(self, x: ArrayLike) -> Array:
         raise NotImplementedError
+
+    def _summary(self) -> list[str]:
+        """What `repr` shows after the shape and the dtype."""
+        return []
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{type(self).__name__.lstrip('_')} {self.shape}",
+            str(self.dtype),
+            *self._summary(),
+        ]
+        return f"<{', '.join(parts)}>"
 
     def _checked(self, x: Any, axis: int) -> Any:
         n_blocks = self.shape[axis] // self._graph.n_nodes
@@ -80,16 +93,16 @@ class NodeOperator(LinearOperator):
     def rmatmat(self, X: Any) -> Any:
         return super().rmatmat(self._checked(X, 0))
 
-    def _matvec(self, x: Any) -> NDArray[Any]:
+    def _matvec(self, x: Any) -> Array:
         return self.apply(x)
 
-    def _matmat(self, x: Any) -> NDArray[Any]:
+    def _matmat(self, x: Any) -> Array:
         return self.apply(x.toarray() if issparse(x) else x)
 
-    def _rmatvec(self, x: Any) -> NDArray[Any]:
+    def _rmatvec(self, x: Any) -> Array:
         return self._adjoint()._matvec(x)
 
-    def _rmatmat(self, x: Any) -> NDArray[Any]:
+    def _rmatmat(self, x: Any) -> Array:
         return self._adjoint()._matmat(x)
 
 
@@ -97,13 +110,18 @@ class Wrapped(NodeOperator):
     """From its product and that of its adjoint, each on checked signals of one or two axes."""
 
     def __init__(
-        self, graph: Digraph, dtype: np.dtype[Any], shape: tuple[int, int],
-        forward: Callable[[Any], Any], backward: Callable[[Any], Any],
-    ) -> None:  # fmt: skip
+        self,
+        graph: Digraph,
+        dtype: np.dtype[Any],
+        shape: tuple[int, int],
+        forward: Callable[[Any], Any],
+        backward: Callable[[Any], Any],
+    ) -> None:
         super().__init__(graph, dtype, shape)
-        self._forward, self._backward = forward, backward
+        self._forward = forward
+        self._backward = backward
 
-    def apply(self, x: ArrayLike) -> NDArray[Any]:
+    def apply(self, x: ArrayLike) -> Array:
         return self._forward(self._checked(x, 1))
 
     def _adjoint(self) -> Wrapped:

@@ -1,11 +1,13 @@
 """A polynomial filter in the basis that Arnoldi's process made for it."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._kernels import Assign, Emit, Load, Product, Step, Term
+from .._types import Array
 from ..graph import Digraph
 from ._linear import LinearFilter
 
@@ -15,11 +17,12 @@ _ROUNDING = 1e-15  # beside the rest of its column, an entry this small is taken
 class OrthogonalPolynomial(LinearFilter):
     """``sum of weights[k] p_k(S)``, where p_0 = 1 and ``S p_k = sum of recurrence[j, k] p_j``."""
 
-    def __init__(self, graph: Digraph, weights: NDArray[Any], recurrence: NDArray[Any]) -> None:
+    def __init__(self, graph: Digraph, weights: Array, recurrence: Array) -> None:
         super().__init__(graph, np.result_type(graph.dtype, weights, recurrence))
-        self._weights, self._recurrence = weights.copy(), recurrence.copy()
+        self._weights = weights.copy()
+        self._recurrence = recurrence.copy()
 
-    def monomial_taps(self) -> NDArray[Any]:
+    def monomial_taps(self) -> Array:
         rows = np.eye(self._weights.size, dtype=self._recurrence.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             for k, column in enumerate(self._recurrence.T):
@@ -31,7 +34,8 @@ class OrthogonalPolynomial(LinearFilter):
     def _steps(self, transposed: bool) -> list[Step]:
         """The p_k go round a ring of panels as long as the recurrence, and the total follows it."""
         stencil = self.graph._stencil.transposed if transposed else self.graph._stencil
-        sizes, weights = np.abs(self._recurrence), self._weights.tolist()
+        sizes = np.abs(self._recurrence)
+        weights = self._weights.tolist()
         is_used = np.triu(sizes > _ROUNDING * sizes.max(axis=0, initial=0))
         ring = 2 + int(np.diff(np.nonzero(is_used), axis=0).max(initial=0))
         steps: list[Step] = []

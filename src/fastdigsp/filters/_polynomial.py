@@ -1,20 +1,23 @@
 """Filters that are sums of powers of the shift."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, check_memory, frozen
 from .._kernels import Plan, Step
+from .._types import Array
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._signals import as_signals, node_order
 from . import _recurrences
 from ._linear import LinearFilter, as_taps, result_dtype, run
 
 
-def shift_powers(graph: GraphLike, x: ArrayLike, n_powers: int) -> NDArray[Any]:
+def shift_powers(graph: GraphLike, x: ArrayLike, n_powers: int) -> Array:
     """Stack ``x, S x, ..., S^(n_powers - 1) x``.
 
     Parameters
@@ -63,7 +66,7 @@ class BasisFilter(LinearFilter):
         super().__init__(graph, np.result_type(graph.dtype, self._taps.dtype), n_filters)
 
     @property
-    def taps(self) -> NDArray[Any]:
+    def taps(self) -> Array:
         """The taps, lowest degree first; read-only."""
         return self._taps.view()
 
@@ -138,7 +141,7 @@ class NodeVariant(LinearFilter):
         super().__init__(graph, np.result_type(graph.dtype, self._taps.dtype))
 
     @property
-    def taps(self) -> NDArray[Any]:
+    def taps(self) -> Array:
         """The taps, of shape (n_taps, N); read-only."""
         return self._taps.view()
 

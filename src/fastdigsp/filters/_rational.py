@@ -1,13 +1,16 @@
 """Filters that are ratios of polynomials, and PageRank."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_finite, as_limits, as_real, check_flag
 from .._solvers.linear.arnoldi import Outcome, gmres
+from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, like
@@ -51,16 +54,18 @@ class _Solver(NamedTuple):
     def work_bytes(self, row_bytes: int) -> int:
         return 45 * min(4 * row_bytes, 16 * WIDTH) * self.numerator.shape[0]
 
-    def _solve(self, rows: NDArray[Any]) -> Outcome:
-        errors, n_iter = np.zeros(len(rows)), 0
+    def _solve(self, rows: Array) -> Outcome:
+        errors = np.zeros(len(rows))
+        n_iter = 0
         for system, finish in self.stages:
             rows = rows.astype(np.result_type(rows, system.dtype), copy=False)
             fit = gmres(on_rows(system), rows, self.tol, self.max_iter)
-            rows, errors = on_rows(finish)(fit.x), np.maximum(errors, fit.errors)
+            rows = on_rows(finish)(fit.x)
+            errors = np.maximum(errors, fit.errors)
             n_iter += fit.n_iter
         return Outcome(on_rows(self.numerator)(rows), errors, n_iter)
 
-    def run(self, x: NDArray[Any], out: NDArray[Any]) -> None:
+    def run(self, x: Array, out: Array) -> None:
         worst = 0.0
         for columns, fit in in_panels(self._solve, x, x.dtype):
             with np.errstate(over="ignore"):
@@ -107,12 +112,11 @@ class Rational(LinearFilter):
         tol: float = 1e-10,
         max_iter: int = 2000,
     ) -> None:
-        graph, self._limits = as_digraph(graph), as_limits(tol, max_iter)
+        graph = as_digraph(graph)
+        self._limits = as_limits(tol, max_iter)
         check_flag(allow_unstable, "allow_unstable")
-        self._numerator, self._denominator = (
-            as_taps(numerator, "numerator"),
-            as_taps(denominator, "denominator"),
-        )
+        self._numerator = as_taps(numerator, "numerator")
+        self._denominator = as_taps(denominator, "denominator")
         if self._numerator.ndim != 1 or self._denominator.ndim != 1 or not self._denominator.any():
             raise ValueError(
                 "numerator and denominator must be sequences, the second not all zero."
@@ -133,11 +137,11 @@ class Rational(LinearFilter):
         self._last = Polynomial(graph, self._numerator / taps[-1])
 
     @property
-    def numerator(self) -> NDArray[Any]:
+    def numerator(self) -> Array:
         return self._numerator.view()
 
     @property
-    def denominator(self) -> NDArray[Any]:
+    def denominator(self) -> Array:
         return self._denominator.view()
 
     @property
@@ -156,7 +160,7 @@ class Rational(LinearFilter):
 
 def pagerank(
     graph: GraphLike, personalization: ArrayLike | None = None, *, damping: float = 0.85
-) -> NDArray[Any]:
+) -> Array:
     """Where a walker along the edges spends its time, if at each step it may jump instead.
 
     It jumps with chance ``1 - damping``, and always from a sink. This is the filter
@@ -174,7 +178,8 @@ def pagerank(
     >>> fd.filters.pagerank(fd.graphs.cycle(3), [1, 0, 0], damping=0.5) * 7
     array([4., 2., 1.])
     """
-    graph, damping = as_digraph(graph), as_real(damping, "damping", 0, 1 - 1e-9)
+    graph = as_digraph(graph)
+    damping = as_real(damping, "damping", 0, 1 - 1e-9)
     graph._check_nonnegative("PageRank")
     given = np.ones(graph.n_nodes, graph.dtype) if personalization is None else personalization
     values = as_finite(

@@ -4,12 +4,13 @@ A basis is given by its recurrence ``p_0 = x``, ``p_(l+1) = (a S + b) p_l + c p_
 ``taps[f][l]`` weighs ``p_l`` in filter f, and is one number or one for each node.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from __future__ import annotations
 
-from numpy.typing import NDArray
+from collections.abc import Callable
+from typing import TypeAlias
 
 from .._kernels import Assign, Emit, Load, Product, Stencil, Step, Term
+from .._types import Array
 
 #: Gives (a, b, c) for each l.
 Basis: TypeAlias = Callable[[int], tuple[float, float, float]]
@@ -21,7 +22,8 @@ def monomials(degree: int) -> tuple[float, float, float]:
 
 def chebyshev(low: float, high: float) -> Basis:
     """The polynomials that stay within [-1, 1] on this interval."""
-    a, b = 2 / (high - low), -(high + low) / (high - low)
+    a = 2 / (high - low)
+    b = -(high + low) / (high - low)
     return lambda degree: (2 * a, 2 * b, -1.0) if degree else (a, b, 0.0)
 
 
@@ -49,7 +51,7 @@ def power_sum(stencil: Stencil, n_powers: int) -> list[Step]:
     return steps if n_powers > 1 else [[Load(0), Emit(0, [Term(1, 0)])]]
 
 
-def analysis(stencil: Stencil, taps: NDArray[Any], basis: Basis = monomials) -> list[Step]:
+def analysis(stencil: Stencil, taps: Array, basis: Basis = monomials) -> list[Step]:
     """Output block f is the sum over l of ``taps[f][l] * p_l``: one input, many filters.
 
     The p_l go round a ring of panels, which is added to the running totals each time it is full.
@@ -76,7 +78,7 @@ def analysis(stencil: Stencil, taps: NDArray[Any], basis: Basis = monomials) -> 
     return steps
 
 
-def synthesis(stencil: Stencil, taps: NDArray[Any], basis: Basis = monomials) -> list[Step]:
+def synthesis(stencil: Stencil, taps: Array, basis: Basis = monomials) -> list[Step]:
     """The output is the sum over f and l of ``p_l(S) (taps[f][l] * x_f)``: many inputs, one output.
 
     This is Clenshaw's recurrence, and on monomials Horner's rule.
@@ -98,7 +100,8 @@ def synthesis(stencil: Stencil, taps: NDArray[Any], basis: Basis = monomials) ->
         partial[n_taps - 1] = 1, (n_taps - 1) % 2
         steps[0].append(Assign((n_taps - 1) % 2, inputs(n_taps - 1)))
     for degree in range(n_taps - 2, -1, -1):
-        (a, b, _), (scale, panel) = basis(degree), partial[degree + 1]
+        a, b, _ = basis(degree)
+        scale, panel = partial[degree + 1]
         terms = _shifted(stencil, panel, a * scale, b * scale) + inputs(degree)
         if degree + 2 < n_taps and (c := basis(degree + 1)[2]):
             scale, panel = partial[degree + 2]
@@ -108,7 +111,7 @@ def synthesis(stencil: Stencil, taps: NDArray[Any], basis: Basis = monomials) ->
     return steps
 
 
-def bank(graph_stencil: Stencil, taps: NDArray[Any], basis: Basis, transposed: bool) -> list[Step]:
+def bank(graph_stencil: Stencil, taps: Array, basis: Basis, transposed: bool) -> list[Step]:
     """One filter or a bank, with taps of shape (L,) or (n_filters, L), or its transpose."""
     taps = taps.reshape(-1, taps.shape[-1])
     if transposed:

@@ -1,14 +1,17 @@
 """Filters that are polynomials of the shifted signals."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import combinations_with_replacement
 from math import comb
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_finite, as_real
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_observations, double_dtype
@@ -20,7 +23,7 @@ _MOST_TERMS = 5000
 _BLOCK = 1 << 14  # values of each power that are multiplied while they are in cache
 
 
-def _product(powers: NDArray[Any], term: tuple[int, ...]) -> NDArray[Any]:
+def _product(powers: Array, term: tuple[int, ...]) -> Array:
     return powers[list(term)].prod(axis=0)
 
 
@@ -49,7 +52,8 @@ class Volterra:
         coefficients = as_finite(list(terms.values()), "The coefficients of terms")
         if coefficients.ndim != 1 or not terms:
             raise ValueError("terms must have at least one term, and one number for each.")
-        self._graph, self._dtype = as_digraph(graph), coefficients.dtype
+        self._graph = as_digraph(graph)
+        self._dtype = coefficients.dtype
         self._terms: dict[tuple[int, ...], complex] = {}
         for key, value in zip(terms, coefficients.tolist(), strict=True):
             term = tuple(sorted(as_count(power, "A power in terms", minimum=0) for power in key))
@@ -64,14 +68,12 @@ class Volterra:
         """A copy, with the powers of each term in ascending order."""
         return dict(self._terms)
 
-    def apply(self, x: ArrayLike) -> NDArray[Any]:
+    def apply(self, x: ArrayLike) -> Array:
         """Filter an (N,) or (N, n_signals) array, in its precision."""
         n_powers = 1 + max(max(term, default=0) for term in self._terms)
         powers = shift_powers(self._graph, x, n_powers)
-        flat, result = (
-            powers.reshape(n_powers, -1),
-            np.zeros(powers.shape[1:], result_dtype(powers.dtype, self._dtype)),
-        )
+        flat = powers.reshape(n_powers, -1)
+        result = np.zeros(powers.shape[1:], result_dtype(powers.dtype, self._dtype))
         for first in range(0, result.size, _BLOCK):
             part = slice(first, first + _BLOCK)
             for term, coefficient in self._terms.items():
@@ -106,8 +108,10 @@ class Volterra:
         alpha : float
         nodes : sequence of M positions, or a mask, optional
         """
-        graph, alpha = as_digraph(graph), as_real(alpha, "alpha", 0)
-        n_taps, degree = as_count(n_taps, "n_taps"), as_count(degree, "degree")
+        graph = as_digraph(graph)
+        alpha = as_real(alpha, "alpha", 0)
+        n_taps = as_count(n_taps, "n_taps")
+        degree = as_count(degree, "degree")
         if min(n_taps, degree) > 20 or comb(n_taps + degree, degree) > _MOST_TERMS:
             raise ValueError(f"That makes over {_MOST_TERMS:,} terms. Lower n_taps or degree.")
         inputs = as_finite(as_signals(x, graph), "x")

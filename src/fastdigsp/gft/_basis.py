@@ -1,5 +1,7 @@
 """What every transform returns."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -8,19 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_numbers, check_memory, frozen
+from .._results import BaseResult
 from .._solvers.eigen.canonical import runs
+from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import as_signals
 
 
-def _in_precision_of(signals: NDArray[Any], result: NDArray[Any]) -> NDArray[Any]:
+def _in_precision_of(signals: Array, result: Array) -> Array:
     is_complex = result.dtype.kind == "c"
     dtype = np.result_type(signals, np.complex64) if is_complex else signals.real.dtype
     return result.astype(dtype, copy=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Basis:
+class Basis(BaseResult):
     """K frequency components on N nodes, low frequency first. The transforms of `fd.gft` make one.
 
     It is held in double precision, and returns results in the precision of their input.
@@ -61,10 +65,10 @@ class Basis:
 
     kind: str
     graph: Digraph
-    vectors: NDArray[Any]
+    vectors: Array
     frequencies: NDArray[np.float64]
     groups: NDArray[np.intp]
-    eigenvalues: NDArray[Any] | None = None
+    eigenvalues: Array | None = None
     couplings: NDArray[np.float64] | None = None
     condition_number: float = 1.0
     residual: float | None = None
@@ -72,7 +76,7 @@ class Basis:
     n_iter: int = 0
     objective: float | None = None
     # The (K, N) matrix of `forward`, unless that is the adjoint of the vectors.
-    _dual: NDArray[Any] | None = field(default=None)
+    _dual: Array | None = field(default=None)
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -85,7 +89,10 @@ class Basis:
 
     def __repr__(self) -> str:
         n_nodes, size = self.vectors.shape
-        return f"<Basis {self.kind!r} of {size:,} vectors on {n_nodes:,} nodes>"
+        text = f"Basis {self.kind!r} of {size:,} vectors on {n_nodes:,} nodes"
+        search = f", converged={self.converged}, n_iter={self.n_iter}"
+        is_iterative = self.n_iter or not self.converged
+        return f"<{text}{search if is_iterative else ''}>"
 
     @property
     def dispersion(self) -> float:
@@ -104,12 +111,12 @@ class Basis:
             raise AttributeError(f"Only a 'jordan' basis has chains, and this is {self.kind!r}.")
         return np.split(np.arange(self.couplings.size), np.flatnonzero(self.couplings == 0)[1:])
 
-    def _analyze(self, signals: NDArray[Any]) -> NDArray[Any]:
+    def _analyze(self, signals: Array) -> Array:
         if self._dual is not None:
             return self._dual @ signals
         return (self.vectors.T @ signals.conj()).conj()
 
-    def forward(self, x: ArrayLike) -> NDArray[Any]:
+    def forward(self, x: ArrayLike) -> Array:
         """The coefficients of signals: ``(N,)`` to ``(K,)``, or ``(N, m)`` to ``(K, m)``.
 
         A partial basis gives the first K coefficients of the full transform, except within a
@@ -118,9 +125,10 @@ class Basis:
         signals = as_signals(x, self.graph)
         return _in_precision_of(signals, self._analyze(signals))
 
-    def inverse(self, c: ArrayLike) -> NDArray[Any]:
+    def inverse(self, c: ArrayLike) -> Array:
         """The signals with these coefficients: ``vectors @ c``."""
-        coefficients, size = as_numbers(c, "c"), self.frequencies.size
+        coefficients = as_numbers(c, "c")
+        size = self.frequencies.size
         if coefficients.ndim not in (1, 2) or len(coefficients) != size:
             is_transposed = coefficients.ndim == 2 and coefficients.shape[1] == size
             raise ValueError(
@@ -131,7 +139,7 @@ class Basis:
 
     def filter(
         self, x: ArrayLike, response: ArrayLike | Callable[[NDArray[np.float64]], ArrayLike]
-    ) -> NDArray[Any]:
+    ) -> Array:
         """Scale each frequency component of signals by a gain.
 
         Parameters
@@ -145,7 +153,8 @@ class Basis:
             It is real if `x` and the filter are, as when conjugate components have equal real
             gains.
         """
-        signals, size = as_signals(x, self.graph), self.frequencies.size
+        signals = as_signals(x, self.graph)
+        size = self.frequencies.size
         gains = as_finite(
             response(self.frequencies) if callable(response) else response, "response"
         )
@@ -160,20 +169,21 @@ class Basis:
             result = result.real.copy()
         return _in_precision_of(signals, result)
 
-    def _is_real(self, gains: NDArray[Any]) -> bool:
+    def _is_real(self, gains: Array) -> bool:
         """Whether the filter is a real matrix. A probe decides, so the dtype never depends on x."""
         probe = np.random.default_rng(0).standard_normal(self.graph.n_nodes)
         coefficients = gains * self._analyze(probe)
         error = 1e-13 * max(self.condition_number, 100) * np.abs(coefficients).sum()
         return bool(np.linalg.norm((self.vectors @ coefficients).imag) <= error)
 
-    def components(self, x: ArrayLike) -> NDArray[Any]:
+    def components(self, x: ArrayLike) -> Array:
         """The part of the signals in each group, as an array of shape ``(n_groups, *x.shape)``.
 
         These do not depend on the choice of vectors within a group, and in a full basis they add up
         to `x`.
         """
-        signals, spans = as_signals(x, self.graph), runs(self.groups)
+        signals = as_signals(x, self.graph)
+        spans = runs(self.groups)
         check_memory(
             32 * len(spans) * signals.size,
             f"{len(spans):,} components of signals of shape {signals.shape}",
@@ -183,9 +193,10 @@ class Basis:
         parts = np.stack([self.vectors[:, span] @ coefficients[span] for span in spans])
         return _in_precision_of(signals, parts)
 
-    def projector(self, group: int) -> NDArray[Any]:
+    def projector(self, group: int) -> Array:
         """The N × N matrix that gives one of the `components`."""
-        spans, n = runs(self.groups), self.graph.n_nodes
+        spans = runs(self.groups)
+        n = self.graph.n_nodes
         if as_count(group, "group", minimum=0) >= len(spans):
             raise ValueError(f"group must be less than {len(spans)}, not {group}.")
         check_memory(self.vectors.itemsize * n * n, f"A {n:,} × {n:,} projector", "Use components.")

@@ -1,5 +1,7 @@
 """Choosing a transform by its name."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +14,16 @@ from ._spectral import eigen, jordan, projectors, random_walk
 from ._spread import spread
 
 _ALL: list[Callable[..., Basis]] = [
-    laplacian, eigen, jordan, projectors, random_walk, chung, magnetic, min_cut, spread,
-]  # fmt: skip
+    laplacian,
+    eigen,
+    jordan,
+    projectors,
+    random_walk,
+    chung,
+    magnetic,
+    min_cut,
+    spread,
+]
 TRANSFORMS = {function.__name__: function for function in _ALL}
 
 

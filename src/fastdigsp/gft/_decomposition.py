@@ -1,13 +1,14 @@
 """The invariant subspaces of any matrix, in order of their eigenvalues' distance from 1."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, svds
 
 from .._progress import Progress
@@ -15,9 +16,9 @@ from .._solvers.eigen.accelerators import Operator
 from .._solvers.eigen.block_diagonal import Subspace, invariant_subspaces
 from .._solvers.eigen.canonical import canonical_basis, tie_numbers
 from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
+from .._types import Array
 from ._preparation import DENSE_AT_LAST, SOLVER_NOISE
 
-Array: TypeAlias = NDArray[Any]
 #: Maps eigenvalues to frequencies.
 Frequency: TypeAlias = Callable[[Array], Array]
 
@@ -81,7 +82,8 @@ def _dual(groups: list[Group], left_vectors: list[list[Array]]) -> Array | None:
             return None
         rows = np.linalg.qr(np.hstack(parts))[0].T
         blocks.append((rows @ group.vectors).conj().T @ rows)
-    vectors, rows = stack(groups), np.vstack(blocks)
+    vectors = stack(groups)
+    rows = np.vstack(blocks)
     correction = inverse(rows @ vectors)
     if correction is None:
         return None
@@ -94,9 +96,12 @@ class Decomposer:
     def __init__(
         self, operator: Operator, frequency: Frequency, rounding: float, limit: float
     ) -> None:
-        self.operator, self.frequency, self.limit = operator, frequency, limit
+        self.operator = operator
+        self.frequency = frequency
+        self.limit = limit
         self.norm = operator.norm or 1.0
-        self.noise, self.closeness = SOLVER_NOISE * self.norm, 4 * rounding
+        self.noise = SOLVER_NOISE * self.norm
+        self.closeness = 4 * rounding
         #: What counts as zero in the matrix of one group.
         self.tolerance = 1e-9 * self.norm
 
@@ -162,7 +167,8 @@ class Decomposer:
 
     def dense(self, k: int) -> Decomposition:
         groups = self._groups(None, self.noise)
-        chosen, dual = self._first(groups, k), inverse(stack(groups))
+        chosen = self._first(groups, k)
+        dual = inverse(stack(groups))
         size = sum(group.vectors.shape[1] for group in chosen)
         if dual is not None and size < len(dual):
             dual = dual[:size].copy()
@@ -183,12 +189,14 @@ class Decomposer:
     def _by_iteration(
         self, k: int, known: tuple[Array, Array], progress: Progress
     ) -> Decomposition:
-        operator, n_known = self.operator, known[0].shape[1]
+        operator = self.operator
+        n_known = known[0].shape[1]
         right = nearest_subspace(operator, max(k - n_known, 1), known[0], progress)
         noise = self.noise if operator.is_hermitian else max(self.noise, 1e-11 * self.norm)
         groups = self._groups(right.vectors, noise)
         chosen = self._first(groups, k)
-        vectors, defect = stack(chosen), self._first_defect(groups)
+        vectors = stack(chosen)
+        defect = self._first_defect(groups)
         if operator.is_hermitian:
             return Decomposition(chosen, vectors.conj().T, defect, right.converged, right.n_steps)
 
@@ -196,7 +204,8 @@ class Decomposer:
         transposed = operator.transposed()
         left = nearest_subspace(transposed, max(vectors.shape[1] - n_known, 1), known[1], progress)
         small = left.vectors.conj().T @ (transposed @ left.vectors)
-        values, matches = np.array([group.eigenvalue for group in groups]), defaultdict(list)
+        values = np.array([group.eigenvalue for group in groups])
+        matches = defaultdict(list)
         for subspace in invariant_subspaces(small, noise, self.limit, self.closeness):
             distances = np.abs(values - subspace.mean)
             if distances.min() <= 1e-6 * self.norm:

@@ -1,5 +1,7 @@
 """Orthonormal bases of eigenvectors of Hermitian Laplacians."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -34,10 +36,12 @@ def _lowest(
     progress: bool | None,
 ) -> Basis:
     """The first eigenvectors of a positive semi-definite matrix."""
-    (k, is_sparse), n = size, graph.n_nodes
+    k, is_sparse = size
+    n = graph.n_nodes
     matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
     bound = 2.0 if kind == "chung" else float(abs(matrix).sum(axis=1).max()) or 1.0
-    converged, n_iter = True, 0
+    converged = True
+    n_iter = 0
     with Progress(kind, progress) as bar:
         if is_sparse:
             flipped = Operator(sp.csr_array(sp.identity(n) - 2 / bound * matrix))
@@ -59,14 +63,22 @@ def _lowest(
         if group.start < k:
             vectors[:, group] = vectors[:, group] @ rotation(vectors[:, group])
             values[group] = values[group].mean()
-    values, vectors = values[:k], vectors[:, :k]
+    values = values[:k]
+    vectors = vectors[:, :k]
     residual = float(np.linalg.norm(matrix @ vectors - vectors * values, axis=0).max() / bound)
     if not converged:
         warn_unconverged(residual, stacklevel=3)
     return Basis(
-        kind=kind, graph=graph, vectors=vectors, frequencies=scale * values, groups=groups[:k],
-        eigenvalues=scale * values, residual=residual, converged=converged, n_iter=n_iter,
-    )  # fmt: skip
+        kind=kind,
+        graph=graph,
+        vectors=vectors,
+        frequencies=scale * values,
+        groups=groups[:k],
+        eigenvalues=scale * values,
+        residual=residual,
+        converged=converged,
+        n_iter=n_iter,
+    )
 
 
 def _check_symmetric(graph: Digraph, shift: Any) -> None:

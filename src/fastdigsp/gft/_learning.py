@@ -1,21 +1,20 @@
 """What the transforms that optimise a basis have in common."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._solvers.eigen.canonical import tie_numbers
 from .._solvers.manifold.rotations import Search, without
+from .._types import Array
 from .._warnings import ConvergenceWarning
 from ..graph import Digraph
 from ..graph._matrices import canonical, entry_rows, with_values
 from ._basis import Basis
 from ._laplacians import laplacian
 from ._preparation import unit_shift
-
-Array: TypeAlias = NDArray[Any]
 
 
 def unit_graph(graph: Digraph) -> tuple[Digraph, float]:

@@ -1,16 +1,17 @@
 """The orthonormal basis of least total cut variation."""
 
+from __future__ import annotations
+
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import as_count, as_real
 from .._kernels.edges.variation import Penalty, edge_sums
 from .._progress import Progress
 from .._solvers.manifold.least_cut import lower_cut, move_freely, move_within_span
 from .._solvers.manifold.rotations import Search, in_single, orthonormal_beside, without
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ._basis import Basis
 from ._learning import coarsened, constant, laplacian_start, learned_basis, unit_graph
@@ -19,7 +20,7 @@ from ._preparation import check_dense
 _CLEAR_GAP = 1.5
 
 
-def _count_cluster_vectors(energies: NDArray[Any]) -> int:
+def _count_cluster_vectors(energies: Array) -> int:
     """The number of eigenvalues before the last clear gap among the low ones, or the widest."""
     low = energies[: (energies.size + 1) // 3 + 1] + 1e-9 * energies.max()
     ratios = low[1:] / low[:-1]
@@ -31,7 +32,8 @@ def _count_cluster_vectors(energies: NDArray[Any]) -> int:
 def _search(
     graph: Digraph, n_clusters: int | None, tol: float, max_iter: int, progress: Progress
 ) -> Search:
-    columns, stencil = laplacian_start(graph), graph._stencil
+    columns = laplacian_start(graph)
+    stencil = graph._stencil
     energies = edge_sums(stencil, Penalty.SQUARE, columns)
     lower = partial(lower_cut, stencil, curvature=float(energies.max()), progress=progress)
     count = _count_cluster_vectors(energies) if n_clusters is None else n_clusters - 1
@@ -95,7 +97,8 @@ def min_cut(
     graph._check_nonnegative("Cut variation")
     if n_clusters is not None and as_count(n_clusters, "n_clusters") > graph.n_nodes:
         raise ValueError(f"n_clusters must be at most the {graph.n_nodes} nodes, not {n_clusters}.")
-    tol, max_iter = as_real(tol, "tol", 1e-6, 1), as_count(max_iter, "max_iter", minimum=0)
+    tol = as_real(tol, "tol", 1e-6, 1)
+    max_iter = as_count(max_iter, "max_iter", minimum=0)
     with Progress("min_cut", progress, max_time) as bar:
         unit, scale = unit_graph(graph)
         if unit.n_edges:

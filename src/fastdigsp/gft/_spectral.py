@@ -1,11 +1,12 @@
 """Bases from the eigenvectors and invariant subspaces of a shift, which need not be orthogonal."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.linalg import LinAlgWarning
 
 from .._checks import as_real
@@ -13,6 +14,7 @@ from .._progress import Progress
 from .._solvers.eigen.accelerators import Operator
 from .._solvers.eigen.jordan_chains import jordan_chains
 from .._solvers.eigen.stationary import stationary_distribution
+from .._types import Array
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._matrices import with_values
@@ -37,7 +39,8 @@ _ALTERNATIVES = (
 
 def _shift_decomposer(graph: Digraph, limit: float) -> tuple[Decomposer, float]:
     """For the shift as TV₁ scales it; and that scale."""
-    shift, scale = _shifts.in_double(graph.shift), graph._spectral_scale() or 1.0
+    shift = _shifts.in_double(graph.shift)
+    scale = graph._spectral_scale() or 1.0
     operator = Operator(with_values(shift, shift.data / scale))
     return Decomposer(
         operator, lambda values: np.abs(1 - values), weight_noise(graph), limit
@@ -216,10 +219,13 @@ def jordan(graph: GraphLike) -> Basis:
     graph = as_digraph(graph)
     check_dense(graph, _N_COPIES)
     decomposer, scale = _shift_decomposer(graph, _HOPELESS)
-    found, operator = decomposer.dense(graph.n_nodes), decomposer.operator
-    groups, links = [], []
+    found = decomposer.dense(graph.n_nodes)
+    operator = decomposer.operator
+    groups = []
+    links = []
     for group in found.groups:
-        vectors, couplings = group.vectors, np.zeros(group.vectors.shape[1])
+        vectors = group.vectors
+        couplings = np.zeros(group.vectors.shape[1])
         if not group.is_eigenspace:
             value = group.eigenvalue if vectors.dtype.kind == "c" else group.eigenvalue.real
             nilpotent = vectors.conj().T @ (operator @ vectors - value * vectors)
@@ -232,7 +238,8 @@ def jordan(graph: GraphLike) -> Basis:
     found = found._replace(groups=groups, dual=inverse(stack(groups)))
     basis = _basis("jordan", graph, found, scale, couplings=scale * np.concatenate(links))
 
-    condition, residual = basis.condition_number, basis.residual or 0
+    condition = basis.condition_number
+    residual = basis.residual or 0
     report = (
         f"The Jordan chains have condition number {condition:.2g} and relative residual "
         f"{residual:.2g}. projectors gives the same subspaces stably."
@@ -279,14 +286,15 @@ def random_walk(
     k, is_sparse = choose_size(graph, k, _N_COPIES)
     teleport = None if teleport is None else as_real(teleport, "teleport", 0, 0.999)
     graph._check_nonnegative("A random walk")
-    n, shift = graph.n_nodes, unit_shift(graph)[0]
+    n = graph.n_nodes
+    shift = unit_shift(graph)[0]
     jump = _shifts.choose_teleport(shift, teleport)
     walk = sp.csr_array(_shifts.divide_by_degree(shift, "in", graph.nodes))
     # P / (1 - t) has one eigenvalue outside the unit disc, and the others do not depend on t.
     chances = np.where(np.diff(walk.indptr) > 0, jump, 1) / (1 - jump)
     operator = Operator(walk, (chances, np.full(n, 1 / n)) if chances.any() else None)
 
-    def frequency(values: NDArray[Any]) -> NDArray[Any]:
+    def frequency(values: Array) -> Array:
         is_first = values.real > (1 + 1 / (1 - jump)) / 2
         return np.where(is_first, 0, jump + (1 - jump) * np.abs(1 - values))
 
@@ -296,7 +304,8 @@ def random_walk(
             right = left = np.empty((n, 0))
             if jump:
                 visits = stationary_distribution(walk.T.tocsr(), jump)
-                right, left = np.full((n, 1), n**-0.5), visits[:, None] / np.linalg.norm(visits)
+                right = np.full((n, 1), n**-0.5)
+                left = visits[:, None] / np.linalg.norm(visits)
             found = decomposer.sparse(k, (right, left), bar)
         else:
             found = decomposer.dense(k)

@@ -1,9 +1,8 @@
 """The orthonormal basis whose directed variations are spread most evenly."""
 
-from typing import Any, TypeAlias
+from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import as_count, as_generator, as_real, check_flag
 from .._kernels.edges.variation import Penalty, both_signs, edge_sums
@@ -12,12 +11,11 @@ from .._solvers.manifold.descent import descend
 from .._solvers.manifold.dispersion import spread_columns
 from .._solvers.manifold.rotations import Search, orthonormal_beside, without
 from .._solvers.manifold.spacing import greedy_choice, improving_swaps
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ._basis import Basis
 from ._learning import coarsened, constant, laplacian_start, learned_basis, unit_graph
 from ._preparation import check_dense
-
-Array: TypeAlias = NDArray[Any]
 
 _DV = Penalty.POSITIVE_SQUARE
 _N_STARTS = 16  # of each kind
@@ -51,12 +49,14 @@ def _peaks(graph: Digraph) -> Array:
 
 def _highest(graph: Digraph, eigenvectors: Array, rng: np.random.Generator) -> Array:
     """The unit vector of greatest DV. The problem is not convex, so there are many starts."""
-    n, rough = graph.n_nodes, eigenvectors[:, -_N_STARTS:]
+    n = graph.n_nodes
+    rough = eigenvectors[:, -_N_STARTS:]
     x = np.hstack((rough, -rough, _peaks(graph), rng.standard_normal((n, 4 * _N_STARTS))))
     for _ in range(40):  # DV is convex, so its normalised gradient is always a step up
         values, gradient = _with_gradient(graph, x)
         is_alive = values > 1e-6 * values.max()
-        x, values = gradient[:, is_alive], values[is_alive]
+        x = gradient[:, is_alive]
+        values = values[is_alive]
         x /= np.linalg.norm(x, axis=0)
     # Many starts meet, so the finalists are the best with values that differ.
     distinct = np.unique(np.round(values / values.max(), 3), return_index=True)[1]
@@ -65,7 +65,8 @@ def _highest(graph: Digraph, eigenvectors: Array, rng: np.random.Generator) -> A
 
 def _with_runners_up(graph: Digraph, columns: Array, top: Array) -> Array:
     """The same span, in which the last few columns each have the most DV that those after leave."""
-    taken, x = top[:, None], _peaks(graph)
+    taken = top[:, None]
+    x = _peaks(graph)
     for _ in range(min(_N_STARTS, columns.shape[1] // 8)):
         for _ in range(4):
             x = _with_gradient(graph, x)[1]
@@ -75,7 +76,8 @@ def _with_runners_up(graph: Digraph, columns: Array, top: Array) -> Array:
         if not x.size:
             break
         best = edge_sums(graph._stencil, _DV, x, threaded=False).argmax()
-        taken, columns = np.column_stack((taken, x[:, best])), without(columns, x[:, best])
+        taken = np.column_stack((taken, x[:, best]))
+        columns = without(columns, x[:, best])
         x = np.delete(x, best, axis=1)
     return np.column_stack((columns, taken[:, 1:]))
 
@@ -104,14 +106,16 @@ def _search(
 ) -> Search:
     coarse = coarsened(graph)
     columns = laplacian_start(coarse)
-    top, n_iter = _highest(coarse, columns, rng), 0
+    top = _highest(coarse, columns, rng)
+    n_iter = 0
     while True:
         highest = float(edge_sums(coarse._stencil, _DV, top[:, None])[0])
         scaled = Digraph._adopt(coarse.shift / highest)
         columns = _with_runners_up(scaled, without(columns, top), top)
         columns = _with_best_signs(scaled, columns, 1)
         found = spread_columns(scaled._stencil, columns, tol, max_iter - n_iter, progress)
-        columns, n_iter = np.column_stack((found.columns, top)), n_iter + found.n_iter
+        columns = np.column_stack((found.columns, top))
+        n_iter = n_iter + found.n_iter
         reached = edge_sums(scaled._stencil, _DV, columns)
         if reached.max() <= 1 + 1e-4:
             break
@@ -169,7 +173,8 @@ def spread(
     check_dense(graph, 10)
     graph._check_nonnegative("Directed variation")
     tol = min(max(graph.n_nodes / 20_000, 1e-3), 0.1) if tol is None else as_real(tol, "tol", 0, 1)
-    max_iter, rng = as_count(max_iter, "max_iter", minimum=0), as_generator(seed)
+    max_iter = as_count(max_iter, "max_iter", minimum=0)
+    rng = as_generator(seed)
     with Progress("spread", progress, max_time) as bar:
         unit, scale = unit_graph(graph)
         if not unit.n_edges:

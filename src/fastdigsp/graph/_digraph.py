@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_real, check_choice, frozen
 from .._kernels import Stencil
+from .._types import Array
 from . import _foreign, _shifts
 from ._edges import shift_from_edges
 from ._labels import as_labels, as_nodes, find, match_rows, quote
@@ -36,7 +37,7 @@ class Digraph:
     """
 
     _stencil: Stencil
-    _labels: NDArray[Any] | None
+    _labels: Array | None
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError(
@@ -45,7 +46,7 @@ class Digraph:
         )
 
     @classmethod
-    def _adopt(cls, shift: Any, labels: NDArray[Any] | None = None) -> Digraph:
+    def _adopt(cls, shift: Any, labels: Array | None = None) -> Digraph:
         """Wrap a canonical CSR shift and distinct labels, to which nobody else can write."""
         graph = cls.__new__(cls)
         graph._stencil = Stencil(frozen(shift.indptr), frozen(shift.indices), [frozen(shift.data)])
@@ -183,7 +184,7 @@ class Digraph:
         return self._stencil.values[0].dtype
 
     @property
-    def nodes(self) -> NDArray[Any]:
+    def nodes(self) -> Array:
         """The label of each row of a signal; 0 to N - 1 if none were given."""
         return frozen(np.arange(self.n_nodes)) if self._labels is None else self._labels.view()
 
@@ -211,7 +212,7 @@ class Digraph:
         """The read-only transpose of the shift: ``[i, j]`` is the weight of i → j."""
         return _view(self._stencil.transposed)
 
-    def edges(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    def edges(self) -> tuple[Array, Array, Array]:
         """The source positions, target positions and weights, sorted by target and then source.
 
         This is the order of ``shift.data``, and of all arrays with one value for each edge.
@@ -219,7 +220,7 @@ class Digraph:
         shift = self.shift
         return shift.indices.copy(), entry_rows(shift), shift.data.copy()
 
-    def degrees(self, direction: Literal["in", "out"]) -> NDArray[Any]:
+    def degrees(self, direction: Literal["in", "out"]) -> Array:
         """The total weight of the edges into or out of each node."""
         check_choice(direction, "direction", ("in", "out"))
         return _shifts.degrees(self.shift, direction).astype(self.dtype, copy=False)
@@ -233,7 +234,8 @@ class Digraph:
         """A ``networkx.DiGraph`` with the same labels, node order and ``weight`` attributes."""
         import networkx
 
-        nodes, (sources, targets, weights) = self.nodes, self.edges()
+        nodes = self.nodes
+        sources, targets, weights = self.edges()
         g = networkx.DiGraph()
         g.add_nodes_from(nodes.tolist())
         g.add_weighted_edges_from(
@@ -282,7 +284,8 @@ class Digraph:
 
     def _spectral_scale(self) -> float:
         """The spectral radius or, where that is zero, a bound on the norm."""
-        shift, scale = self.shift, self.spectral_radius()
+        shift = self.shift
+        scale = self.spectral_radius()
         if scale == 0:
             norms = [_shifts.degrees(abs(shift), direction).max() for direction in ("in", "out")]
             scale = np.sqrt(norms).prod()

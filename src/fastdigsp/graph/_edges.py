@@ -1,16 +1,18 @@
 """Builds a shift from a list of edges."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import as_count, as_finite
+from .._types import Array
 from . import _labels
 from ._matrices import canonical, check_size, from_triplets
 
 
-def _locate(labels: NDArray[Any], nodes: NDArray[Any], name: str) -> NDArray[Any]:
+def _locate(labels: Array, nodes: Array, name: str) -> Array:
     positions = _labels.find(labels, nodes)
     if (positions < 0).any():
         unknown = list(dict.fromkeys(labels[positions < 0].tolist()))
@@ -20,7 +22,7 @@ def _locate(labels: NDArray[Any], nodes: NDArray[Any], name: str) -> NDArray[Any
 
 def shift_from_edges(
     sources: Any, targets: Any, weights: Any, nodes: Any, n_nodes: int | None
-) -> tuple[Any, NDArray[Any] | None]:
+) -> tuple[Any, Array | None]:
     """The canonical shift and the labels, from the arguments of `Digraph.from_edges`."""
     if nodes is not None and n_nodes is not None:
         raise ValueError("Give nodes (the ids are labels) or n_nodes (positions), not both.")
@@ -42,7 +44,8 @@ def shift_from_edges(
         targets = _labels.as_positions(targets, n_nodes, "targets")
     elif nodes is not None:
         nodes = _labels.as_nodes(nodes)
-        sources, targets = _locate(sources, nodes, "sources"), _locate(targets, nodes, "targets")
+        sources = _locate(sources, nodes, "sources")
+        targets = _locate(targets, nodes, "targets")
     else:
         common = sources.dtype if sources.dtype == targets.dtype else object
         nodes, positions = _labels.factorize(np.concatenate((sources, targets), dtype=common))

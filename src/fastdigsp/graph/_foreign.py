@@ -40,7 +40,8 @@ def igraph_edges(g: Any, weight: str | None) -> dict[str, Any]:
         raise ValueError(f"g has no edge attribute {weight!r}.")
     if not g.is_directed():
         links = np.flatnonzero(ends[:, 0] != ends[:, 1])
-        ends, weights = np.vstack((ends, ends[links, ::-1])), weights + [weights[k] for k in links]
+        ends = np.vstack((ends, ends[links, ::-1]))
+        weights = weights + [weights[k] for k in links]
     return {"sources": ends[:, 0], "targets": ends[:, 1], "weights": weights, "n_nodes": g.vcount()}
 
 

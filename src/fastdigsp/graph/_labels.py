@@ -1,5 +1,7 @@
 """Node labels: any hashable values, held as an int64, float64 or object array."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,15 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._types import Array
 
-def quote(labels: Sequence[Any] | NDArray[Any]) -> str:
+
+def quote(labels: Sequence[Any] | Array) -> str:
     """The first few labels, for a message."""
     shown = labels[:5].tolist() if isinstance(labels, np.ndarray) else labels[:5]
     more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
     return ", ".join(map(repr, shown)) + more
 
 
-def _from_objects(items: list[Any], name: str) -> NDArray[Any]:
+def _from_objects(items: list[Any], name: str) -> Array:
     # np.array would turn [1, "a"] into text and [(0, 1), (0, 2)] into a matrix.
     kinds = set(map(type, items))
     if not kinds & {bool, np.timedelta64} and all(
@@ -38,7 +42,7 @@ def _from_objects(items: list[Any], name: str) -> NDArray[Any]:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def as_labels(values: Any, name: str) -> NDArray[Any]:
+def as_labels(values: Any, name: str) -> Array:
     """A one-dimensional array of labels. It may be the caller's own."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a sequence of node labels, not {values!r}.")
@@ -59,7 +63,7 @@ def as_labels(values: Any, name: str) -> NDArray[Any]:
     return labels
 
 
-def as_nodes(values: Any, n_nodes: int | None = None) -> NDArray[Any]:
+def as_nodes(values: Any, n_nodes: int | None = None) -> Array:
     """A copy of the `nodes` argument, whose labels must be distinct."""
     nodes = as_labels(values, "nodes").copy()
     if n_nodes is not None and nodes.size != n_nodes:
@@ -70,7 +74,7 @@ def as_nodes(values: Any, n_nodes: int | None = None) -> NDArray[Any]:
     return nodes
 
 
-def find(labels: NDArray[Any], nodes: NDArray[Any]) -> NDArray[np.intp]:
+def find(labels: Array, nodes: Array) -> NDArray[np.intp]:
     """The position of each label among `nodes`, or -1."""
     if nodes.size and labels.dtype == nodes.dtype != object:
         order = np.argsort(nodes, kind="stable")
@@ -81,7 +85,7 @@ def find(labels: NDArray[Any], nodes: NDArray[Any]) -> NDArray[np.intp]:
     return np.fromiter(found, dtype=np.intp, count=labels.size)
 
 
-def match_rows(labels: NDArray[Any], nodes: NDArray[Any], name: str) -> NDArray[np.intp]:
+def match_rows(labels: Array, nodes: Array, name: str) -> NDArray[np.intp]:
     """For each node, its row in a table whose rows carry `labels`. They must match one to one."""
     positions = find(labels, nodes)
     counts = np.bincount(positions[positions >= 0], minlength=nodes.size)
@@ -96,7 +100,7 @@ def match_rows(labels: NDArray[Any], nodes: NDArray[Any], name: str) -> NDArray[
     return np.argsort(positions)
 
 
-def factorize(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def factorize(labels: Array) -> tuple[Array, Array]:
     """The distinct labels, sorted, and the position of each label among them."""
     if labels.dtype == object:
         items = labels.tolist()
@@ -110,7 +114,8 @@ def factorize(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         positions = np.fromiter(map(position.__getitem__, items), np.intp, len(items))
         return as_labels(ordered, "nodes"), positions
     if labels.dtype.kind == "i" and labels.size:
-        low, high = int(labels.min()), int(labels.max())
+        low = int(labels.min())
+        high = int(labels.max())
         if high - low < 8 * labels.size:  # a table is then cheaper than a sort
             low = 0 if 0 <= low < labels.size else low
             offsets = labels - low if low else labels
@@ -127,7 +132,7 @@ def factorize(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return np.unique(labels, return_inverse=True)
 
 
-def as_positions(labels: NDArray[Any], n_nodes: int, name: str) -> NDArray[Any]:
+def as_positions(labels: Array, n_nodes: int, name: str) -> Array:
     if labels.dtype == object and all(isinstance(label, int | float) for label in labels):
         labels = labels.astype(float)
     if labels.dtype == object or (labels.dtype.kind == "f" and (labels != np.floor(labels)).any()):

@@ -4,13 +4,15 @@ SciPy's compiled routines trust index arrays just as our kernels do, so the arra
 before SciPy converts them.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .._checks import as_numbers, check_memory, working_dtype
+from .._types import Array
 
 
 def index_dtype(n_nodes: int, n_entries: int) -> type[np.int32] | type[np.int64]:
@@ -75,7 +77,7 @@ def _copy_sparse(matrix: Any, name: str) -> Any:
     return from_triplets(matrix.row, matrix.col, matrix.data.astype(dtype), matrix.shape[0])
 
 
-def from_triplets(rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any], n: int) -> Any:
+def from_triplets(rows: Array, columns: Array, values: Array, n: int) -> Any:
     index = index_dtype(n, values.size)
     positions = rows.astype(index, copy=False), columns.astype(index, copy=False)
     return sp.coo_array((values, positions), shape=(n, n)).tocsr()
@@ -114,9 +116,10 @@ def as_square_csr(matrix: Any, name: str) -> Any:
     return canonical(_copy_sparse(matrix, name) if is_sparse else matrix, name)
 
 
-def is_canonical(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any]) -> bool:
+def is_canonical(indptr: Array, indices: Array, values: Array) -> bool:
     """Whether these arrays are just as `canonical` leaves them. It makes no large copy."""
-    n, index = indptr.size - 1, index_dtype(indptr.size - 1, indices.size)
+    n = indptr.size - 1
+    index = index_dtype(indptr.size - 1, indices.size)
     if not (
         n > 0
         and (indptr.shape, indices.shape, values.shape) == ((n + 1,), *[(indices.size,)] * 2)
@@ -133,12 +136,12 @@ def is_canonical(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[An
     return is_sound and sp.csr_array((values, indices, indptr), shape=(n, n)).has_canonical_format
 
 
-def entry_rows(matrix: Any) -> NDArray[Any]:
+def entry_rows(matrix: Any) -> Array:
     """The row of each stored entry of a CSR matrix."""
     rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
     return np.repeat(rows, np.diff(matrix.indptr))
 
 
-def with_values(matrix: Any, values: NDArray[Any]) -> Any:
+def with_values(matrix: Any, values: Array) -> Any:
     """A CSR matrix with the given values on a copy of another's pattern."""
     return sp.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)

@@ -1,11 +1,14 @@
 """Checks the nodes at which a signal was observed, and the values seen there."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_numbers
+from .._types import Array
 from ._digraph import Digraph
 from ._labels import as_labels, match_rows, quote
 
@@ -42,7 +45,7 @@ def as_sample_nodes(
     return positions
 
 
-def check_observed(values: NDArray[Any], name: str) -> None:
+def check_observed(values: Array, name: str) -> None:
     is_finite = np.isfinite(values)
     if not is_finite.all():
         where = np.unravel_index(is_finite.argmin(), values.shape)
@@ -54,7 +57,7 @@ def check_observed(values: NDArray[Any], name: str) -> None:
 
 def as_observations(
     y: ArrayLike, nodes: Any, n_nodes: int, graph: Digraph | None = None, name: str = "y"
-) -> tuple[NDArray[Any], NDArray[np.intp] | None]:
+) -> tuple[Array, NDArray[np.intp] | None]:
     """Finite values of shape (M,) or (M, n_signals), and their positions unless all are seen.
 
     A pandas object on a labelled graph is put into the order of `nodes` by its index.
@@ -89,18 +92,18 @@ def double_dtype(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(complex if any(dtype.kind == "c" for dtype in dtypes) else float)
 
 
-def as_columns(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+def as_columns(values: Array, dtype: np.dtype[Any]) -> Array:
     """A new C-ordered matrix, with a column for each signal."""
     return np.array(values[:, None] if values.ndim == 1 else values, dtype=dtype, order="C")
 
 
-def like(values: NDArray[Any], columns: NDArray[Any]) -> NDArray[Any]:
+def like(values: Array, columns: Array) -> Array:
     """A result whose last axis runs over the signals, in the precision and form of `values`."""
     dtype = np.result_type(values, np.complex64) if columns.dtype.kind == "c" else values.real.dtype
     with np.errstate(over="ignore"):
         return np.asarray(columns[..., 0] if values.ndim == 1 else columns, dtype=dtype, order="C")
 
 
-def per_signal(values: NDArray[Any], numbers: NDArray[Any]) -> Any:
+def per_signal(values: Array, numbers: Array) -> Any:
     """A float if `values` is one signal, and otherwise the array."""
     return float(numbers[0]) if values.ndim == 1 else numbers

@@ -1,11 +1,13 @@
 """Shifts derived from another: degree normalisations and Laplacians, all in double precision."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
+from .._types import Array
 from ._labels import quote
 from ._matrices import entry_rows, with_values
 
@@ -17,7 +19,7 @@ def in_double(shift: Any) -> Any:
     return shift.astype(np.result_type(shift.dtype, np.float64), copy=False)
 
 
-def degrees(shift: Any, direction: str) -> NDArray[Any]:
+def degrees(shift: Any, direction: str) -> Array:
     """The total weight into ("in") or out of ("out") each node."""
     shift = in_double(shift)
     return (shift if direction == "in" else shift.T) @ np.ones(shift.shape[0])
@@ -30,7 +32,7 @@ def check_nonnegative(shift: Any, purpose: str) -> None:
         raise ValueError(f"{purpose} needs non-negative weights, but one is {shift.data.min():g}.")
 
 
-def divide_by_degree(shift: Any, direction: str, nodes: NDArray[Any]) -> Any:
+def divide_by_degree(shift: Any, direction: str, nodes: Array) -> Any:
     """Scale rows ("in") or columns ("out") to sum to one. Those with no entries stay empty."""
     owners = entry_rows(shift) if direction == "in" else shift.indices
     totals = degrees(shift, direction)
@@ -46,7 +48,7 @@ def divide_by_degree(shift: Any, direction: str, nodes: NDArray[Any]) -> Any:
     return with_values(shift, shift.data / totals[owners])
 
 
-def _diagonal(values: NDArray[Any]) -> Any:
+def _diagonal(values: Array) -> Any:
     return sp.dia_array((values[None], [0]), shape=(values.size, values.size)).tocsr()
 
 
@@ -58,7 +60,8 @@ def _combinatorial(shift: Any, direction: str) -> Any:
 
 def _magnetic(shift: Any, charge: float) -> Any:
     both = (shift + 1j * shift.T).tocsr()  # holds each pair's two weights in one entry
-    forward, backward = both.data.real, both.data.imag
+    forward = both.data.real
+    backward = both.data.imag
     total = forward + backward
     phase = 2 * np.pi * charge * (forward - backward) / total
     hermitian = with_values(both, total / 2 * np.exp(1j * phase))
@@ -80,7 +83,7 @@ def choose_teleport(shift: Any, teleport: float | None) -> float:
     return teleport
 
 
-def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
+def _chung(shift: Any, nodes: Array, teleport: float | None) -> Any:
     from .._solvers.eigen.stationary import stationary_distribution
 
     teleport = choose_teleport(shift, teleport)
@@ -98,7 +101,7 @@ def _chung(shift: Any, nodes: NDArray[Any], teleport: float | None) -> Any:
 
 
 def laplacian(
-    shift: Any, kind: str, nodes: NDArray[Any], charge: float = 0.0, teleport: float | None = None
+    shift: Any, kind: str, nodes: Array, charge: float = 0.0, teleport: float | None = None
 ) -> Any:
     """The matrices that `Digraph.laplacian` describes."""
     shift = in_double(shift)

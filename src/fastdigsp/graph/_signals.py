@@ -1,11 +1,14 @@
 """Checks signals against a graph, and output arrays against signals."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_numbers
+from .._types import Array
 from ._digraph import Digraph
 from ._labels import as_labels, match_rows
 
@@ -21,7 +24,7 @@ def check_signal_shape(shape: tuple[int, ...], graph: Digraph, n_blocks: int, na
         )
 
 
-def as_signals(x: ArrayLike, graph: Digraph, *, n_blocks: int = 1, name: str = "x") -> NDArray[Any]:
+def as_signals(x: ArrayLike, graph: Digraph, *, n_blocks: int = 1, name: str = "x") -> Array:
     """An array of shape (rows,) or (rows, n_signals), where rows is `n_blocks` times N.
 
     A pandas object on a labelled graph is put into node order by its index.
@@ -47,7 +50,7 @@ def node_order(values: Any, graph: Digraph, name: str, axis: int = 0) -> NDArray
     return slice(None)
 
 
-def _overlaps_itself(array: NDArray[Any]) -> bool:
+def _overlaps_itself(array: Array) -> bool:
     extent = array.itemsize
     for stride, size in sorted(zip(map(abs, array.strides), array.shape, strict=True)):
         if size > 1 and stride < extent:

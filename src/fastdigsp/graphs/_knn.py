@@ -1,19 +1,20 @@
 """Nearest-neighbour digraphs."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_real
 from .._kernels import get_num_threads
+from .._types import Array
 from ..graph import Digraph
 from ..graph._matrices import check_size
 
 _MOST_TREE_DIMENSIONS = 15  # beyond this a tree visits most points, and brute force is quicker
 
 
-def _nearest(points: NDArray[np.float64], count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+def _nearest(points: NDArray[np.float64], count: int) -> tuple[Array, Array]:
     """The distances and positions of each point's `count` nearest, itself among the candidates."""
     if points.shape[1] > _MOST_TREE_DIMENSIONS:
         from sklearn.neighbors import NearestNeighbors
@@ -53,7 +54,8 @@ def knn(points: ArrayLike, k: int, *, bandwidth: float | None = None) -> Digraph
     array = as_finite(points, "points", real=True)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"points must have shape (N, n_dimensions), not {array.shape}.")
-    n, k = len(array), as_count(k, "k")
+    n = len(array)
+    k = as_count(k, "k")
     if k >= n:
         raise ValueError(f"k must be less than the number of points, {n}, but it is {k}.")
     if bandwidth is not None and as_real(bandwidth, "bandwidth") <= 0:
@@ -66,7 +68,8 @@ def knn(points: ArrayLike, k: int, *, bandwidth: float | None = None) -> Digraph
     # Among more than k copies of a point, the point itself may not have been found.
     is_self = neighbours == np.arange(n)[:, None]
     is_self[~is_self.any(axis=1), -1] = True
-    distances, neighbours = distances[~is_self].reshape(n, k), neighbours[~is_self]
+    distances = distances[~is_self].reshape(n, k)
+    neighbours = neighbours[~is_self]
 
     width = distances[:, -1:] if bandwidth is None else np.ldexp(float(bandwidth), -exponent)
     ratios = np.divide(distances, width, out=np.zeros_like(distances), where=distances > 0)

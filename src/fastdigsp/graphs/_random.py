@@ -1,16 +1,16 @@
 """Random digraphs with unit weights, in time proportional to the number of edges."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_generator, as_real, shape_of
+from .._types import Seed
 from ..graph import Digraph
 from ..graph._matrices import check_size, from_triplets
-
-Seed: TypeAlias = int | np.random.Generator | None
 
 
 def _successes(rng: np.random.Generator, n_trials: int, p: float) -> NDArray[np.int64]:
@@ -64,7 +64,8 @@ def block_model(sizes: Sequence[int], probabilities: ArrayLike, *, seed: Seed = 
 
     rng = as_generator(seed)
     starts = np.cumsum([0, *sizes])
-    sources, targets = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
+    sources = [np.empty(0, dtype=np.int64)]
+    targets = [np.empty(0, dtype=np.int64)]
     for b, a in zip(*np.nonzero(chances.T), strict=True):
         pairs = _successes(rng, sizes[a] * sizes[b], float(chances[a, b]))
         target, source = np.divmod(pairs, sizes[a])
@@ -95,7 +96,8 @@ def random_acyclic(n: int, p: float, *, seed: Seed = 0) -> Digraph:
     >>> fd.graphs.random_acyclic(50, 0.2).spectral_radius()
     0.0
     """
-    n, p = as_count(n, "n"), as_real(p, "p", 0, 1)
+    n = as_count(n, "n")
+    p = as_real(p, "p", 0, 1)
     check_size(n, n * n * p / 2)
     pairs = _successes(as_generator(seed), n * (n - 1) // 2, p)
     nodes = np.arange(n, dtype=np.int64)

@@ -1,5 +1,7 @@
 """Our prepared copies of PyGSP's Laplacians, which their owners may replace or edit at any time."""
 
+from __future__ import annotations
+
 import weakref
 from functools import lru_cache
 from typing import Any
@@ -9,12 +11,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._kernels import Plan
+from .._types import Array
 from ..filters import _recurrences
 from ..filters._linear import run
 from ..graph import Digraph
 
 
-def _arrays(matrix: Any) -> tuple[NDArray[Any], ...]:
+def _arrays(matrix: Any) -> tuple[Array, ...]:
     return matrix.data, matrix.indices, matrix.indptr
 
 
@@ -31,10 +34,8 @@ class Laplacian:
 
         @lru_cache(maxsize=16)
         def plan(taps: bytes, n_filters: int, lmax: float, is_synthesis: bool) -> Plan:
-            bank, basis = (
-                np.frombuffer(taps).reshape(n_filters, -1),
-                _recurrences.chebyshev(0, lmax),
-            )
+            bank = np.frombuffer(taps).reshape(n_filters, -1)
+            basis = _recurrences.chebyshev(0, lmax)
             if is_synthesis:
                 return Plan(stencil, _recurrences.synthesis(stencil, bank, basis))
             return Plan(stencil, _recurrences.bank(stencil, bank, basis, False))
@@ -45,7 +46,7 @@ class Laplacian:
         return all(map(np.array_equal, self._seen, _arrays(matrix)))
 
     def chebyshev(
-        self, taps: NDArray[np.float64], lmax: float, x: NDArray[Any], is_synthesis: bool = False
+        self, taps: NDArray[np.float64], lmax: float, x: Array, is_synthesis: bool = False
     ) -> NDArray[np.float64]:
         """The stacked outputs of a bank on [0, lmax]; or the sum of those of stacked inputs."""
         out = np.empty((self.graph.n_nodes * (1 if is_synthesis else len(taps)), *x.shape[1:]))

@@ -90,7 +90,8 @@ def accelerate_pygsp() -> Acceleration:
         import pygsp
     except ImportError as error:
         raise ImportError("accelerate_pygsp needs PyGSP: pip install pygsp") from error
-    handle, version = Acceleration(), str(getattr(pygsp, "__version__", "of unknown version"))
+    handle = Acceleration()
+    version = str(getattr(pygsp, "__version__", "of unknown version"))
     if not re.fullmatch(_KNOWN_VERSIONS, version):
         warn(f"PyGSP {version} was left alone: only 0.6 can be accelerated.", UserWarning)
         return handle

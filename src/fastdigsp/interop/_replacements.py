@@ -4,12 +4,15 @@ Each takes the ordinary cases. For any other it returns NotImplemented or raises
 call to PyGSP.
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._types import Array
 from ..filters import NodeVariant
 from ._laplacians import forget_all as forget_all
 from ._laplacians import laplacian_of
@@ -21,8 +24,9 @@ def _is_plain(values: Any) -> bool:
     return is_array and values.dtype.kind in "biuf" and values.itemsize <= 8 and values.size > 0
 
 
-def _chebyshev(G: Any, taps: NDArray[Any], signal: Any, is_synthesis: bool = False) -> Any:
-    laplacian, lmax = laplacian_of(G), float(G.lmax)
+def _chebyshev(G: Any, taps: Array, signal: Any, is_synthesis: bool = False) -> Any:
+    laplacian = laplacian_of(G)
+    lmax = float(G.lmax)
     n_rows = laplacian.graph.n_nodes * (len(taps) if is_synthesis else 1)
     is_sound = 1e-300 < lmax < np.inf and np.isfinite(taps).all() and laplacian.graph.n_nodes == G.N
     if not (is_sound and _is_plain(signal) and signal.ndim in (1, 2) and len(signal) == n_rows):
@@ -61,12 +65,14 @@ def _cosines(n_degrees: int, n_points: int) -> NDArray[np.float64]:
 
 def compute_cheby_coeff(f: Any, m: int = 30, N: int | None = None, **kwargs: Any) -> Any:
     """Each kernel is evaluated once, rather than once for each degree."""
-    n_points, middle = N or m + 1, f.G.lmax / 2
+    n_points = N or m + 1
+    middle = f.G.lmax / 2
     if not (isinstance(m, int | np.integer) and isinstance(n_points, int | np.integer) and m >= 1):
         return NotImplemented
     if (m + 1) * n_points > 1 << 22:
         return NotImplemented
-    cosines, rows = _cosines(m + 1, n_points), []
+    cosines = _cosines(m + 1, n_points)
+    rows = []
     for index in [kwargs["i"]] if "i" in kwargs else range(max(f.Nf, 1)):
         gains = f._kernels[index](middle * cosines[1] + middle)
         if not _is_plain(gains) or gains.shape != (n_points,):
@@ -81,7 +87,9 @@ def filter(self: Any, s: Any, method: str = "chebyshev", order: int = 30) -> Any
         return NotImplemented
     from pygsp.filters import approximations
 
-    s, n, n_filters = self.G._check_signal(s), self.G.N, self.Nf
+    s = self.G._check_signal(s)
+    n = self.G.N
+    n_filters = self.Nf
     n_features = s.shape[-1] if s.ndim > 1 and s.shape[-1] in (1, n_filters) else None
     if not _is_plain(s) or s.ndim > (3 if n_features else 2):
         return NotImplemented

@@ -1,5 +1,7 @@
 """Filters and Fourier transforms as steps of a scikit-learn pipeline."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import gft
 from .._checks import as_finite
+from .._types import Array
 from ..filters._polynomial import as_filter
 from ..graph._digraph import Digraph, as_digraph
 from ..graph._signals import node_order
@@ -21,13 +24,16 @@ class _GraphTransformer(TransformerMixin, BaseEstimator):
     _is_complex: bool
 
     def _keep(self, graph: Digraph, X: Any, is_complex: bool) -> Self:
-        self.graph_, self.n_features_in_, self._is_complex = graph, graph.n_nodes, is_complex
+        self.graph_ = graph
+        self.n_features_in_ = graph.n_nodes
+        self._is_complex = is_complex
         self._signals(X)
         return self
 
-    def _signals(self, X: Any) -> NDArray[Any]:
+    def _signals(self, X: Any) -> Array:
         check_is_fitted(self)
-        values, n = as_finite(X, "X", real=True), self.n_features_in_
+        values = as_finite(X, "X", real=True)
+        n = self.n_features_in_
         if values.ndim != 2 or values.shape[1] != n:
             raise ValueError(
                 f"X must have shape (n_samples, {n}), one column for each node, but its shape is "
@@ -35,7 +41,7 @@ class _GraphTransformer(TransformerMixin, BaseEstimator):
             )
         return values.T[node_order(X, self.graph_, "X", axis=1)]
 
-    def _features(self, columns: NDArray[Any]) -> NDArray[Any]:
+    def _features(self, columns: Array) -> Array:
         return np.vstack((columns.real, columns.imag)).T if self._is_complex else columns.T
 
     def _names(self) -> list[str]:
@@ -64,20 +70,22 @@ class FilterTransformer(_GraphTransformer):
     """
 
     def __init__(self, graph: Any, taps: ArrayLike | None = None) -> None:
-        self.graph, self.taps = graph, taps
+        self.graph = graph
+        self.taps = taps
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Build the filter. Nothing is learnt from the data."""
         self.filter_ = as_filter(self.graph, self.taps)
         return self._keep(self.filter_.graph, X, self.filter_.dtype.kind == "c")
 
-    def transform(self, X: Any) -> NDArray[Any]:
+    def transform(self, X: Any) -> Array:
         """A DataFrame's columns are matched to a labelled graph, whose order the result has."""
         signals = self._signals(X)
         return self._features(self.filter_.apply(signals))
 
     def _names(self) -> list[str]:
-        nodes, count = self.graph_.nodes.tolist(), self.filter_.shape[0] // self.graph_.n_nodes
+        nodes = self.graph_.nodes.tolist()
+        count = self.filter_.shape[0] // self.graph_.n_nodes
         return [f"filter{k}_" * (count > 1) + str(node) for k in range(count) for node in nodes]
 
 
@@ -100,7 +108,9 @@ class FourierTransformer(_GraphTransformer):
     """
 
     def __init__(self, graph: Any, *, kind: str = "chung", k: int | None = None) -> None:
-        self.graph, self.kind, self.k = graph, kind, k
+        self.graph = graph
+        self.kind = kind
+        self.k = k
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Compute the basis. Nothing is learnt from the data."""
@@ -113,14 +123,15 @@ class FourierTransformer(_GraphTransformer):
             self.basis_ = gft.transform(as_digraph(self.graph), self.kind, **options)
         return self._keep(self.basis_.graph, X, self.basis_.vectors.dtype.kind == "c")
 
-    def transform(self, X: Any) -> NDArray[Any]:
+    def transform(self, X: Any) -> Array:
         """The columns of a DataFrame are matched to a labelled graph."""
         signals = self._signals(X)
         return self._features(self.basis_.forward(signals))
 
-    def inverse_transform(self, X: Any) -> NDArray[Any]:
+    def inverse_transform(self, X: Any) -> Array:
         """The real part of the signals with these coefficients."""
-        width, values = len(self.get_feature_names_out()), as_finite(X, "X", real=True)
+        width = len(self.get_feature_names_out())
+        values = as_finite(X, "X", real=True)
         if values.ndim != 2 or values.shape[1] != width:
             raise ValueError(f"X must have shape (n_samples, {width}), not {values.shape}.")
         if self._is_complex:

@@ -1,16 +1,20 @@
 """Sparse inputs and their filters, when only the outputs are known."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_finite, as_limits, as_real, check_flag, shape_of
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array, serial_blas
+from .._results import BaseResult
+from .._solvers.linear.linear_map import serial_blas
 from .._solvers.sparse import bilinear
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import like
@@ -18,8 +22,8 @@ from ._lifting import factorize, solve_lifted
 from ._models import Mixture, Observed, as_observed
 
 
-@dataclass(frozen=True, eq=False)
-class BlindDeconvolution:
+@dataclass(frozen=True, eq=False, repr=False)
+class BlindDeconvolution(BaseResult):
     """What the blind methods return.
 
     The output fixes only the product of an input and its taps. So the taps of each input have unit
@@ -38,9 +42,9 @@ class BlindDeconvolution:
         `x` and `taps`.
     """
 
-    x: NDArray[Any]
-    taps: NDArray[Any]
-    lifted: NDArray[Any] | None
+    x: Array
+    taps: Array
+    lifted: Array | None
     converged: bool
     n_iter: int
     objective: float
@@ -79,15 +83,20 @@ def _result(
     model: Mixture, observed: Observed, fit: bilinear.Estimate, Z: Array | None = None
 ) -> BlindDeconvolution:
     """With a first axis over the filters, and for `lifted` over the distinct graphs."""
-    values, scale = observed.values, observed.scale
+    values = observed.values
+    scale = observed.scale
     x, taps = in_convention(fit.x * scale, fit.taps / model.gains)
     if Z is not None:
         gains = model.gains[[family[0] for family in model.families], :, None, None]
         Z = np.moveaxis(like(values, Z * (scale / gains)), 1, -1).copy()
     return BlindDeconvolution(
-        like(values, x.reshape(len(taps), -1, x.shape[1])), like(values.ravel(), taps[..., None]),
-        Z, fit.converged, fit.n_iter, fit.error * scale * scale,
-    )  # fmt: skip
+        like(values, x.reshape(len(taps), -1, x.shape[1])),
+        like(values.ravel(), taps[..., None]),
+        Z,
+        fit.converged,
+        fit.n_iter,
+        fit.error * scale * scale,
+    )
 
 
 def _first(result: BlindDeconvolution) -> BlindDeconvolution:
@@ -98,10 +107,17 @@ def _first(result: BlindDeconvolution) -> BlindDeconvolution:
 
 
 def _through_lifting(
-    name: str, graphs: list[Digraph], observed: Observed, alpha_nuclear: float | None,
-    alpha_rows: float | None, n_reweights: int | None, refine: bool | None, tol: float,
-    max_iter: int, progress: bool | None,
-) -> BlindDeconvolution:  # fmt: skip
+    name: str,
+    graphs: list[Digraph],
+    observed: Observed,
+    alpha_nuclear: float | None,
+    alpha_rows: float | None,
+    n_reweights: int | None,
+    refine: bool | None,
+    tol: float,
+    max_iter: int,
+    progress: bool | None,
+) -> BlindDeconvolution:
     given = [
         min(as_real(alpha, label, 0) / observed.scale, 1e300)
         for alpha, label in ((alpha_nuclear, "alpha_nuclear"), (alpha_rows, "alpha_rows"))
@@ -112,13 +128,19 @@ def _through_lifting(
     n_reweights = as_count(n_reweights, "n_reweights", minimum=0)
     refine = not given if refine is None else refine
     check_flag(refine, "refine")
-    model, y = Mixture(graphs, observed, balanced=not given), observed.y
+    model = Mixture(graphs, observed, balanced=not given)
+    y = observed.y
     with serial_blas(), Progress(name, progress) as bar:
         is_only_a_start = refine and not given
         lifted = solve_lifted(
-            model, y, (given[0], given[-1]) if given else None, n_reweights,
-            tol=max(tol, 1e-2) if is_only_a_start else tol, max_iter=max_iter, progress=bar,
-        )  # fmt: skip
+            model,
+            y,
+            (given[0], given[-1]) if given else None,
+            n_reweights,
+            tol=max(tol, 1e-2) if is_only_a_start else tol,
+            max_iter=max_iter,
+            progress=bar,
+        )
         x, taps = factorize(model, lifted.Z)
         if refine:
             fit = bilinear.search(model, y, [taps, *_other_starts(taps)], bar)
@@ -128,7 +150,8 @@ def _through_lifting(
         else:
             error = np.linalg.norm(y - model.operator(taps).forward(x)) ** 2
             fit = bilinear.Estimate(x, taps, float(error))
-    converged, n_iter = fit.converged and lifted.converged, fit.n_iter + lifted.n_iter
+    converged = fit.converged and lifted.converged
+    n_iter = fit.n_iter + lifted.n_iter
     warn_unconverged(name, n_iter, not converged)
     objective = lifted.objective if given else fit.error
     fit = fit._replace(error=objective, converged=converged, n_iter=n_iter)
@@ -194,9 +217,17 @@ def blind_deconvolve(
     """
     graphs = [as_digraph(graph)]
     result = _through_lifting(
-        "blind_deconvolve", graphs, as_observed(graphs, y, n_taps, nodes), alpha_nuclear,
-        alpha_rows, n_reweights, refine, tol, max_iter, progress,
-    )  # fmt: skip
+        "blind_deconvolve",
+        graphs,
+        as_observed(graphs, y, n_taps, nodes),
+        alpha_nuclear,
+        alpha_rows,
+        n_reweights,
+        refine,
+        tol,
+        max_iter,
+        progress,
+    )
     return _first(result)
 
 
@@ -220,7 +251,7 @@ def _as_graphs(graphs: Any, n_inputs: int | None) -> list[Digraph]:
 
 
 def blind_demix(
-    graphs: "GraphLike | Sequence[GraphLike]",
+    graphs: GraphLike | Sequence[GraphLike],
     y: ArrayLike,
     n_taps: int,
     *,
@@ -266,9 +297,17 @@ def blind_demix(
     """
     graphs = _as_graphs(graphs, n_inputs)
     return _through_lifting(
-        "blind_demix", graphs, as_observed(graphs, y, n_taps, nodes), alpha_nuclear, alpha_rows,
-        n_reweights, refine, tol, max_iter, progress,
-    )  # fmt: skip
+        "blind_demix",
+        graphs,
+        as_observed(graphs, y, n_taps, nodes),
+        alpha_nuclear,
+        alpha_rows,
+        n_reweights,
+        refine,
+        tol,
+        max_iter,
+        progress,
+    )
 
 
 def as_start(start: ArrayLike, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
@@ -322,7 +361,8 @@ def blind_alternating(
     graphs = [as_digraph(graph)]
     observed = as_observed(graphs, y, n_taps, nodes)
     tol, max_iter = as_limits(tol, max_iter)
-    model, y = Mixture(graphs, observed, balanced=alpha is None), observed.y
+    model = Mixture(graphs, observed, balanced=alpha is None)
+    y = observed.y
     starts = _other_starts(np.zeros((1, n_taps), dtype=y.dtype))
     if start is not None:
         taps = as_start(start, (n_taps,), y.dtype) * model.gains

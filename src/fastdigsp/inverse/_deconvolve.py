@@ -1,5 +1,7 @@
 """The sparse input of a known linear operator."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,8 +18,10 @@ from .._checks import (
     shape_of,
 )
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap, serial_blas
 from .._solvers.sparse.lasso import Lasso
+from .._types import Array
 from .._warnings import warn_unconverged
 from ..filters import LinearFilter
 from ..filters._maps import as_operator, operator_map
@@ -26,8 +30,8 @@ from ..graph._samples import as_columns, as_observations, double_dtype, like, pe
 from ..graph._signals import node_order
 
 
-@dataclass(frozen=True, eq=False)
-class Deconvolution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Deconvolution(BaseResult):
     """What `deconvolve` returns. For a batch, `alpha` and `objective` have a value for each signal.
 
     Attributes
@@ -46,8 +50,8 @@ class Deconvolution:
         and debiased by default.
     """
 
-    x: NDArray[Any]
-    y: NDArray[Any]
+    x: Array
+    y: Array
     alpha: Any
     weights: NDArray[np.float64]
     converged: bool
@@ -55,8 +59,8 @@ class Deconvolution:
     objective: Any
 
 
-@dataclass(frozen=True, eq=False)
-class DeconvolutionPath:
+@dataclass(frozen=True, eq=False, repr=False)
+class DeconvolutionPath(BaseResult):
     """What `deconvolution_path` returns. The first axis of each array runs over the alphas.
 
     Attributes
@@ -70,7 +74,7 @@ class DeconvolutionPath:
     """
 
     alphas: NDArray[np.float64]
-    x: NDArray[Any]
+    x: Array
     converged: bool
     n_iter: int
     objective: NDArray[np.float64]
@@ -83,8 +87,8 @@ def graph_of(H: Any, axis: int) -> Digraph | None:
 
 
 class Problem(NamedTuple):
-    values: NDArray[Any]  # as given, for their form and precision
-    y: NDArray[Any]
+    values: Array  # as given, for their form and precision
+    y: Array
     whole: LinearMap
     observed: LinearMap
     lasso: Lasso
@@ -222,15 +226,24 @@ def deconvolution_path(
         check_memory(
             np.prod(shape, dtype=float) * columns.itemsize, "The path", "Use fewer alphas."
         )
-        x, objective = np.empty(shape, dtype=whole.dtype), np.empty((levels.size, n_signals))
-        start, n_iter, n_short = None, 0, 0
+        x = np.empty(shape, dtype=whole.dtype)
+        objective = np.empty((levels.size, n_signals))
+        start = None
+        n_iter = 0
+        n_short = 0
         for k in np.argsort(-levels, kind="stable"):
             fit = lasso.solve(
-                columns, np.full(n_signals, levels[k]), start=start, debias=False, tol=tol,
-                max_iter=max_iter, progress=bar,
-            )  # fmt: skip
+                columns,
+                np.full(n_signals, levels[k]),
+                start=start,
+                debias=False,
+                tol=tol,
+                max_iter=max_iter,
+                progress=bar,
+            )
             start = x[k] = fit.x
-            objective[k], n_iter = fit.objective, n_iter + fit.n_iter
+            objective[k] = fit.objective
+            n_iter = n_iter + fit.n_iter
             n_short += int(np.count_nonzero(~fit.converged))
     warn_unconverged("deconvolution_path", n_iter, n_short, objective.size)
     objective = objective[:, 0] if values.ndim == 1 else objective

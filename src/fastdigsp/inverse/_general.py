@@ -1,5 +1,7 @@
 """The inverse problem with the user's own loss, penalty and constraints, solved by CVXPY."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_limits, check_flag
 from .._progress import Progress
+from .._results import BaseResult
+from .._types import Array
 from .._warnings import ConvergenceWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_observations, double_dtype
@@ -16,8 +20,8 @@ from ..graph._signals import as_signals
 from ._identify import finite_powers
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(BaseResult):
     """What `solve` returns, in double precision.
 
     Attributes
@@ -30,9 +34,9 @@ class Solution:
     objective : float
     """
 
-    x: NDArray[Any]
-    taps: NDArray[Any]
-    y: NDArray[Any]
+    x: Array
+    taps: Array
+    y: Array
     converged: bool
     n_iter: int
     objective: float
@@ -44,7 +48,7 @@ class _Problem:
     shape: tuple[int, ...]
     n_taps: int
     is_complex: bool
-    observed: NDArray[Any] | None
+    observed: Array | None
     rows: NDArray[np.intp] | None
     loss: Callable[..., Any] | None
     penalty: Callable[..., Any] | None
@@ -59,18 +63,20 @@ class _Problem:
             powers = finite_powers(self.graph, x.value, self.n_taps).reshape(self.n_taps, -1)
             return cp.reshape(powers.T @ taps, self.shape, order="C"), []
         # A variable for each partial sum, or CVXPY would multiply out the powers of S.
-        shift, total, links = self.graph.to_scipy("shift"), taps.value[-1] * x, []
+        shift = self.graph.to_scipy("shift")
+        total = taps.value[-1] * x
+        links = []
         for tap in taps.value[-2::-1]:
             partial = cp.Variable(self.shape, complex=self.is_complex)
             links.append(partial == shift @ total + tap * x)
             total = partial
         return total, links
 
-    def solve(self, known_x: NDArray[Any] | None, known_taps: NDArray[Any] | None) -> Solution:
+    def solve(self, known_x: Array | None, known_taps: Array | None) -> Solution:
         """The convex problem in y and whichever of x and the taps is None."""
         import cvxpy as cp
 
-        def term(value: NDArray[Any] | None, shape: tuple[int, ...]) -> Any:
+        def term(value: Array | None, shape: tuple[int, ...]) -> Any:
             return (
                 cp.Variable(shape, complex=self.is_complex) if value is None else cp.Constant(value)
             )
@@ -115,7 +121,7 @@ def _installed_solvers() -> list[str]:
 
 
 def _alternate(
-    problem: _Problem, taps: NDArray[Any], tol: float, max_iter: int, progress: Progress
+    problem: _Problem, taps: Array, tol: float, max_iter: int, progress: Progress
 ) -> Solution:
     last = None
     for n_rounds in range(1, max_iter + 1):
@@ -125,7 +131,8 @@ def _alternate(
         gain = np.inf if last is None else last.objective - now.objective
         is_still = np.linalg.norm(now.taps - taps) <= tol * np.linalg.norm(taps)
         converged = last is not None and (is_still or gain <= tol * abs(now.objective))
-        last, taps = now, now.taps
+        last = now
+        taps = now.taps
         if converged or n_rounds == max_iter:
             break
     warn_unconverged("solve", 2 * n_rounds, not converged)
@@ -222,10 +229,17 @@ def solve(
 
     dtype = double_dtype(graph.dtype, first.dtype, *(each.dtype for each in signals))
     problem = _Problem(
-        graph, (graph.n_nodes, *(signals[0].shape[1:] if signals else ())), first.size,
-        dtype.kind == "c", None if observed is None else observed.astype(dtype), rows, loss,
-        penalty, constraints, solver,
-    )  # fmt: skip
+        graph,
+        (graph.n_nodes, *(signals[0].shape[1:] if signals else ())),
+        first.size,
+        dtype.kind == "c",
+        None if observed is None else observed.astype(dtype),
+        rows,
+        loss,
+        penalty,
+        constraints,
+        solver,
+    )
     if inputs is None and taps is None:
         with Progress("solve", progress) as bar:
             return _alternate(problem, first.astype(dtype), tol, max_iter, bar)

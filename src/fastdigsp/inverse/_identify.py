@@ -1,14 +1,18 @@
 """The taps of a polynomial filter, from inputs and outputs."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_finite, as_nonnegative, as_real
+from .._results import BaseResult
 from .._solvers.linear.linear_map import triangular_factor
 from .._solvers.sparse.small_lasso import small_lasso
+from .._types import Array
 from .._warnings import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..filters import Polynomial, shift_powers
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -18,8 +22,8 @@ from ..graph._signals import as_signals
 _MOST_ENTRIES = 1 << 23  # of the powers held at once
 
 
-@dataclass(frozen=True, eq=False)
-class Identification:
+@dataclass(frozen=True, eq=False, repr=False)
+class Identification(BaseResult):
     """What `identify_filter` returns.
 
     Attributes
@@ -36,7 +40,7 @@ class Identification:
     objective : float
     """
 
-    taps: NDArray[Any]
+    taps: Array
     filter: Polynomial
     rank: int
     condition_number: float
@@ -45,7 +49,7 @@ class Identification:
     objective: float
 
 
-def finite_powers(graph: Digraph, x: NDArray[Any], n_taps: int) -> NDArray[Any]:
+def finite_powers(graph: Digraph, x: Array, n_taps: int) -> Array:
     powers = shift_powers(graph, x, n_taps)
     if not np.isfinite(powers[-1]).all():
         raise OverflowError(
@@ -54,9 +58,7 @@ def finite_powers(graph: Digraph, x: NDArray[Any], n_taps: int) -> NDArray[Any]:
     return powers
 
 
-def _triangle(
-    graph: Digraph, x: NDArray[Any], y: NDArray[Any], rows: NDArray[Any] | slice, n_taps: int
-) -> NDArray[Any]:
+def _triangle(graph: Digraph, x: Array, y: Array, rows: Array | slice, n_taps: int) -> Array:
     """R of the QR factorisation of ``[x, S x, ..., y]``, gathered a few signals at a time."""
     triangle = np.zeros((n_taps + 1, n_taps + 1), dtype=x.dtype)
     width = max(_MOST_ENTRIES // (n_taps * len(x)), 1)
@@ -108,14 +110,16 @@ def identify_filter(
     >>> fd.inverse.identify_filter(graph, x, y[[0, 1, 3]], 3, nodes=[0, 1, 3]).taps.round(9)
     array([ 1.  , -0.5 ,  0.25])
     """
-    graph, n_taps = as_digraph(graph), as_count(n_taps, "n_taps")
+    graph = as_digraph(graph)
+    n_taps = as_count(n_taps, "n_taps")
     alpha = as_real(alpha, "alpha", 0)
     weights = np.arange(1, n_taps + 1) if weights is None else weights
     weights = alpha * as_nonnegative(weights, "weights", n_taps, "tap")
     inputs = as_finite(as_signals(x, graph), "x")
     outputs, positions = as_observations(y, nodes, graph.n_nodes, graph)
     dtype = double_dtype(graph.dtype, inputs.dtype, outputs.dtype)
-    x, y = as_columns(inputs, dtype), as_columns(outputs, dtype)
+    x = as_columns(inputs, dtype)
+    y = as_columns(outputs, dtype)
     if x.shape[1] != y.shape[1] or not x.shape[1]:
         raise ValueError(
             f"x and y must hold the same number of signals, at least one, but x has {x.shape[1]} "
@@ -125,7 +129,8 @@ def identify_filter(
     triangle = _triangle(graph, x, y, slice(None) if positions is None else positions, n_taps)
     norms = np.hypot.reduce(np.abs(triangle), axis=0)
     norms[norms == 0] = 1
-    design, target = triangle[:, :-1] / norms[:-1], triangle[:, -1] / norms[-1]
+    design = triangle[:, :-1] / norms[:-1]
+    target = triangle[:, -1] / norms[-1]
     values = np.linalg.svd(design, compute_uv=False)
     # Single-precision outputs cannot fix what the powers show only below their rounding.
     cutoff = max(1e-13, float(np.finfo(outputs.dtype).eps))
@@ -133,7 +138,9 @@ def identify_filter(
     if weights.any():
         scaled, converged, n_iter = small_lasso(design, target, weights / norms[:-1] / norms[-1])
     else:
-        scaled, converged, n_iter = np.linalg.lstsq(design, target, rcond=cutoff)[0], True, 0
+        scaled = np.linalg.lstsq(design, target, rcond=cutoff)[0]
+        converged = True
+        n_iter = 0
     if rank < (n_taps if not weights.any() or n_taps > y.size else np.count_nonzero(scaled)):
         warn(
             f"The data identify only {rank} combinations of the {n_taps} taps. Use fewer taps, or "

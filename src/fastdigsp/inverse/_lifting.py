@@ -1,13 +1,16 @@
 """The convex relaxation of blind deconvolution, in the matrices ``Z = x taps^T``."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array, LinearMap
+from .._solvers.linear.linear_map import LinearMap
 from .._solvers.sparse.penalties import LowRankSparse
 from .._solvers.sparse.proximal_gradient import proximal_gradient
+from .._types import Array
 from ._models import Mixture
 
 _SHARE = 0.1  # the default weights, beside the one at which Z is zero
@@ -31,14 +34,22 @@ def _as_one_problem(A: LinearMap, n_signals: int) -> LinearMap:
 
 
 def solve_lifted(
-    model: Mixture, y: Array, alphas: tuple[float, float] | None, n_reweights: int, *, tol: float,
-    max_iter: int, progress: Progress,
-) -> Lifted:  # fmt: skip
+    model: Mixture,
+    y: Array,
+    alphas: tuple[float, float] | None,
+    n_reweights: int,
+    *,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Lifted:
     """`alphas` weigh the nuclear norm and the rows. Without them the columns are balanced first."""
-    A, n_signals = model.lifted(), y.shape[1]
+    A = model.lifted()
+    n_signals = y.shape[1]
     gains = model.gains[[family[0] for family in model.families], :, None]
     shape = *gains.shape[:2], model.graphs[0].n_nodes
-    factors, step = np.ones(shape), 1.0
+    factors = np.ones(shape)
+    step = 1.0
     if alphas is None:
         # Scaling the rows and columns of Z keeps its rank and its support.
         norms = np.linalg.norm(A.column_norms(16).reshape(shape) / gains, axis=1, keepdims=True)
@@ -48,15 +59,24 @@ def solve_lifted(
         pull = np.linalg.norm(A.adjoint(y).reshape(*shape, n_signals), axis=1)
         alphas = (2 * _SHARE * pull.max(),) * 2
 
-    alpha, size = max(alphas), shape[2] * n_signals
+    alpha = max(alphas)
+    size = shape[2] * n_signals
     nuclear, rows = np.divide(alphas, alpha) if alpha else (0.0, 1.0)
-    weights, start, n_iter = np.ones((shape[0], size)), None, 0
+    weights = np.ones((shape[0], size))
+    start = None
+    n_iter = 0
     for _ in range(n_reweights + 1):
         penalty = LowRankSparse(float(nuclear), rows * weights, shape[1], step, A.dtype)
         start, objective, converged, n_steps = proximal_gradient(
-            _as_one_problem(A, n_signals), y.reshape(-1, 1), penalty, np.array(alpha), start=start,
-            tol=tol, max_iter=max_iter, progress=progress,
-        )  # fmt: skip
+            _as_one_problem(A, n_signals),
+            y.reshape(-1, 1),
+            penalty,
+            np.array(alpha),
+            start=start,
+            tol=tol,
+            max_iter=max_iter,
+            progress=progress,
+        )
         n_iter += n_steps
         lengths = np.linalg.norm(start.reshape(*shape[:2], size), axis=1)
         weights = 1 / (1 + lengths / max(_SOFTNESS * lengths.max(), 1e-300))
@@ -75,10 +95,12 @@ def _principal(rows: Array) -> Array:
 def _cluster(rows: Array, count: int) -> tuple[Array, Array]:
     """`count` lines through the origin that the rows lie near, and the line of each row."""
     is_active = rows.any(axis=1)
-    active, squares = rows[is_active], np.square(np.abs(rows[is_active])).sum(axis=1)
+    active = rows[is_active]
+    squares = np.square(np.abs(rows[is_active])).sum(axis=1)
     lines = np.eye(count, rows.shape[1], dtype=rows.dtype)
     lines[rows.shape[1] :, 0] = 1
-    best, least = lines, np.inf
+    best = lines
+    least = np.inf
     for first in np.argsort(-squares)[:8]:
         lines = active[[first]] / np.sqrt(squares[first])
         while len(lines) < count:
@@ -89,7 +111,8 @@ def _cluster(rows: Array, count: int) -> tuple[Array, Array]:
             lines = np.array([_principal(active[owners == k]) for k in range(count)])
         error = (squares - np.abs(active @ lines.conj().T).max(axis=1) ** 2).sum()
         if error < least:
-            best, least = lines, error
+            best = lines
+            least = error
     return best, np.abs(rows @ best.conj().T).argmax(axis=1)
 
 
@@ -101,7 +124,8 @@ def factorize(model: Mixture, Z: Array) -> tuple[Array, Array]:
     for family, block in zip(model.families, Z, strict=True):
         rows = block.reshape(n_taps, -1).T
         if len(family) == 1:
-            lines, owners = _principal(rows)[None], np.zeros(len(rows))
+            lines = _principal(rows)[None]
+            owners = np.zeros(len(rows))
         else:
             lines, owners = _cluster(rows, len(family))
         taps[family] = lines

@@ -1,12 +1,15 @@
 """The ways in which unknown filters and inputs make the observed outputs."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, check_memory
-from .._solvers.linear.linear_map import Array, LinearMap, unit_scales
+from .._solvers.linear.linear_map import LinearMap, unit_scales
+from .._types import Array
 from ..filters import Polynomial, shift_powers
 from ..filters._maps import operator_map, power_sum_map
 from ..graph import Digraph
@@ -22,7 +25,8 @@ class Observed(NamedTuple):
 
 
 def as_observed(graphs: list[Digraph], y: ArrayLike, n_taps: int, nodes: Any) -> Observed:
-    n_taps, n_nodes = as_count(n_taps, "n_taps"), graphs[0].n_nodes
+    n_taps = as_count(n_taps, "n_taps")
+    n_nodes = graphs[0].n_nodes
     values, rows = as_observations(y, nodes, n_nodes, graphs[0])
     if not values.any():
         raise ValueError("y is zero or empty, and so says nothing of the filter.")
@@ -62,7 +66,9 @@ class Mixture:
     """
 
     def __init__(self, graphs: list[Digraph], observed: Observed, *, balanced: bool) -> None:
-        self.graphs, self._rows, self._dtype = graphs, observed.rows, observed.y.dtype
+        self.graphs = graphs
+        self._rows = observed.rows
+        self._dtype = observed.y.dtype
         self._n_taps = observed.n_taps
         self.gains = np.ones((len(graphs), self._n_taps))
         for row, graph in zip(self.gains, graphs, strict=True):
@@ -108,8 +114,11 @@ class Channels:
     """The outputs of several filters with one input, stacked. Their taps make one row."""
 
     def __init__(self, graph: Digraph, observed: Observed) -> None:
-        self._graph, self._dtype, self._n_taps = graph, observed.y.dtype, observed.n_taps
-        self._n_channels, self._seen = observed.y.shape[1], observed.rows
+        self._graph = graph
+        self._dtype = observed.y.dtype
+        self._n_taps = observed.n_taps
+        self._n_channels = observed.y.shape[1]
+        self._seen = observed.rows
         self._rows = None
         if observed.rows is not None:
             offsets = graph.n_nodes * np.arange(self._n_channels)

@@ -1,5 +1,7 @@
 """One unknown input seen through several unknown filters."""
 
+from __future__ import annotations
+
 from itertools import combinations
 from typing import Any
 
@@ -8,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_limits, check_flag
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array, serial_blas, triangular_factor
+from .._solvers.linear.linear_map import serial_blas, triangular_factor
 from .._solvers.sparse import bilinear
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..filters import shift_powers
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -23,10 +26,13 @@ def _cross_relation(graph: Digraph, observed: Observed, gains: Array) -> Array:
 
     Each node's equation is weighted by how little it owes to outputs that were not observed.
     """
-    n_channels, n_taps = observed.y.shape[1], observed.n_taps
+    n_channels = observed.y.shape[1]
+    n_taps = observed.n_taps
     rows = slice(None) if observed.rows is None else observed.rows
-    y, is_hidden = np.zeros((graph.n_nodes, n_channels), observed.y.dtype), np.ones(graph.n_nodes)
-    y[rows], is_hidden[rows] = observed.y, 0
+    y = np.zeros((graph.n_nodes, n_channels), observed.y.dtype)
+    is_hidden = np.ones(graph.n_nodes)
+    y[rows] = observed.y
+    is_hidden[rows] = 0
     probes = np.random.default_rng(0).standard_normal((graph.n_nodes, 16))
 
     def powers(x: Array) -> Array:
@@ -44,7 +50,8 @@ def _cross_relation(graph: Digraph, observed: Observed, gains: Array) -> Array:
     system = np.zeros((n_channels * n_taps, n_channels * n_taps), dtype=y.dtype)
     for a, b in combinations(range(n_channels), 2):
         equations = np.zeros_like(blocks)
-        equations[:, a], equations[:, b] = blocks[:, b], -blocks[:, a]
+        equations[:, a] = blocks[:, b]
+        equations[:, b] = -blocks[:, a]
         system = triangular_factor(np.vstack((system, equations.reshape(len(blocks), -1))))
     return (np.linalg.svd(system)[2][-1].conj().reshape(n_channels, n_taps) @ basis.T).reshape(
         1, -1
@@ -102,7 +109,8 @@ def blind_multichannel(
     observed = as_observed([graph], y, n_taps, nodes)
     tol, max_iter = as_limits(tol, max_iter)
     check_flag(sparse, "sparse")
-    (n_seen, n_channels), n = observed.y.shape, graph.n_nodes
+    n_seen, n_channels = observed.y.shape
+    n = graph.n_nodes
     if n_channels < 2:
         raise ValueError("y must have a column for each of at least two filters, but it has one.")
     n_equations = n_seen * min(n_channels, max(n_taps, 2))
@@ -111,7 +119,8 @@ def blind_multichannel(
             f"{n_channels} outputs of {n_taps} taps at {n_seen} nodes cannot identify the taps and "
             f"an input on {n} nodes. Observe more nodes, use fewer taps, or pass sparse=True."
         )
-    model, y = Channels(graph, observed), observed.y.T.reshape(-1, 1).copy()
+    model = Channels(graph, observed)
+    y = observed.y.T.reshape(-1, 1).copy()
     if start is None:
         taps = _cross_relation(graph, observed, model.gains[0, :n_taps])
     else:
@@ -137,6 +146,10 @@ def blind_multichannel(
     x, taps = in_convention(fit.x * observed.scale, fit.taps / model.gains)
     flat = observed.values.ravel()
     return BlindDeconvolution(
-        like(flat, x), like(flat, taps.reshape(n_channels, n_taps, 1)), None, fit.converged,
-        fit.n_iter, fit.error * observed.scale * observed.scale,
-    )  # fmt: skip
+        like(flat, x),
+        like(flat, taps.reshape(n_channels, n_taps, 1)),
+        None,
+        fit.converged,
+        fit.n_iter,
+        fit.error * observed.scale * observed.scale,
+    )

@@ -1,20 +1,24 @@
 """The nodes from which a diffusion started."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count
+from .._results import BaseResult
+from .._types import Array
 from ..filters import LinearFilter, Polynomial
 from ..graph._digraph import as_digraph
 from ._blind import blind_deconvolve
 from ._deconvolve import as_problem, deconvolve, graph_of
 
 
-@dataclass(frozen=True, eq=False)
-class Sources:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sources(BaseResult):
     """What `locate_sources` returns. For a batch, `nodes` and `strengths` are lists of arrays.
 
     Attributes
@@ -34,8 +38,8 @@ class Sources:
 
     nodes: Any
     strengths: Any
-    x: NDArray[Any]
-    taps: NDArray[Any] | None
+    x: Array
+    taps: Array | None
     converged: bool
     n_iter: int
     objective: Any
@@ -76,14 +80,18 @@ def locate_sources(
     ['e', 'b']
     """
     n_sources = None if n_sources is None else as_count(n_sources, "n_sources")
-    taps, converged, n_iter = None, True, 0
+    taps = None
+    converged = True
+    n_iter = 0
     if n_taps is not None:
         if isinstance(H, LinearFilter):
             raise TypeError("With n_taps the filter is unknown, so pass the graph in place of H.")
         graph = as_digraph(H)
         blind = blind_deconvolve(graph, y, n_taps, nodes=nodes, progress=progress)
         taps = -blind.taps if nonnegative and blind.x.real.sum() < 0 else blind.taps
-        H, converged, n_iter = Polynomial(graph, taps), blind.converged, blind.n_iter
+        H = Polynomial(graph, taps)
+        converged = blind.converged
+        n_iter = blind.n_iter
     result = deconvolve(H, y, nodes=nodes, nonnegative=nonnegative, progress=progress)
     x = result.x[:, None] if result.x.ndim == 1 else result.x
     if n_sources is not None and n_sources > len(x):
@@ -95,7 +103,8 @@ def locate_sources(
         pull = A.adjoint(columns - A.forward(x.astype(A.dtype))) / result.weights[:, None]
         evidence = pull if nonnegative else np.abs(pull)
     labels = known.nodes if (known := graph_of(H, 1)) else np.arange(len(x))
-    ranked, strengths = [], []
+    ranked = []
+    strengths = []
     for column, rest in zip(x.T, evidence.T, strict=True):
         order = np.lexsort((-rest, -np.abs(column)))[: n_sources or np.count_nonzero(column)]
         ranked.append(labels[order])

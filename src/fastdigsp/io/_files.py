@@ -24,7 +24,9 @@ _COMPRESSIONS = {
 }
 _PARSING_OVERHEAD = 4  # the least memory that parsing takes for each byte of text
 _CHUNK_BYTES = 1 << 24
-_MOST_EXPANSION, _FREE_BYTES = 500, 1 << 28  # dense tables of zeros shrink nearly that much
+# dense tables of zeros shrink nearly that much
+_MOST_EXPANSION = 500
+_FREE_BYTES = 1 << 28
 
 
 def as_path(path: PathLike) -> Path:
@@ -34,7 +36,8 @@ def as_path(path: PathLike) -> Path:
 
 
 def _read_all(path: Path, stream: BinaryIO, limit: float) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while chunk := stream.read(_CHUNK_BYTES):
         chunks.append(chunk)
         size += len(chunk)
@@ -48,7 +51,9 @@ def _read_all(path: Path, stream: BinaryIO, limit: float) -> bytes:
 
 def read_bytes(reading: Reading, file: BufferedReader) -> bytes:
     """All of a file or pipe, decompressed if need be."""
-    path, start, status = reading.path, file.peek(10), os.fstat(file.fileno())
+    path = reading.path
+    start = file.peek(10)
+    status = os.fstat(file.fileno())
     is_regular = stat.S_ISREG(status.st_mode)
     for kind, (module, marks) in _COMPRESSIONS.items():
         if start.startswith(marks):

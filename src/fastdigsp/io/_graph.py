@@ -35,7 +35,8 @@ def _from_matrix(reading: Reading, matrix: Any, nodes: Any = None) -> Digraph:
 
 
 def _from_text(reading: Reading, text: bytes) -> Digraph:
-    path, start = reading.path, text[: 1 << 16]
+    path = reading.path
+    start = text[: 1 << 16]
     if matrix_market.BANNER.match(start):
         reading.recognize("Matrix Market", "orientation")
         return _from_matrix(reading, matrix_market.read_matrix_market(path, text))
@@ -155,8 +156,18 @@ def read_graph(
     (['Basel', 'Bern', 'Chur'], 2)
     """
     reading = Reading(
-        as_path(path), format=format, orientation=orientation, undirected=undirected, header=header,
-        columns=columns, weight=weight, variable=variable, delimiter=delimiter, decimal=decimal,
-        comments=comments, text_labels=text_labels, encoding=encoding,
-    )  # fmt: skip
+        as_path(path),
+        format=format,
+        orientation=orientation,
+        undirected=undirected,
+        header=header,
+        columns=columns,
+        weight=weight,
+        variable=variable,
+        delimiter=delimiter,
+        decimal=decimal,
+        comments=comments,
+        text_labels=text_labels,
+        encoding=encoding,
+    )
     return load_graph(reading, reverse)

@@ -9,10 +9,17 @@ from .._warnings import warn
 
 #: The arguments that only some formats take, and their values when they are not set.
 _UNSET: dict[str, object] = {
-    "format": None, "orientation": "adjacency", "undirected": None, "header": None,
-    "columns": None, "weight": None, "variable": None, "delimiter": None, "decimal": None,
+    "format": None,
+    "orientation": "adjacency",
+    "undirected": None,
+    "header": None,
+    "columns": None,
+    "weight": None,
+    "variable": None,
+    "delimiter": None,
+    "decimal": None,
     "text_labels": False,
-}  # fmt: skip
+}
 
 
 @dataclass

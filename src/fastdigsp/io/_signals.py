@@ -9,9 +9,9 @@ from tokenize import TokenError
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import check_flag
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import as_labels, find, match_rows
 from ..graph._signals import as_signals
@@ -32,7 +32,7 @@ _MISSING = "A signal holds numbers; write a missing one as nan."
 class Signals(NamedTuple):
     """Signals in node order, and how their table was laid out, so that a result can match it."""
 
-    values: NDArray[Any]
+    values: Array
     header: list[str] | None = None  # with the name of any label column first
     is_labelled: bool = False
 
@@ -49,7 +49,7 @@ def map_npy(path: Path) -> np.memmap[Any, Any]:
         raise _not_npy(path, error) from None
 
 
-def _read_npy(path: Path, data: bytes) -> NDArray[Any]:
+def _read_npy(path: Path, data: bytes) -> Array:
     try:
         return np.load(io.BytesIO(data), allow_pickle=False)
     except _NPY_FAULTS as error:
@@ -78,7 +78,7 @@ def _has_header(table: Table, graph: Digraph) -> bool:
     return is_corner or sum(1 for _ in table.rows()) == graph.n_nodes + 1
 
 
-def _match_labels(found: Columns, graph: Digraph) -> NDArray[Any]:
+def _match_labels(found: Columns, graph: Digraph) -> Array:
     """A column of ids as the graph's labels, whether those are numbers or text."""
     if found.names is None:
         return found.ids[0]
@@ -136,7 +136,8 @@ def _is_text(table: Table, column: int) -> bool:
 
 
 def _read_table(table: Table, graph: Digraph, labels: bool | None) -> Signals:
-    path, header = table.reading.path, table.reading.header
+    path = table.reading.path
+    header = table.reading.header
     if _has_header(table, graph) if header is None else header:
         table.skip_header()
     key = _label_column(table, graph, labels)
@@ -167,7 +168,8 @@ def _read_table(table: Table, graph: Digraph, labels: bool | None) -> Signals:
 
 
 def load_signals(reading: Reading, graph: Digraph, labels: bool | None) -> Signals:
-    path, magic = reading.path, np.lib.format.MAGIC_PREFIX
+    path = reading.path
+    magic = np.lib.format.MAGIC_PREFIX
     with path.open("rb") as file:  # only once, since it may be a pipe
         if file.peek(6).startswith(magic) and file.seekable():
             return Signals(as_signals(np.array(map_npy(path)), graph, name=str(path)))
@@ -206,7 +208,7 @@ def read_signals(
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
-) -> NDArray[Any]:
+) -> Array:
     """Read signals from a .npy file or a table, with a row for each node and a column for each.
 
     Rows with labels are matched to ``graph.nodes``. Without labels they must be in that order.

@@ -1,14 +1,16 @@
 """Activations that look at each node's in-neighbourhoods (Ruiz, Gama, Marques and Ribeiro)."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import Module, Parameter
 
 from .._checks import as_count, check_memory
+from .._types import Array
 from ..filters._neighbourhoods import for_each_block, links, reach
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._matrices import entry_rows
@@ -40,7 +42,8 @@ class _Localized(Module):
     ) -> None:
         super().__init__()
         self.graph: Digraph = as_digraph(graph)
-        self.hops, self._constants = as_count(hops, "hops"), Constants()
+        self.hops = as_count(hops, "hops")
+        self._constants = Constants()
         self.n_features = None if n_features is None else as_count(n_features, "n_features")
         shape = (self.hops + 1, self.n_features) if self.n_features else (self.hops + 1,)
         self.weight = Parameter(torch.empty(shape, device=device, dtype=dtype))
@@ -48,7 +51,8 @@ class _Localized(Module):
         self.reset_parameters()
 
     def _find_patterns(self) -> list[Any]:
-        pattern, n = links(self.graph), self.graph.n_nodes
+        pattern = links(self.graph)
+        n = self.graph.n_nodes
         patterns = [reach(pattern, slice(0, n), 1)]
         while len(patterns) < self.hops and self._needs_wider_patterns:
             walks = np.minimum(patterns[-1] @ (1.0 + np.diff(pattern.indptr)), n).sum()
@@ -59,12 +63,10 @@ class _Localized(Module):
     def reset_parameters(self) -> None:
         torch.nn.init.constant_(self.weight, 1 / (self.hops + 1))
 
-    def _statistics(
-        self, starts: NDArray[Any], members: NDArray[Any], x: NDArray[Any]
-    ) -> list[NDArray[Any]]:
+    def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
         raise NotImplementedError
 
-    def _ranks(self, counts: NDArray[Any]) -> list[NDArray[Any]]:
+    def _ranks(self, counts: Array) -> list[Array]:
         """The places of the same statistics in a sorted neighbourhood."""
         raise NotImplementedError
 
@@ -90,7 +92,8 @@ class _Localized(Module):
         near = self._patterns[index]
         members = self._constants.get(("members", index), x, lambda: near.indices)
         owners = self._constants.get(("owners", index), x, lambda: entry_rows(near))
-        counts, starts = np.diff(near.indptr), near.indptr[:-1]
+        counts = np.diff(near.indptr)
+        starts = near.indptr[:-1]
         places = self._constants.get(
             ("places", index), x, lambda: starts + np.array(self._ranks(counts))
         )
@@ -112,7 +115,8 @@ class _Localized(Module):
         """From (..., N, features) to the same shape."""
         check_input(x, self.graph.n_nodes, self.n_features, self.weight)
         signals = nodes_first(x)
-        total, pooled = self.weight[0] * signals, signals.flatten(1)
+        total = self.weight[0] * signals
+        pooled = signals.flatten(1)
         for hop, weight in enumerate(self.weight[1:]):
             index, source = (hop, signals.flatten(1)) if self._needs_wider_patterns else (0, pooled)
             pooled = self._statistic(index, source)
@@ -143,16 +147,14 @@ class LocalMedian(_Localized):
 
     _needs_wider_patterns = True
 
-    def _statistics(
-        self, starts: NDArray[Any], members: NDArray[Any], x: NDArray[Any]
-    ) -> list[NDArray[Any]]:
+    def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
         from .._kernels.edges.neighbourhoods import middles
 
         lower, upper = np.empty((2, starts.size - 1, x.shape[1]), x.dtype)
         middles(starts, members, x, lower, upper)
         return [lower, upper]
 
-    def _ranks(self, counts: NDArray[Any]) -> list[NDArray[Any]]:
+    def _ranks(self, counts: Array) -> list[Array]:
         return [(counts - 1) // 2, counts // 2]
 
 
@@ -164,14 +166,12 @@ class LocalMax(_Localized):
 
     _needs_wider_patterns = False  # the maximum of maxima is that of the wider neighbourhood
 
-    def _statistics(
-        self, starts: NDArray[Any], members: NDArray[Any], x: NDArray[Any]
-    ) -> list[NDArray[Any]]:
+    def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
         from .._kernels.edges.neighbourhoods import maxima
 
         largest = np.full((starts.size - 1, x.shape[1]), -np.inf, x.dtype)
         maxima(starts, members, x, largest)
         return [largest]
 
-    def _ranks(self, counts: NDArray[Any]) -> list[NDArray[Any]]:
+    def _ranks(self, counts: Array) -> list[Array]:
         return [counts - 1]

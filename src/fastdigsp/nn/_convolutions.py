@@ -1,5 +1,7 @@
 """Banks of linear filters with learnt taps."""
 
+from __future__ import annotations
+
 import torch
 from torch import Tensor
 from torch.nn import Module, Parameter
@@ -18,12 +20,19 @@ class _FilterBank(Module):
     bias: Parameter | None
 
     def __init__(
-        self, graph: GraphLike, in_features: int, out_features: int, n_taps: int, bias: bool,
-        device: torch.device | str | None, dtype: torch.dtype | None,
-    ) -> None:  # fmt: skip
+        self,
+        graph: GraphLike,
+        in_features: int,
+        out_features: int,
+        n_taps: int,
+        bias: bool,
+        device: torch.device | str | None,
+        dtype: torch.dtype | None,
+    ) -> None:
         super().__init__()
         check_flag(bias, "bias")
-        self._shift, self.n_taps = Shift(as_real_digraph(graph)), as_count(n_taps, "n_taps")
+        self._shift = Shift(as_real_digraph(graph))
+        self.n_taps = as_count(n_taps, "n_taps")
         self.in_features = as_count(in_features, "in_features")
         self.out_features = as_count(out_features, "out_features")
         shape = self.n_taps, self.in_features, self.out_features
@@ -169,7 +178,8 @@ class EdgeVariantConv(_FilterBank):
         torch.nn.init.ones_(self.edge_taps)
 
     def _filtered(self, x: Tensor) -> Tensor:
-        shift, stack = self._shift, [self.self_taps[:, None, None] * x]
+        shift = self._shift
+        stack = [self.self_taps[:, None, None] * x]
         for taps, power in zip(
             self.edge_taps, shift.powers(x, max(self.n_taps - 1, 1)), strict=False
         ):

@@ -68,7 +68,9 @@ class Convolution(Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Any, ...]:
-        (x, weight), gradient, shift = ctx.saved_tensors, gradients[0].contiguous(), ctx.shift
+        x, weight = ctx.saved_tensors
+        gradient = gradients[0].contiguous()
+        shift = ctx.shift
         _, needs_x, needs_weight, needs_bias = ctx.needs_input_grad
         of_x = of_weight = None
         if weight.shape[1] >= weight.shape[2]:

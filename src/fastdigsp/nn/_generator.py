@@ -1,16 +1,20 @@
 """Fits a network that turns white noise into realisations of a process."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn import Module
 
 from .._checks import as_count, as_finite, as_generator, as_real
 from .._progress import Progress
+from .._results import BaseResult
+from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._signals import as_signals
@@ -32,8 +36,8 @@ def _generate(network: Module, shape: tuple[int, int, int], rng: np.random.Gener
     return output[..., 0]
 
 
-@dataclass(frozen=True, eq=False)
-class GeneratorFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class GeneratorFit(BaseResult):
     """What `fit_generator` returns.
 
     Attributes
@@ -56,19 +60,20 @@ class GeneratorFit:
     n_iter: int
     objective: float
 
-    def sample(self, n_signals: int, *, seed: Any = 0) -> NDArray[Any]:
+    def sample(self, n_signals: int, *, seed: Any = 0) -> Array:
         """New realisations, as the columns of an (N, n_signals) array."""
         shape = as_count(n_signals, "n_signals", minimum=0), self.graph.n_nodes, self.noise_features
         with torch.no_grad():
             return _generate(self.network, shape, as_generator(seed)).T.cpu().numpy()
 
 
-def _distance(a: Tensor, b: Tensor, ends: NDArray[Any], rng: np.random.Generator) -> Tensor:
+def _distance(a: Tensor, b: Tensor, ends: Array, rng: np.random.Generator) -> Tensor:
     """The mean Wasserstein distance of two sets of rows, seen along some directions.
 
     Along random directions all looks Gaussian, so single nodes and the ends of edges are seen too.
     """
-    both, n = torch.stack((a, b)), a.shape[1]
+    both = torch.stack((a, b))
+    n = a.shape[1]
     pairs = ends[:, rng.integers(ends.shape[1], size=_N_DIRECTIONS)]
     angles = torch.from_numpy(rng.uniform(0, np.pi, _N_DIRECTIONS)).to(a)
     views = [
@@ -110,7 +115,8 @@ def fit_generator(
     seed : int or Generator
     progress : bool, optional
     """
-    graph, rng = as_digraph(graph), as_generator(seed)
+    graph = as_digraph(graph)
+    rng = as_generator(seed)
     values = as_finite(as_signals(signals, graph, name="signals"), "signals", real=True)
     if values.ndim != 2 or values.shape[1] < 2 or not values.std():
         raise ValueError(
@@ -120,16 +126,16 @@ def fit_generator(
         raise TypeError("network must be a torch.nn.Module with parameters to learn.")
     size = min(as_count(batch_size, "batch_size", minimum=2), values.shape[1])
     shape = size, graph.n_nodes, as_count(noise_features, "noise_features")
-    data, scale = (
-        torch.tensor(np.ascontiguousarray(values.T)).to(next(network.parameters())),
-        float(values.std()),
-    )
+    data = torch.tensor(np.ascontiguousarray(values.T)).to(next(network.parameters()))
+    scale = float(values.std())
     ends = np.array(graph.edges()[:2] if graph.n_edges else [[0], [0]], dtype=np.int64)
     optimizer = torch.optim.Adam(
         network.parameters(), as_real(learning_rate, "learning_rate", 1e-12)
     )
     losses: list[float] = []
-    best, n_stalls, max_iter = np.inf, 0, as_count(max_iter, "max_iter")
+    best = np.inf
+    n_stalls = 0
+    max_iter = as_count(max_iter, "max_iter")
     with Progress("fit_generator", progress) as bar, torch.enable_grad():
         while n_stalls < _N_SLOWDOWNS and len(losses) < max_iter:
             batch = data[rng.choice(len(data), size, replace=False)]

@@ -1,5 +1,7 @@
 """A recurrent cell whose state is a graph signal."""
 
+from __future__ import annotations
+
 import torch
 from torch import Tensor
 from torch.nn import Module
@@ -46,7 +48,8 @@ class GraphRNNCell(Module):
     ) -> None:
         super().__init__()
         check_flag(gated, "gated")
-        self.gated, self.hidden_features = gated, as_count(hidden_features, "hidden_features")
+        self.gated = gated
+        self.hidden_features = as_count(hidden_features, "hidden_features")
         width = self.hidden_features * (3 if gated else 1)
         self.from_input = GraphConv(
             graph, in_features, width, n_taps, bias=bias, device=device, dtype=dtype
@@ -69,9 +72,8 @@ class GraphRNNCell(Module):
         memory = self.from_state(state)
         if not self.gated:
             return torch.tanh(drive + memory)
-        (drive_r, drive_z, drive_n), (memory_r, memory_z, memory_n) = (
-            drive.chunk(3, -1),
-            memory.chunk(3, -1),
-        )
-        reset, keep = torch.sigmoid(drive_r + memory_r), torch.sigmoid(drive_z + memory_z)
+        drive_r, drive_z, drive_n = drive.chunk(3, -1)
+        memory_r, memory_z, memory_n = memory.chunk(3, -1)
+        reset = torch.sigmoid(drive_r + memory_r)
+        keep = torch.sigmoid(drive_z + memory_z)
         return (1 - keep) * torch.tanh(drive_n + reset * memory_n) + keep * state

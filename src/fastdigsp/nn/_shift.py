@@ -58,7 +58,8 @@ class _Weighted(Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Any, ...]:
-        (weights, x), (_, of_weights, of_x) = ctx.saved_tensors, ctx.needs_input_grad
+        weights, x = ctx.saved_tensors
+        _, of_weights, of_x = ctx.needs_input_grad
         return (
             None,
             _EdgeProducts.apply(ctx.shift, gradients[0], x) if of_weights else None,
@@ -73,7 +74,8 @@ class _EdgeProducts(Function):
     def forward(ctx: Any, shift: "Shift", a: Tensor, b: Tensor) -> Tensor:
         from .._kernels.edges.products import edge_products
 
-        ctx.shift, stencil = shift, shift.graph._stencil
+        ctx.shift = shift
+        stencil = shift.graph._stencil
         ctx.save_for_backward(a, b)
         sides = [as_array(side.flatten(1)) for side in ((b, a) if shift.is_transposed else (a, b))]
         with torch_threads():
@@ -81,7 +83,8 @@ class _EdgeProducts(Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Any, ...]:
-        (a, b), shift = ctx.saved_tensors, ctx.shift
+        a, b = ctx.saved_tensors
+        shift = ctx.shift
         return (
             None,
             _Weighted.apply(shift, gradients[0], b),
@@ -93,7 +96,8 @@ class Shift:
     """The shift of a graph, or its transpose. Weights always follow ``graph.edges()``."""
 
     def __init__(self, graph: Digraph, is_transposed: bool = False) -> None:
-        self.graph, self.is_transposed = graph, is_transposed
+        self.graph = graph
+        self.is_transposed = is_transposed
         self._plans: dict[tuple[int, bool], Plan] = {}
         self._constants = Constants()
 
@@ -141,7 +145,8 @@ class Shift:
         """``S^l x`` along a new first axis."""
         if weights is None and _tensors.is_native(x):
             return _Powers.apply(self, widened(x), count, False).to(x.dtype)
-        stack, weights = [x], self.weights(widened(x)) if weights is None else weights
+        stack = [x]
+        weights = self.weights(widened(x)) if weights is None else weights
         while len(stack) < count:
             stack.append(self.times(stack[-1], weights))
         return torch.stack(stack)

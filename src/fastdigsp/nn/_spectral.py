@@ -1,13 +1,13 @@
 """A layer with learnt gains at each frequency."""
 
-from typing import Any
+from __future__ import annotations
 
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import Module, Parameter
 
 from .._checks import as_count, check_flag
+from .._types import Array
 from ..gft import Basis
 from ._tensors import Constants, check_input
 
@@ -50,7 +50,8 @@ class SpectralConv(Module):
         if not isinstance(basis, Basis):
             raise TypeError(f"basis must come from fd.gft, but it is a {type(basis).__name__}.")
         check_flag(bias, "bias")
-        self.basis, self._constants = basis, Constants()
+        self.basis = basis
+        self._constants = Constants()
         self.in_features = as_count(in_features, "in_features")
         self.out_features = as_count(out_features, "out_features")
         shape = basis.frequencies.size, self.in_features, self.out_features
@@ -69,8 +70,9 @@ class SpectralConv(Module):
             torch.nn.init.uniform_(parameter, -(self.in_features**-0.5), self.in_features**-0.5)
 
     def _matrix(self, name: str, part: str) -> Tensor:
-        def make() -> NDArray[Any]:
-            vectors, dual = self.basis.vectors, self.basis._dual
+        def make() -> Array:
+            vectors = self.basis.vectors
+            dual = self.basis._dual
             whole = vectors if name == "inverse" else vectors.conj().T if dual is None else dual
             return getattr(whole, part)
 
@@ -87,7 +89,9 @@ class SpectralConv(Module):
         if self.weight_imag is None:
             y = self._matrix("inverse", "real") @ scaled(real, self.weight)
         else:
-            imag, a, b = self._matrix("forward", "imag") @ x, self.weight, self.weight_imag
+            imag = self._matrix("forward", "imag") @ x
+            a = self.weight
+            b = self.weight_imag
             y = self._matrix("inverse", "real") @ (scaled(real, a) - scaled(imag, b))
             y = y - self._matrix("inverse", "imag") @ (scaled(real, b) + scaled(imag, a))
         return (y if self.bias is None else y + self.bias).contiguous()

@@ -1,15 +1,17 @@
 """Tensors on their way to the kernels and back."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from .._kernels.runtime.threads import one_thread
+from .._types import Array
 
 
 def is_native(x: Tensor) -> bool:
@@ -17,7 +19,7 @@ def is_native(x: Tensor) -> bool:
     return x.device.type == "cpu"
 
 
-def as_array(x: Tensor) -> NDArray[Any]:
+def as_array(x: Tensor) -> Array:
     """The same memory."""
     return x.detach().resolve_neg().numpy()
 
@@ -79,7 +81,7 @@ class Constants:
     def __reduce__(self) -> tuple[Any, ...]:
         return Constants, ()
 
-    def get(self, name: Any, like: Tensor, make: Callable[[], NDArray[Any]]) -> Tensor:
+    def get(self, name: Any, like: Tensor, make: Callable[[], Array]) -> Tensor:
         if (key := (name, like.device, like.dtype)) not in self._made:
             array = np.array(make())
             dtype = like.dtype if array.dtype.kind == "f" else torch.int64

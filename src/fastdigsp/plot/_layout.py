@@ -1,15 +1,18 @@
 """Where to put the nodes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import eigsh
 from scipy.spatial.distance import cdist
 
 from .._checks import as_finite
+from .._types import Array
 from ..graph import Digraph
 from ..graph._labels import quote
 from ..graph._signals import node_order
@@ -18,7 +21,7 @@ _MOST_NODES = 3000
 _STEPS = 100
 
 
-def _by_stress(graph: Digraph) -> NDArray[Any]:
+def _by_stress(graph: Digraph) -> Array:
     """Distances on the page follow hops: classical scaling, then stress majorisation."""
     n = graph.n_nodes
     if n > _MOST_NODES:
@@ -38,7 +41,8 @@ def _by_stress(graph: Digraph) -> NDArray[Any]:
     # The jitter parts nodes that have the same distances to all the others.
     points = vectors[:, ::-1] * np.sqrt(np.abs(values[::-1])) + 0.02 * rng.standard_normal((n, 2))
     np.fill_diagonal(hops, np.inf)
-    weights, pulls = hops**-2, 1 / hops
+    weights = hops**-2
+    pulls = 1 / hops
     totals = weights.sum(axis=1, keepdims=True)
     for _ in range(_STEPS):
         push = pulls / np.maximum(cdist(points, points), 1e-9)
@@ -47,9 +51,7 @@ def _by_stress(graph: Digraph) -> NDArray[Any]:
     return points
 
 
-def as_positions(
-    positions: ArrayLike | Mapping[Any, ArrayLike] | None, graph: Digraph
-) -> NDArray[Any]:
+def as_positions(positions: ArrayLike | Mapping[Any, ArrayLike] | None, graph: Digraph) -> Array:
     """An (N, 2) array in node order."""
     if positions is None:
         return _by_stress(graph)

@@ -1,5 +1,7 @@
 """A signal on a digraph."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,28 +10,34 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import IdentityTransform
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import check_flag
+from .._types import Array
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._signals import as_signals
 from ._axes import axes_or_new
 from ._layout import as_positions
 
 _ALIASES = {
-    "ec": "edgecolors", "edgecolor": "edgecolors", "lw": "linewidths", "linewidth": "linewidths",
-    "fc": "color", "facecolor": "color", "facecolors": "color",
-}  # fmt: skip
+    "ec": "edgecolors",
+    "edgecolor": "edgecolors",
+    "lw": "linewidths",
+    "linewidth": "linewidths",
+    "fc": "color",
+    "facecolor": "color",
+    "facecolors": "color",
+}
 
 
 class _Arrows(LineCollection):
     """Arrows that stop at the rims of the nodes. Those are sized in points, so at every zoom."""
 
-    def __init__(
-        self, tails: NDArray[Any], tips: NDArray[Any], radius: float, **style: Any
-    ) -> None:
+    def __init__(self, tails: Array, tips: Array, radius: float, **style: Any) -> None:
         super().__init__([], transform=IdentityTransform(), **style)
-        self.tails, self.tips, self.radius = tails, tips, radius
+        self.tails = tails
+        self.tips = tips
+        self.radius = radius
         self.head = min(3 + radius / 3, 6)
 
     def draw(self, renderer: RendererBase) -> None:
@@ -40,7 +48,9 @@ class _Arrows(LineCollection):
         length = np.abs(tips - tails)
         along = (tips - tails) / np.where(length > 0, length, 1)
         gap = np.minimum(1.1 * radius, length / 2) * along
-        tail, tip, barb = tails + gap, tips - gap, head * along * np.exp(0.4j)
+        tail = tails + gap
+        tip = tips - gap
+        barb = head * along * np.exp(0.4j)
         lines = list(np.column_stack((tail, tip, tip - barb, tip, tip - barb * np.exp(-0.8j))))
         ring = radius * (0.9 + 0.9j + 0.7 * np.exp(2j * np.pi * np.linspace(0, 1, 20)))
         for k in np.flatnonzero(length == 0):
@@ -99,7 +109,8 @@ def signal(
         if {"c", "color"} & set(style):
             raise TypeError("x colours the nodes, so leave out color; choose a cmap instead.")
         style |= {"c": values.ravel()}
-    points, ax = as_positions(positions, graph), axes_or_new(ax)
+    points = as_positions(positions, graph)
+    ax = axes_or_new(ax)
 
     size = float(np.clip(12_000 / graph.n_nodes, 4, 300))
     plain: dict[str, Any] = {"s": size, "edgecolors": "0.25", "linewidths": 0.4}
@@ -114,9 +125,14 @@ def signal(
     weights = np.abs(weights) / np.abs(weights).max(initial=0)
     thinning = min(1, (300 / max(graph.n_edges, 1)) ** 0.3)
     arrows = _Arrows(
-        points[sources], points[targets], float(np.sqrt(np.max(style["s"]))) / 2, color="0.4",
-        linewidths=thinning * (0.3 + 0.7 * weights), alpha=thinning, zorder=1,
-    )  # fmt: skip
+        points[sources],
+        points[targets],
+        float(np.sqrt(np.max(style["s"]))) / 2,
+        color="0.4",
+        linewidths=thinning * (0.3 + 0.7 * weights),
+        alpha=thinning,
+        zorder=1,
+    )
     ax.add_collection(arrows, autolim=False)
 
     if graph.n_nodes <= 60 if labels is None else labels:
@@ -125,9 +141,16 @@ def signal(
         is_dark = (colours[:, :3] @ [0.3, 0.6, 0.1] < 0.5) & (colours[:, 3] > 0)
         for node, (left, height), dark in zip(graph.nodes.tolist(), points, is_dark, strict=True):
             ax.text(
-                left, height, str(node), color="white" if dark else "black", fontsize=7,
-                ha="center", va="center", parse_math=False, zorder=3,
-            )  # fmt: skip
+                left,
+                height,
+                str(node),
+                color="white" if dark else "black",
+                fontsize=7,
+                ha="center",
+                va="center",
+                parse_math=False,
+                zorder=3,
+            )
     if x is not None and colorbar:
         ax.figure.colorbar(nodes, ax=ax, shrink=0.8)
     ax.set_aspect("equal", adjustable="datalim")

@@ -1,5 +1,7 @@
 """Coefficients, eigenvalues and frequencies."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
@@ -92,7 +94,8 @@ def eigenvalues(source: Basis | Digraph | ArrayLike, *, ax: Axes | None = None) 
     if isinstance(source, Basis):
         if source.eigenvalues is None:
             raise ValueError(f"A {source.kind!r} basis has no eigenvalues; draw its frequencies.")
-        values, colours = source.eigenvalues, source.frequencies
+        values = source.eigenvalues
+        colours = source.frequencies
     elif isinstance(source, Digraph):
         n = source.n_nodes
         check_memory(64 * n * n, f"All the eigenvalues of {n:,} nodes", "Draw a partial basis.")

@@ -1,11 +1,14 @@
 """The span of some vectors, and the least-squares fit within it."""
 
-from typing import Any, NamedTuple, TypeAlias
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_finite
+from .._types import Array
 from ..gft import Basis
 from ..graph import Digraph
 from ..graph._samples import double_dtype
@@ -14,14 +17,14 @@ Vectors: TypeAlias = "Basis | ArrayLike"
 
 
 class Band(NamedTuple):
-    vectors: NDArray[Any]  # in double precision
+    vectors: Array  # in double precision
     graph: Digraph | None
     cutoff: float  # what is smaller than this, beside 1, may be an error of the vectors
 
-    def orthonormal(self) -> NDArray[Any]:
+    def orthonormal(self) -> Array:
         """A basis of the span, which is real if the span is its own conjugate."""
 
-        def span(columns: NDArray[Any]) -> NDArray[Any]:
+        def span(columns: Array) -> Array:
             left, values, _ = np.linalg.svd(columns, full_matrices=False)
             return left[:, values > 1e-3 * self.cutoff * values[0]]
 
@@ -37,7 +40,8 @@ class Band(NamedTuple):
 
 def as_band(vectors: Vectors, graph: Digraph | None = None) -> Band:
     if isinstance(vectors, Basis):
-        graph, vectors = graph or vectors.graph, vectors.vectors
+        graph = graph or vectors.graph
+        vectors = vectors.vectors
     elif isinstance(vectors, Digraph):
         raise TypeError("vectors must be a Basis or an array, such as fd.gft.eigen(graph, k=10).")
     array = as_finite(vectors, "vectors")
@@ -50,10 +54,11 @@ def as_band(vectors: Vectors, graph: Digraph | None = None) -> Band:
     return Band(np.ascontiguousarray(array, dtype=double_dtype(array.dtype)), graph, cutoff)
 
 
-def fit(seen: NDArray[Any], values: NDArray[Any], alpha: float, cutoff: float) -> NDArray[Any]:
+def fit(seen: Array, values: Array, alpha: float, cutoff: float) -> Array:
     """The coefficients, given what the samples see of an orthonormal basis."""
     left, singular, right = np.linalg.svd(seen, full_matrices=False)
-    (n_samples, size), rank = seen.shape, np.count_nonzero(singular > cutoff)
+    n_samples, size = seen.shape
+    rank = np.count_nonzero(singular > cutoff)
     if alpha == 0 and rank < size:
         advice = "Use more samples or fewer vectors"
         if n_samples >= size:
@@ -66,6 +71,6 @@ def fit(seen: NDArray[Any], values: NDArray[Any], alpha: float, cutoff: float) -
     return right.conj().T @ (gains[:, None] * (left.conj().T @ values))
 
 
-def real_if(values: NDArray[Any], x: NDArray[Any]) -> NDArray[Any]:
+def real_if(values: Array, x: Array) -> Array:
     """For real values, the real signal nearest to x."""
     return x if values.dtype.kind == "c" else x.real

@@ -1,5 +1,7 @@
 """Sampling of signals that lie in the span of a few known vectors."""
 
+from __future__ import annotations
+
 from itertools import islice
 from typing import Any
 
@@ -10,6 +12,7 @@ from .._checks import as_count, as_numbers, as_real, check_choice
 from .._progress import Progress
 from .._solvers.linear.linear_map import serial_blas
 from .._solvers.linear.row_selection import RULES
+from .._types import Array
 from ..filters import Polynomial
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._samples import (
@@ -56,7 +59,8 @@ def select(
     >>> np.sort(fd.sampling.select(basis, 3))  # evenly spaced, as in time
     array([0, 4, 8])
     """
-    band, n_samples = as_band(vectors), as_count(n_samples, "n_samples")
+    band = as_band(vectors)
+    n_samples = as_count(n_samples, "n_samples")
     check_choice(method, "method", tuple(RULES))
     n_nodes, size = band.vectors.shape
     if size > n_nodes:
@@ -82,9 +86,7 @@ def select(
     return pool[chosen]
 
 
-def reconstruct(
-    vectors: Vectors, nodes: Any, values: ArrayLike, *, alpha: float = 0.0
-) -> NDArray[Any]:
+def reconstruct(vectors: Vectors, nodes: Any, values: ArrayLike, *, alpha: float = 0.0) -> Array:
     """The signal in the span of `vectors` that minimises ``|x[nodes] - values|² + alpha |x|²``.
 
     Parameters
@@ -112,7 +114,8 @@ def reconstruct(
     >>> fd.sampling.reconstruct(basis, [0, 2, 4], [3, 0, 0]).round(9) + 0
     array([ 3.,  2.,  0., -1.,  0.,  2.])
     """
-    band, alpha = as_band(vectors), as_real(alpha, "alpha", 0)
+    band = as_band(vectors)
+    alpha = as_real(alpha, "alpha", 0)
     values, rows = as_observations(values, nodes, len(band.vectors), band.graph, "values")
     basis = band.orthonormal()
     columns = as_columns(values, double_dtype(values.dtype))
@@ -120,7 +123,7 @@ def reconstruct(
     return like(values, real_if(values, basis @ coefficients))
 
 
-def aggregate(graph: GraphLike, x: ArrayLike, nodes: Any, n_shifts: int) -> NDArray[Any]:
+def aggregate(graph: GraphLike, x: ArrayLike, nodes: Any, n_shifts: int) -> Array:
     """What some nodes see as a signal spreads: ``x, S x, ..., S^(n_shifts - 1) x`` at `nodes`.
 
     Returns
@@ -133,8 +136,10 @@ def aggregate(graph: GraphLike, x: ArrayLike, nodes: Any, n_shifts: int) -> NDAr
     array([13., 12., 11.])
     """
     graph = as_digraph(graph)
-    signals, rows = as_signals(x, graph), as_sample_nodes(nodes, graph.n_nodes, graph)
-    shift, seen = Polynomial(graph, [0, 1]), [signals[rows]]
+    signals = as_signals(x, graph)
+    rows = as_sample_nodes(nodes, graph.n_nodes, graph)
+    shift = Polynomial(graph, [0, 1])
+    seen = [signals[rows]]
     for _ in range(as_count(n_shifts, "n_shifts") - 1):
         signals = shift @ signals
         seen.append(signals[rows])
@@ -143,7 +148,7 @@ def aggregate(graph: GraphLike, x: ArrayLike, nodes: Any, n_shifts: int) -> NDAr
 
 def reconstruct_aggregated(
     graph: GraphLike, vectors: Vectors, nodes: Any, values: ArrayLike, *, alpha: float = 0.0
-) -> NDArray[Any]:
+) -> Array:
     """The signal in the span of `vectors` from what `aggregate` gives.
 
     One node is enough for K eigenvectors with distinct eigenvalues, none of them zero there. But
@@ -165,20 +170,26 @@ def reconstruct_aggregated(
     array([ 3.,  2.,  0., -1.,  0.,  2.])
     """
     graph = as_digraph(graph)
-    band, alpha = as_band(vectors, graph), as_real(alpha, "alpha", 0)
-    rows, values = as_sample_nodes(nodes, graph.n_nodes, graph), as_numbers(values, "values")
+    band = as_band(vectors, graph)
+    alpha = as_real(alpha, "alpha", 0)
+    rows = as_sample_nodes(nodes, graph.n_nodes, graph)
+    values = as_numbers(values, "values")
     if values.ndim not in (2, 3) or values.shape[1] != rows.size or not len(values):
         raise ValueError(
             f"values must have shape (n_shifts, {rows.size}) or (n_shifts, {rows.size}, "
             f"n_signals), but its shape is {values.shape}."
         )
     check_observed(values, "values")
-    shift, basis = Polynomial(graph, [0, 1]), band.orthonormal()
-    power, seen, scaled = basis, [basis[rows]], values.astype(double_dtype(values.dtype))
+    shift = Polynomial(graph, [0, 1])
+    basis = band.orthonormal()
+    power = basis
+    seen = [basis[rows]]
+    scaled = values.astype(double_dtype(values.dtype))
     for k in range(1, len(values)):
         power = shift @ power
         gain = np.linalg.norm(power) / np.sqrt(basis.shape[1]) or 1
-        power, scaled[k:] = power / gain, scaled[k:] / gain
+        power = power / gain
+        scaled[k:] = scaled[k:] / gain
         seen.append(power[rows])
     n_rows = len(values) * rows.size
     columns = scaled.reshape(n_rows, scaled.size // n_rows)

@@ -1,17 +1,21 @@
 """Reconstruction that spreads from the sampled nodes by exchanges between neighbours."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, as_real, check_memory
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.band_polynomial import BandPolynomial, design
 from .._solvers.linear.linear_map import serial_blas
+from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..filters import Polynomial
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -21,8 +25,8 @@ from ._band import Vectors, as_band, fit, real_if
 _N_PROBES = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Percolation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Percolation(BaseResult):
     """What `percolate` returns.
 
     Attributes
@@ -40,15 +44,15 @@ class Percolation:
         The largest relative distance of a signal in `x` from that of `reconstruct`.
     """
 
-    x: NDArray[Any]
-    seeds: NDArray[Any]
+    x: Array
+    seeds: Array
     filter: LinearOperator
     converged: bool
     n_iter: int
     objective: float
 
 
-def _apply(polynomial: BandPolynomial, n_passes: int, shift: Any, x: NDArray[Any]) -> NDArray[Any]:
+def _apply(polynomial: BandPolynomial, n_passes: int, shift: Any, x: Array) -> Array:
     x = np.asarray(x).reshape(len(x), -1)
     for _ in range(n_passes):
         x = polynomial.apply(shift.apply, x)
@@ -99,8 +103,10 @@ def percolate(
     (array([ 3.,  2.,  0., -1.,  0.,  2.]), 5)
     """
     graph = as_digraph(graph)
-    band, n = as_band(vectors, graph), graph.n_nodes
-    n_taps, tol = as_count(n_taps, "n_taps"), as_real(tol, "tol", 0)
+    band = as_band(vectors, graph)
+    n = graph.n_nodes
+    n_taps = as_count(n_taps, "n_taps")
+    tol = as_real(tol, "tol", 0)
     values, rows = as_observations(values, nodes, n, graph, "values")
     rows = np.arange(n) if rows is None else rows
     basis = band.orthonormal()
@@ -124,7 +130,8 @@ def percolate(
     with serial_blas(), Progress("percolate", progress) as bar:
         accuracy = 0.1 * tol * np.linalg.svd(basis[rows], compute_uv=False)[-1]
         polynomial = design(shift.apply, basis, probes, min(n_taps, n), accuracy, bar)
-        responses, wanted = impulses, basis @ coefficients
+        responses = impulses
+        wanted = basis @ coefficients
         for n_passes in 1, 2:  # a second pass removes what rounding let through the first
             responses = polynomial.apply(shift.apply, responses)
             seen = basis.conj().T @ responses
@@ -144,6 +151,10 @@ def percolate(
             ConvergenceWarning,
         )
     return Percolation(
-        like(values, real_if(values, x)), like(values, impulses @ injected),
-        _as_filter(graph, polynomial, n_passes), error <= tol, degree, error,
-    )  # fmt: skip
+        like(values, real_if(values, x)),
+        like(values, impulses @ injected),
+        _as_filter(graph, polynomial, n_passes),
+        error <= tol,
+        degree,
+        error,
+    )

@@ -1,5 +1,7 @@
 """The problem behind `denoise` and `inpaint`: a fit to the samples plus a measure of roughness."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +11,8 @@ import scipy.sparse as sp
 from .._kernels.runtime.pool import spread
 from .._progress import Progress
 from .._solvers.linear.conjugate_gradient import conjugate_gradient
-from .._solvers.linear.linear_map import Array
 from .._solvers.sparse.primal_dual import Point, PrimalDual, Roughness, huber
+from .._types import Array
 from ..filters import Polynomial
 from ..graph import Digraph
 
@@ -26,7 +28,8 @@ def _roughness(graph: Digraph, regularizer: str, dtype: np.dtype[Any]) -> Roughn
     else:
         graph._check_nonnegative(f"The {regularizer} regularizer")
         sources, targets, weights = graph.edges()
-        is_link, weights = sources != targets, weights.astype(float)
+        is_link = sources != targets
+        weights = weights.astype(float)
         weights = {"dirichlet": np.sqrt(weights / 2), "directed": np.sqrt(weights)}.get(
             regularizer, weights
         )[is_link]
@@ -46,7 +49,8 @@ class Regularized:
     def __init__(
         self, graph: Digraph, regularizer: str, is_observed: Array, dtype: np.dtype[Any]
     ) -> None:
-        self.roughness, self.is_observed = _roughness(graph, regularizer, dtype), is_observed
+        self.roughness = _roughness(graph, regularizer, dtype)
+        self.is_observed = is_observed
         self._regularizer = regularizer
 
     @cached_property
@@ -72,23 +76,36 @@ class Regularized:
         self, y: Array, alphas: Array, starts: Array, tol: float, max_iter: int, progress: Progress
     ) -> list[Point]:
         """Solves for ``x - y``, so that the tolerance is relative to the change."""
-        seen, weights = self.is_observed[:, None], np.where(alphas > 0, alphas, 1)
+        seen = self.is_observed[:, None]
+        weights = np.where(alphas > 0, alphas, 1)
         squares = np.asarray((abs(self.roughness.adjoint) ** 2).sum(axis=1)).reshape(-1, 1)
         diagonal = seen + weights * squares
         scales = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
         change, converged, n_iter = conjugate_gradient(
-            lambda x: seen * x + weights * self._gram(x), -weights * self._gram(y), starts - y,
-            scales * ~(seen & (alphas == 0)), tol, max_iter, progress,
-        )  # fmt: skip
+            lambda x: seen * x + weights * self._gram(x),
+            -weights * self._gram(y),
+            starts - y,
+            scales * ~(seen & (alphas == 0)),
+            tol,
+            max_iter,
+            progress,
+        )
         return [
             Point(x, None, bool(ok), n_iter)
             for x, ok in zip((y + change).T, converged, strict=True)
         ]
 
     def solve(
-        self, y: Array, alphas: Array, knees: Array, starts: list[Point] | None, *, tol: float,
-        max_iter: int, progress: Progress,
-    ) -> list[Point]:  # fmt: skip
+        self,
+        y: Array,
+        alphas: Array,
+        knees: Array,
+        starts: list[Point] | None,
+        *,
+        tol: float,
+        max_iter: int,
+        progress: Progress,
+    ) -> list[Point]:
         roughness = self.roughness
         if roughness.is_square and not roughness.is_one_sided and np.isinf(knees).all():
             guess = y if starts is None else np.column_stack([point.x for point in starts])
@@ -97,8 +114,13 @@ class Regularized:
 
         def solve_one(k: int) -> Point:
             return solver.solve(
-                y[:, k].copy(), float(alphas[k]), float(knees[k]), starts[k] if starts else None,
-                tol=tol, max_iter=max_iter, progress=progress,
-            )  # fmt: skip
+                y[:, k].copy(),
+                float(alphas[k]),
+                float(knees[k]),
+                starts[k] if starts else None,
+                tol=tol,
+                max_iter=max_iter,
+                progress=progress,
+            )
 
         return spread(solve_one, range(y.shape[1]), threaded=roughness.D.nnz > 5000)

@@ -1,5 +1,7 @@
 """Denoising and inpainting of signals that vary little over the graph."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from .._checks import as_limits, as_nonnegative, check_choice, check_flag
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.linear_map import serial_blas, unit_scales
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import quote
@@ -20,8 +24,8 @@ from ._tuning import choose_alpha, estimate_noise
 _KNEE = 1.345  # Huber's choice, in deviations: 95% efficient on Gaussian noise
 
 
-@dataclass(frozen=True, eq=False)
-class Restoration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Restoration(BaseResult):
     """What `denoise` and `inpaint` return. For a batch, the floats have a value for each signal.
 
     Attributes
@@ -36,7 +40,7 @@ class Restoration:
         With an `alpha` of 0, the regulariser alone.
     """
 
-    x: NDArray[Any]
+    x: Array
     alpha: Any
     noise: Any
     converged: bool
@@ -56,10 +60,18 @@ def _warn_if_unreached(graph: Digraph, is_observed: NDArray[np.bool_]) -> None:
 
 
 def _restore(
-    name: str, graph: GraphLike, y: ArrayLike, nodes: Any, regularizer: str,
-    alpha: ArrayLike | None, robust: bool, noise: ArrayLike | None, tol: float, max_iter: int,
+    name: str,
+    graph: GraphLike,
+    y: ArrayLike,
+    nodes: Any,
+    regularizer: str,
+    alpha: ArrayLike | None,
+    robust: bool,
+    noise: ArrayLike | None,
+    tol: float,
+    max_iter: int,
     progress: bool | None,
-) -> Restoration:  # fmt: skip
+) -> Restoration:
     graph = as_digraph(graph)
     check_choice(regularizer, "regularizer", REGULARIZERS)
     check_flag(robust, "robust")
@@ -77,7 +89,8 @@ def _restore(
         _warn_if_unreached(graph, is_observed)
 
     columns = as_columns(values, dtype)
-    scales, n_signals = unit_scales(columns), columns.shape[1]
+    scales = unit_scales(columns)
+    n_signals = columns.shape[1]
     # Once y is divided by its scale, only a regulariser of degree one needs another alpha.
     units = np.ones(n_signals) if problem.roughness.is_square else scales
     filled = np.tile((columns / scales).mean(axis=0), (graph.n_nodes, 1))
@@ -92,7 +105,9 @@ def _restore(
         deviations = estimate_noise(graph, filled, is_observed)
     knees = _KNEE * deviations if robust and deviations is not None else np.full(n_signals, np.inf)
 
-    x, starts, n_iter = filled, None, 0
+    x = filled
+    starts = None
+    n_iter = 0
     with serial_blas(), Progress(name, progress) as bar:
         if alphas is None:
             assert deviations is not None

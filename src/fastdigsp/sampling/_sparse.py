@@ -1,22 +1,26 @@
 """Sampling of signals that hold a few frequencies, when it is not known which."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_limits, as_nonnegative, check_flag
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap
 from .._solvers.sparse.lasso import Lasso
+from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
 from ._band import Vectors, as_band, real_if
 
 
-@dataclass(frozen=True, eq=False)
-class SparseReconstruction:
+@dataclass(frozen=True, eq=False, repr=False)
+class SparseReconstruction(BaseResult):
     """What `reconstruct_sparse` returns.
 
     Attributes
@@ -30,8 +34,8 @@ class SparseReconstruction:
     n_iter : int
     """
 
-    x: NDArray[Any]
-    coefficients: NDArray[Any]
+    x: Array
+    coefficients: Array
     alpha: Any
     converged: bool
     n_iter: int

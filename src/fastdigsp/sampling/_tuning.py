@@ -1,11 +1,13 @@
 """Estimates the noise in a signal, and from it the best weight of a regulariser."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.sparse as sp
 
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array
 from .._solvers.sparse.primal_dual import Point
+from .._types import Array
 from ..graph import Digraph
 from ._regularized import Regularized
 
@@ -50,32 +52,44 @@ def choose_alpha(
 
     The degrees of freedom come from one random nudge of the data (Ramani, Blu and Unser).
     """
-    roughness, seen, n_signals = problem.roughness, problem.is_observed, y.shape[1]
+    roughness = problem.roughness
+    seen = problem.is_observed
+    n_signals = y.shape[1]
     rng = np.random.default_rng(0)
     probe = rng.choice([1, -1, 1j, -1j] if y.dtype.kind == "c" else [1.0, -1.0], len(y)) * seen
     # The first weight would move the samples by a small part of the noise.
     gradients = (roughness.adjoint @ roughness.slopes(roughness.D @ column) for column in y.T)
     slopes = np.array([np.linalg.norm(each[seen]) for each in gradients]) / np.sqrt(seen.sum())
     alphas = np.divide(0.1 * noise, slopes, out=np.zeros(n_signals), where=slopes > 0)
-    best, least, n_stale = alphas.copy(), np.full(n_signals, np.inf), np.zeros(n_signals)
+    best = alphas.copy()
+    least = np.full(n_signals, np.inf)
+    n_stale = np.zeros(n_signals)
     answers = [Point(column, None) for column in y.T]
-    columns, starts, n_iter = np.flatnonzero(alphas > 0), None, 0
+    columns = np.flatnonzero(alphas > 0)
+    starts = None
+    n_iter = 0
     for _ in range(_N_WEIGHTS):
         if not columns.size:
             break
-        data, deviation = y[:, columns], noise[columns]
+        data = y[:, columns]
+        deviation = noise[columns]
         points = problem.solve(
             np.hstack((data, data + np.outer(probe, _NUDGE * deviation))),
-            np.tile(alphas[columns], 2), np.tile(knees[columns], 2), starts, tol=1e-3,
-            max_iter=1000, progress=progress,
-        )  # fmt: skip
+            np.tile(alphas[columns], 2),
+            np.tile(knees[columns], 2),
+            starts,
+            tol=1e-3,
+            max_iter=1000,
+            progress=progress,
+        )
         n_iter += max(point.n_iter for point in points)
         x, nudged = np.hsplit(np.column_stack([point.x for point in points]), 2)
         freedom = (probe.conj() @ (nudged - x)).real / (_NUDGE * deviation)
         errors = np.minimum(np.abs(x - data)[seen], 1.6 * knees[columns]) / deviation
         risk = ((errors**2).sum(axis=0) + 2 * freedom) / seen.sum()
         for k in np.flatnonzero(risk < least[columns]):
-            best[columns[k]], answers[columns[k]] = alphas[columns[k]], points[k]
+            best[columns[k]] = alphas[columns[k]]
+            answers[columns[k]] = points[k]
         # While most of the data is still followed, outliers make a hump that must be crossed.
         is_early = (freedom > seen.sum() / 2) & (risk < least[columns] + 1)
         is_fresh = is_early | (risk < least[columns] - 1e-3)
@@ -83,5 +97,6 @@ def choose_alpha(
         least[columns] = np.minimum(least[columns], risk)
         is_open = n_stale[columns] < 2
         starts = [points[k] for k in np.flatnonzero(np.tile(is_open, 2))]
-        columns, alphas = columns[is_open], alphas * _RATIO
+        columns = columns[is_open]
+        alphas = alphas * _RATIO
     return best, answers, n_iter

@@ -1,14 +1,18 @@
 """Estimates the filter of a process from its realisations."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_finite, as_generator, as_real, check_choice, check_memory
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array, serial_blas
+from .._results import BaseResult
+from .._solvers.linear.linear_map import serial_blas
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype, like
@@ -23,8 +27,8 @@ from ._process import MODELS, Process
 _MOST_TAPS = 32  # the equations have n_taps⁴ entries
 
 
-@dataclass(frozen=True, eq=False)
-class ProcessFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class ProcessFit(BaseResult):
     """What `fit` returns.
 
     Attributes
@@ -42,7 +46,7 @@ class ProcessFit:
         ``(log det C + x^H C^-1 x) / N``.
     """
 
-    taps: NDArray[Any]
+    taps: Array
     process: Process
     noise: float
     converged: bool
@@ -108,11 +112,15 @@ def fit(
     >>> fd.stationary.fit(graph, signals, 3).taps.round(1)
     array([ 1. , -0.8,  0.5])
     """
-    graph, n_taps, rng = as_digraph(graph), as_count(n_taps, "n_taps"), as_generator(seed)
+    graph = as_digraph(graph)
+    n_taps = as_count(n_taps, "n_taps")
+    rng = as_generator(seed)
     check_choice(model, "model", MODELS)
     check_choice(method, "method", ("moments", "likelihood"))
-    noise, colour = as_real(noise, "noise", 0), Colour.of(input_covariance, graph)
-    values, n = as_realizations(signals, graph), graph.n_nodes
+    noise = as_real(noise, "noise", 0)
+    colour = Colour.of(input_covariance, graph)
+    values = as_realizations(signals, graph)
+    n = graph.n_nodes
     if n_taps > min(values.size, _MOST_TAPS):
         raise ValueError(
             f"n_taps must be at most {_MOST_TAPS}, and at most the {values.size} values in "
@@ -125,7 +133,8 @@ def fit(
             16.0 * (n_taps + 8) * n * n, f"The likelihood on {n:,} nodes", "Use method='moments'."
         )
     x = as_columns(values, double_dtype(values.dtype, graph.dtype, colour.root.dtype))
-    scale, input_scale = float(np.abs(x).max()), float(np.abs(colour.root).max())
+    scale = float(np.abs(x).max())
+    input_scale = float(np.abs(colour.root).max())
     x /= scale
     if noise / scale >= np.linalg.norm(x) / np.sqrt(x.size):
         raise ValueError(f"A noise of {noise:g} leaves nothing of the signals to explain.")
@@ -150,6 +159,7 @@ def fit(
     taps = coefficients @ powers.taps * (scale / input_scale) ** (1 if model == "fir" else -1)
     taps = like(values.ravel(), (taps * (abs(taps[0]) / taps[0] if taps[0] else 1) + 0)[:, None])
     process = Process(graph, taps, model=model)
-    process._colour, process._dtype = colour, x.dtype
+    process._colour = colour
+    process._dtype = x.dtype
     objective += 2 * np.log(scale) if method == "likelihood" else 0
     return ProcessFit(taps, process, noise, converged, n_iter, float(objective))

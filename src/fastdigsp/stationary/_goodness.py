@@ -1,5 +1,7 @@
 """Tests whether signals could be realisations of a process."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_generator, as_real
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array, serial_blas
+from .._results import BaseResult
+from .._solvers.linear.linear_map import serial_blas
+from .._types import Array
 from ..graph._samples import as_columns
 from ._fit import ProcessFit, as_realizations
 from ._input import white
@@ -19,8 +23,8 @@ from ._wiener import as_process
 _N_POWERS = 5  # of the shift, whose products are compared
 
 
-@dataclass(frozen=True, eq=False)
-class GoodnessOfFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit(BaseResult):
     """What `goodness_of_fit` returns.
 
     Attributes
@@ -55,8 +59,10 @@ def _distance(process: Process, noise: float, x: Array) -> float:
 
 def _tangents(fit: ProcessFit, powers: Powers, rng: np.random.Generator) -> Array:
     """How the expected moments change with each tap, as rows."""
-    process, n = fit.process, fit.process.graph.n_nodes
-    taps, slopes = Powers(process.graph, fit.taps.size), []
+    process = fit.process
+    n = fit.process.graph.n_nodes
+    taps = Powers(process.graph, fit.taps.size)
+    slopes = []
     for width in batch_widths(max(200_000 // n, 16), n * taps.size):
         w = process._inputs(width, rng)
         x = process._response.forward(w)
@@ -124,15 +130,19 @@ def goodness_of_fit(
     False
     """
     fit = process if isinstance(process, ProcessFit) else None
-    process, n_draws = as_process(process), as_count(n_draws, "n_draws", minimum=99)
+    process = as_process(process)
+    n_draws = as_count(n_draws, "n_draws", minimum=99)
     noise = as_real(getattr(fit, "noise", 0.0) if noise is None else noise, "noise", 0)
     values = as_realizations(signals, process.graph)
     if values.dtype.kind == "c" and process._dtype.kind != "c":
         raise TypeError("signals are complex, but the process is real.")
     # A child stream, so that signals sampled with the same seed are not among the draws.
-    x, rng = as_columns(values, process._dtype), as_generator(seed).spawn(1)[0]
+    x = as_columns(values, process._dtype)
+    rng = as_generator(seed).spawn(1)[0]
     powers = Powers(process.graph, max(_N_POWERS, min(fit.taps.size + 1, 8) if fit else 0))
-    scale, moments, distances = float(np.abs(x).max()) or 1.0, [], []
+    scale = float(np.abs(x).max()) or 1.0
+    moments = []
+    distances = []
     if not 1e-60 < scale < 1e60:
         raise ValueError(f"Fourth powers of signals as large as {scale:.3g} are out of range.")
     with serial_blas(), Progress("goodness_of_fit", progress) as bar:

@@ -1,20 +1,24 @@
 """The random input of a process, and the noise added to its output."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._checks import as_finite, as_nonnegative, check_memory, shape_of
-from .._solvers.linear.linear_map import Array
+from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import node_order
 
 
 def white(
-    shape: tuple[int, int], dtype: np.dtype[Any], rng: np.random.Generator,
+    shape: tuple[int, int],
+    dtype: np.dtype[Any],
+    rng: np.random.Generator,
     density: float | None = None,
-) -> Array:  # fmt: skip
+) -> Array:
     """Independent entries of unit variance: Gaussian, or signed Bernoulli of this density."""
     if density is not None:
         draws = rng.random(shape)
@@ -32,7 +36,8 @@ class Colour(NamedTuple):
 
     @classmethod
     def of(cls, covariance: Any, graph: Digraph) -> Self:
-        n, name = graph.n_nodes, "input_covariance"
+        n = graph.n_nodes
+        name = "input_covariance"
         if len(shape := shape_of(covariance, name)) < 2:
             variances = as_nonnegative(covariance, name, n, "node")
             return cls(np.sqrt(variances[node_order(covariance, graph, name)])[:, None])

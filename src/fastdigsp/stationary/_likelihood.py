@@ -1,11 +1,14 @@
 """Fits taps by Gaussian maximum likelihood, on dense matrices."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.linalg
 from scipy.optimize import minimize
 
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array, triangular_factor
+from .._solvers.linear.linear_map import triangular_factor
+from .._types import Array
 from ._input import Colour
 from ._moments import Candidate
 from ._powers import Powers
@@ -14,13 +17,20 @@ _FLOORS = np.array([1e-1, 1e-2, 1e-4, 1e-7])
 
 
 def maximize_likelihood(
-    powers: Powers, x: Array, model: str, colour: Colour, noise: float, starts: list[Array],
+    powers: Powers,
+    x: Array,
+    model: str,
+    colour: Colour,
+    noise: float,
+    starts: list[Array],
     progress: Progress,
-) -> list[Candidate]:  # fmt: skip
+) -> list[Candidate]:
     """The objective is ``(log det C + mean of x^H C^-1 x) / N``."""
-    n, dtype = len(x), x.dtype
+    n = len(x)
+    dtype = x.dtype
     identity = np.eye(n, dtype=dtype)
-    basis, root = powers.forward(identity).reshape(powers.size, -1), colour.power(identity, 1)
+    basis = powers.forward(identity).reshape(powers.size, -1)
+    root = colour.power(identity, 1)
     data = triangular_factor(x.conj().T).conj().T / np.sqrt(x.shape[1])
 
     def objective(point: Array, unit: float, floor: float) -> tuple[float, Array]:
@@ -33,7 +43,8 @@ def maximize_likelihood(
         except np.linalg.LinAlgError:
             return 1e30, np.zeros_like(point)
         inverse = scipy.linalg.solve_triangular(factor, identity, lower=True, check_finite=False)
-        whitened, inner = inverse @ data, inverse @ spread
+        whitened = inverse @ data
+        inner = inverse @ spread
         whitened = np.hstack((whitened, np.sqrt(floor) * inverse)) if floor else whitened
         slope = inverse.conj().T @ (inner - whitened @ (whitened.conj().T @ inner)) @ root
         if model == "ar":

@@ -4,6 +4,8 @@ Both models come down to ``matrix @ vec(c c^H) = target``, with an equation for 
 polynomials, where c holds the taps in the basis of `Powers`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from .._progress import Progress
-from .._solvers.linear.linear_map import Array
+from .._types import Array
 from ._input import Colour
 from ._powers import Powers, batches, gram, probes
 
@@ -40,15 +42,21 @@ def _whitened(products: Array, matrix: Array, target: Array) -> Equations:
 
 
 def equations(
-    powers: Powers, x: Array, model: str, colour: Colour, noise: float, rng: np.random.Generator,
+    powers: Powers,
+    x: Array,
+    model: str,
+    colour: Colour,
+    noise: float,
+    rng: np.random.Generator,
     progress: Progress,
-) -> Equations:  # fmt: skip
+) -> Equations:
     """For an FIR model, the sample covariance and the model's agree along every ``q[a] W q[b]^H``.
 
     For an autoregressive one, that of the filtered signals and W agree along every
     ``q[a] q[b]^H``. Traces come from enough probes to add little to the error of the sample.
     """
-    (n, n_signals), size = x.shape, powers.size
+    n, n_signals = x.shape
+    size = powers.size
     state = rng.integers(1 << 62)
 
     def total(function: Callable[[Array], Array], parts: Iterable[Array]) -> Array:
@@ -90,9 +98,11 @@ def solve(
     system: Equations, dtype: np.dtype[np.number], rng: np.random.Generator
 ) -> list[Candidate]:
     """The local minima of the relative squared mismatch, from many starts."""
-    length, size = np.linalg.norm(system.target) + 1e-300, system.matrix.shape[1]
+    length = np.linalg.norm(system.target) + 1e-300
+    size = system.matrix.shape[1]
     unit = np.sqrt(length / (np.linalg.norm(system.matrix[:, 0, 0]) + 1e-300))
-    matrix, target = system.matrix * (unit**2 / length), system.target / length
+    matrix = system.matrix * (unit**2 / length)
+    target = system.target / length
 
     def mismatch(point: Array) -> Array:
         c = point.view(dtype)
@@ -100,17 +110,24 @@ def solve(
 
     def jacobian(point: Array) -> Array:
         c = point.view(dtype)
-        left, right = matrix @ c.conj(), c @ matrix
+        left = matrix @ c.conj()
+        right = c @ matrix
         slopes = left + right
         if dtype.kind == "c":
             slopes = np.stack((slopes, 1j * (left - right)), axis=2).reshape(len(target), -1)
         return np.ascontiguousarray(slopes.T).view(float).T
 
-    width, found = size * dtype.itemsize // 8, []
+    width = size * dtype.itemsize // 8
+    found = []
     for start in np.vstack((np.eye(1, width), rng.standard_normal((_N_STARTS + 4 * size, width)))):
         fit = least_squares(
-            mismatch, start / np.linalg.norm(start), jacobian, xtol=1e-12, ftol=1e-12, gtol=1e-14,
+            mismatch,
+            start / np.linalg.norm(start),
+            jacobian,
+            xtol=1e-12,
+            ftol=1e-12,
+            gtol=1e-14,
             method="lm" if mismatch(start).size >= width else "trf",
-        )  # fmt: skip
+        )
         found.append(Candidate(unit * fit.x.view(dtype), 2 * fit.cost, fit.status > 0, fit.nfev))
     return found

@@ -1,10 +1,13 @@
 """Polynomials of the shift that are orthonormal as matrices, and traces of their products."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._solvers.linear.linear_map import Array, triangular_factor
+from .._solvers.linear.linear_map import triangular_factor
+from .._types import Array
 from ..filters import Polynomial, shift_powers
 from ..graph import Digraph
 

@@ -1,16 +1,19 @@
 """A stationary process: its realisations and its covariance."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, as_generator, as_real, check_choice, check_memory
 from .._solvers.linear.inversion import inverse_map
-from .._solvers.linear.linear_map import Array, LinearMap
+from .._solvers.linear.linear_map import LinearMap
+from .._types import Array
 from ..filters import LinearFilter
 from ..filters._maps import operator_map
 from ..filters._operator import Wrapped
@@ -53,7 +56,7 @@ class Process:
 
     def __init__(
         self,
-        graph: "GraphLike | LinearFilter",
+        graph: GraphLike | LinearFilter,
         taps: ArrayLike | None = None,
         *,
         model: str = "fir",
@@ -63,7 +66,8 @@ class Process:
     ) -> None:
         check_choice(model, "model", MODELS)
         check_choice(input, "input", ("gaussian", "bernoulli"))
-        self._filter, self._model = as_filter(graph, taps), model
+        self._filter = as_filter(graph, taps)
+        self._model = model
         if (shape := self._filter.shape)[0] != shape[1]:
             raise ValueError(f"A process has one filter, not a bank: this one's shape is {shape}.")
         density = as_real(density, "density", 1e-12, 1)
@@ -113,22 +117,23 @@ class Process:
     def _dense_covariance(self) -> Array:
         n = self.graph.n_nodes
         check_memory(
-            4.0 * n * n * self._dtype.itemsize, f"The covariance of {n:,} nodes",
+            4.0 * n * n * self._dtype.itemsize,
+            f"The covariance of {n:,} nodes",
             "covariance_operator() multiplies by it without forming it.",
-        )  # fmt: skip
+        )
         root = self._response.forward(self._colour.power(np.eye(n, dtype=self._dtype), 1))
         return root @ root.conj().T
 
     def _in_own_precision(self, values: Array) -> Array:
         return like(np.empty((0, 0), self._filter.dtype), values)
 
-    def sample(self, n_signals: int, *, seed: Any = 0) -> NDArray[Any]:
+    def sample(self, n_signals: int, *, seed: Any = 0) -> Array:
         """Independent realisations, as the columns of an (N, n_signals) array."""
         n_signals = as_count(n_signals, "n_signals", minimum=0)
         check_memory(24.0 * self.graph.n_nodes * n_signals, f"{n_signals:,} realisations")
         return self._in_own_precision(self._draw(n_signals, as_generator(seed)))
 
-    def covariance(self) -> NDArray[Any]:
+    def covariance(self) -> Array:
         """The dense (N, N) matrix."""
         return self._in_own_precision(self._dense_covariance())
 

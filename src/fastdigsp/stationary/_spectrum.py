@@ -1,15 +1,18 @@
 """The power spectral density, which exists where the shift is a normal matrix."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .. import gft
-from .._solvers.linear.linear_map import Array
+from .._results import BaseResult
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype
 from ._fit import ProcessFit, as_realizations
@@ -17,8 +20,8 @@ from ._process import Process
 from ._wiener import as_process
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(BaseResult):
     """What `psd` returns, low frequency first, as in `fd.gft.eigen`.
 
     Attributes
@@ -30,10 +33,10 @@ class Spectrum:
         Orthonormal eigenvectors of the shift.
     """
 
-    density: NDArray[Any]
-    eigenvalues: NDArray[Any]
-    frequencies: NDArray[Any]
-    vectors: NDArray[Any]
+    density: Array
+    eigenvalues: Array
+    frequencies: Array
+    vectors: Array
 
 
 def _slack(*dtypes: np.dtype[Any]) -> float:
@@ -43,8 +46,10 @@ def _slack(*dtypes: np.dtype[Any]) -> float:
 def _check_normal(graph: Digraph) -> None:
     S = graph.shift.astype(double_dtype(graph.dtype))
     S = S / (np.abs(S.data).max(initial=0) or 1)
-    probes, back = np.random.default_rng(0).standard_normal((graph.n_nodes, 8)), S.conj().T
-    one, other = S @ (back @ probes), back @ (S @ probes)
+    probes = np.random.default_rng(0).standard_normal((graph.n_nodes, 8))
+    back = S.conj().T
+    one = S @ (back @ probes)
+    other = back @ (S @ probes)
     if (gap := np.linalg.norm(one - other)) > _slack(graph.dtype) * np.linalg.norm(one):
         raise ValueError(
             "A power spectral density needs a normal shift, but S S^H and S^H S differ by "
@@ -62,7 +67,7 @@ def _averaged(density: Array, eigenvalues: Array, slack: float) -> Array:
     return (np.bincount(groups, density) / np.bincount(groups))[groups]
 
 
-def psd(graph: "GraphLike | Process | ProcessFit", signals: ArrayLike | None = None) -> Spectrum:
+def psd(graph: GraphLike | Process | ProcessFit, signals: ArrayLike | None = None) -> Spectrum:
     """The variance at each frequency: of a process exactly, or the periodogram of signals.
 
     The shift must be normal, as it is for a circulant, an undirected graph or a magnetic Laplacian.
@@ -89,7 +94,8 @@ def psd(graph: "GraphLike | Process | ProcessFit", signals: ArrayLike | None = N
     vectors, triangle = np.linalg.qr(basis.vectors.astype(double_dtype(basis.vectors.dtype)))
     vectors *= np.diag(triangle) / np.abs(np.diag(triangle))
     if process:
-        image, dtype = process._times_covariance(vectors), process.filter.dtype
+        image = process._times_covariance(vectors)
+        dtype = process.filter.dtype
         density = np.maximum(np.einsum("ij,ij->j", vectors.conj(), image).real, 0)
         slack = 100 * _slack(digraph.dtype, dtype)
         if np.linalg.norm(image - vectors * density) > slack * np.linalg.norm(image):
@@ -99,7 +105,8 @@ def psd(graph: "GraphLike | Process | ProcessFit", signals: ArrayLike | None = N
             )
     else:
         assert values is not None
-        spectra, dtype = vectors.conj().T @ as_columns(values, values.dtype), values.dtype
+        spectra = vectors.conj().T @ as_columns(values, values.dtype)
+        dtype = values.dtype
         density = np.square(np.abs(spectra)).mean(axis=1)
         density = _averaged(density, basis.eigenvalues, _slack(digraph.dtype))
     density = density.astype(np.finfo(dtype).dtype)

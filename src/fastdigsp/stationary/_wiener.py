@@ -1,17 +1,21 @@
 """The best linear estimate of a realisation from noisy values at some nodes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_generator, as_limits, as_nonnegative, check_flag
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.conjugate_gradient import Solution, conjugate_gradient, inverse_squares
-from .._solvers.linear.linear_map import Array, serial_blas, unit_scales
+from .._solvers.linear.linear_map import serial_blas, unit_scales
+from .._types import Array
 from .._warnings import warn_unconverged
 from ..filters._maps import operator_map
 from ..graph._samples import as_columns, as_observations, double_dtype, like
@@ -24,8 +28,8 @@ _DENSE = 2000  # up to this many nodes the variances are exact by default
 _N_DRAWS = 64
 
 
-@dataclass(frozen=True, eq=False)
-class Wiener:
+@dataclass(frozen=True, eq=False, repr=False)
+class Wiener(BaseResult):
     """What `wiener` returns.
 
     Attributes
@@ -41,8 +45,8 @@ class Wiener:
         The sum of the variances; NaN without them.
     """
 
-    x: NDArray[Any]
-    variances: NDArray[Any] | None
+    x: Array
+    variances: Array | None
     n_draws: int | None
     converged: bool
     n_iter: int
@@ -79,7 +83,8 @@ def _iterative(
     process: Process, rows: Array, noise: Array, tol: float, max_iter: int, progress: Progress
 ) -> Callable[[Array], Solution]:
     """A solver, in whichever of the covariance and its inverse is made of filters."""
-    n, colour = process.graph.n_nodes, process._colour
+    n = process.graph.n_nodes
+    colour = process._colour
 
     def padded(values: Array) -> Array:
         whole = np.zeros((n, values.shape[1]), dtype=values.dtype)
@@ -99,9 +104,14 @@ def _iterative(
         def solve_for_change(y: Array) -> Solution:
             whole = padded(y)
             change = conjugate_gradient(
-                lambda x: precision(x) + trust * x, -precision(whole), np.zeros_like(whole), scales,
-                tol, max_iter, progress,
-            )  # fmt: skip
+                lambda x: precision(x) + trust * x,
+                -precision(whole),
+                np.zeros_like(whole),
+                scales,
+                tol,
+                max_iter,
+                progress,
+            )
             return change._replace(x=whole + change.x)
 
         return solve_for_change
@@ -112,9 +122,14 @@ def _iterative(
 
     def solve(y: Array) -> Solution:
         dual = conjugate_gradient(
-            lambda z: process._times_covariance(padded(z))[rows] + noise**2 * z, y,
-            np.zeros_like(y), scales, tol, max_iter, progress,
-        )  # fmt: skip
+            lambda z: process._times_covariance(padded(z))[rows] + noise**2 * z,
+            y,
+            np.zeros_like(y),
+            scales,
+            tol,
+            max_iter,
+            progress,
+        )
         return dual._replace(x=process._times_covariance(padded(dual.x)))
 
     return solve
@@ -158,11 +173,9 @@ def wiener(
     (array([4., 2., 1.]), array([0.  , 1.  , 1.25]))
     """
     noise = getattr(process, "noise", 0.0) if noise is None else noise
-    process, rng, (tol, max_iter) = (
-        as_process(process),
-        as_generator(seed),
-        as_limits(tol, max_iter),
-    )
+    process = as_process(process)
+    rng = as_generator(seed)
+    tol, max_iter = as_limits(tol, max_iter)
     n = process.graph.n_nodes
     check_flag(progress, "progress", optional=True)
     values, rows = as_observations(y, nodes, n, process.graph)
@@ -177,7 +190,8 @@ def wiener(
         return Wiener(like(values, x), variances, None, True, 0, float(exact.sum()))
 
     n_draws = _N_DRAWS if n_draws is None else as_count(n_draws, "n_draws", minimum=0)
-    scales, squares = unit_scales(columns), np.zeros(n)
+    scales = unit_scales(columns)
+    squares = np.zeros(n)
     with serial_blas(), Progress("wiener", progress) as bar:
         solve = _iterative(process, rows, noise, tol, max_iter, bar)
         x, converged, n_iter = solve(columns / scales)
@@ -189,9 +203,14 @@ def wiener(
             truth = process._draw(width, rng)
             fit = solve(truth[rows] + noise[:, None] * white((rows.size, width), truth.dtype, rng))
             squares += np.square(np.abs(fit.x - truth)).sum(axis=1) / n_draws
-            converged, n_iter = np.append(converged, fit.converged), max(n_iter, fit.n_iter)
+            converged = np.append(converged, fit.converged)
+            n_iter = max(n_iter, fit.n_iter)
     warn_unconverged("wiener", n_iter, not converged.all())
     return Wiener(
-        like(values, x * scales), squares.astype(values.real.dtype) if n_draws else None, n_draws,
-        bool(converged.all()), n_iter, float(squares.sum()) if n_draws else np.nan,
-    )  # fmt: skip
+        like(values, x * scales),
+        squares.astype(values.real.dtype) if n_draws else None,
+        n_draws,
+        bool(converged.all()),
+        n_iter,
+        float(squares.sum()) if n_draws else np.nan,
+    )

@@ -1,5 +1,7 @@
 """The causal graph process."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
@@ -9,16 +11,18 @@ from .._checks import as_count, as_real
 from .._progress import Progress
 from .._solvers.sparse import smooth_l1
 from .._solvers.sparse.nodewise import Settings, charges
+from .._types import Array
 from .._warnings import warn_unconverged
 from ._cgp_steps import Series
 from ._series import SeriesEstimator, as_series
-from ._tables import Array, as_absent
+from ._tables import as_absent
 from ._var import by_lag, regress_on_past
 
 
 def filters_of(shift: Array, taps: Array) -> Array:
     """``sum over i of taps[l, i] S^i`` for each lag, as an (order, N, N) array."""
-    sparse, power = sp.csr_array(shift), np.eye(len(shift))
+    sparse = sp.csr_array(shift)
+    power = np.eye(len(shift))
     filters = np.zeros((len(taps), *shift.shape))
     for column in taps.T:
         filters += column[:, None, None] * power
@@ -81,10 +85,16 @@ class CGP(SeriesEstimator):
         max_iter: int = 1000,
         progress: bool | None = None,
     ) -> None:
-        self.order, self.alpha, self.beta = order, alpha, beta
-        self.criterion, self.absent = criterion, absent
-        self.nonnegative, self.fit_intercept = nonnegative, fit_intercept
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.order = order
+        self.alpha = alpha
+        self.beta = beta
+        self.criterion = criterion
+        self.absent = absent
+        self.nonnegative = nonnegative
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
 
     def _refine(
         self, series: Series, shift: Array, weights: Array, settings: Settings, bar: Progress
@@ -94,19 +104,27 @@ class CGP(SeriesEstimator):
         if self.beta is None:
             is_kept = series.choose_taps(shift, settings.criterion, bar)
         fit = smooth_l1.minimize(
-            series.loss(is_kept, self.beta or 0), shift, weights, 1 / series.curvatures,
-            nonnegative=settings.nonnegative, tol=settings.tol, max_iter=settings.max_iter,
+            series.loss(is_kept, self.beta or 0),
+            shift,
+            weights,
+            1 / series.curvatures,
+            nonnegative=settings.nonnegative,
+            tol=settings.tol,
+            max_iter=settings.max_iter,
             progress=bar,
-        )  # fmt: skip
+        )
         return fit, is_kept
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs."""
-        settings, order = self._settings(), as_count(self.order, "order")
+        settings = self._settings()
+        order = as_count(self.order, "order")
         beta = 0.0 if self.beta is None else as_real(self.beta, "beta", 0)
         past, present, labels = as_series(X, order)
-        (past, past_means), (present, means) = self._centred(past), self._centred(present)
-        series, barred = Series(past, present), as_absent(self.absent, labels, present.shape[1])
+        past, past_means = self._centred(past)
+        present, means = self._centred(present)
+        series = Series(past, present)
+        barred = as_absent(self.absent, labels, present.shape[1])
         charge = sum(charges(settings.criterion, series.n_samples, series.n_nodes))
 
         def standard_slopes(errors: Array) -> Array:
@@ -124,9 +142,11 @@ class CGP(SeriesEstimator):
             start = regress_on_past(
                 past, present, np.zeros_like(barred), Settings(None), bar, by_group=False
             )
-            weights, rough = bars(start.errors), settings._replace(tol=10 * settings.tol)
+            weights = bars(start.errors)
+            rough = settings._replace(tol=10 * settings.tol)
             filters = series.commuting_filters(by_lag(start), weights, self.nonnegative, bar)
-            shift, n_iter = series.sparse_shift(filters, weights, self.nonnegative, bar), 0
+            shift = series.sparse_shift(filters, weights, self.nonnegative, bar)
+            n_iter = 0
             if self.alpha is None and self.beta is None:  # or the noisiest nodes would decide all
                 noise = np.maximum(start.errors, 1e-12 * start.errors.max() + 1e-300)
                 series.trust = np.sqrt(noise.mean() / noise)[:, None]
@@ -135,12 +155,14 @@ class CGP(SeriesEstimator):
                 # Without alpha, the edges found go unpenalised, and others may still join them.
                 freed = np.where(shift != 0, 0, weights) if self.alpha is None else weights
                 fit, is_kept = self._refine(series, shift, freed, rough, bar)
-                shift, n_iter = fit.x, n_iter + fit.n_iter
+                shift = fit.x
+                n_iter = n_iter + fit.n_iter
                 weights = bars(np.square(series.fit_taps(shift, is_kept, beta)[1]).sum(axis=1))
             if self.alpha is None:
                 fit, _ = self._refine(series, shift, np.where(shift != 0, 0, np.inf), rough, bar)
                 weights = np.where(np.abs(fit.x) * series.curvatures > weights, 0, np.inf)
-                shift, n_iter = np.where(weights == 0, fit.x, 0), n_iter + fit.n_iter
+                shift = np.where(weights == 0, fit.x, 0)
+                n_iter = n_iter + fit.n_iter
             fit, is_kept = self._refine(series, shift, weights, settings, bar)
 
         self.taps_, residual = series.fit_taps(fit.x, is_kept, beta)
@@ -148,7 +170,8 @@ class CGP(SeriesEstimator):
         self.intercept_ = means - np.einsum("lji,il->j", self.coefs_, past_means)
         pulls = fit.x * series.curvatures - series.loss(is_kept, beta)(fit.x)[1]()
         self.scores_ = np.abs(pulls) / standard_slopes(np.square(residual).sum(axis=1)) * ~barred
-        self.objective_, self.converged_ = fit.objective, fit.converged
+        self.objective_ = fit.objective
+        self.converged_ = fit.converged
         self.n_iter_ = n_iter + fit.n_iter
         self._keep_graph(fit.x, labels)
         warn_unconverged("CGP", self.n_iter_, not fit.converged)

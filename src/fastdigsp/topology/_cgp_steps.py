@@ -1,5 +1,7 @@
 """Mei and Moura's steps for a causal graph process, and the loss that refines them jointly."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from itertools import combinations
 from typing import Any
@@ -12,7 +14,7 @@ from .._solvers.linear.linear_map import triangular_factor
 from .._solvers.sparse import smooth_l1
 from .._solvers.sparse.nodewise import Moments, Settings, regress
 from .._solvers.sparse.small_lasso import small_lasso
-from ._tables import Array
+from .._types import Array
 
 _ROUGH: dict[str, Any] = {"tol": 1e-3, "max_iter": 30}  # the refinement does the rest
 
@@ -30,7 +32,8 @@ class Series:
         if len(data) > 2 * data.shape[1]:
             data = triangular_factor(data)
         blocks = np.ascontiguousarray(data.T).reshape(self.order + 1, self.n_nodes, -1)
-        self.present, self.past = blocks[0], blocks[1:]
+        self.present = blocks[0]
+        self.past = blocks[1:]
         self.variances = np.maximum(np.square(self.past[0]).sum(axis=1), 1e-200)
         #: From step (iii) on, each node's residual is multiplied by this.
         self.trust = np.ones((self.n_nodes, 1))
@@ -46,7 +49,8 @@ class Series:
         self, start: Array, weights: Array, nonnegative: bool, progress: Progress
     ) -> Array:
         """Step (i): sparse matrices for the lags that fit the data and nearly commute."""
-        past, coupling = self.past.reshape(-1, self.past.shape[2]), self.variances.mean()
+        past = self.past.reshape(-1, self.past.shape[2])
+        coupling = self.variances.mean()
         pairs = list(combinations(range(self.order), 2))
 
         def smooth(filters: Array) -> tuple[float, Callable[[], Array]]:
@@ -67,9 +71,14 @@ class Series:
         later = np.where(np.isinf(weights), weights[np.isfinite(weights)].max(initial=0), weights)
         is_first = (np.arange(self.order) == 0)[:, None, None]
         return smooth_l1.minimize(
-            smooth, start, np.where(is_first, weights, later), 1 / self.variances,
-            nonnegative=is_first & nonnegative, progress=progress, **_ROUGH,
-        ).x  # fmt: skip
+            smooth,
+            start,
+            np.where(is_first, weights, later),
+            1 / self.variances,
+            nonnegative=is_first & nonnegative,
+            progress=progress,
+            **_ROUGH,
+        ).x
 
     def sparse_shift(
         self, filters: Array, weights: Array, nonnegative: bool, progress: Progress
@@ -78,7 +87,8 @@ class Series:
         coupling = self.variances.mean()
 
         def smooth(shift: Array) -> tuple[float, Callable[[], Array]]:
-            change, errors = shift - filters[0], _commutators([(shift, f) for f in filters[1:]])
+            change = shift - filters[0]
+            errors = _commutators([(shift, f) for f in filters[1:]])
 
             def gradient() -> Array:
                 pulls = _commutators([(e, f.T) for e, f in zip(errors, filters[1:], strict=True)])
@@ -89,9 +99,14 @@ class Series:
 
         # The first filter is already shrunk, so a light penalty keeps it sparse.
         return smooth_l1.minimize(
-            smooth, filters[0], weights / 4, 1 / self.variances, nonnegative=nonnegative,
-            progress=progress, **_ROUGH,
-        ).x  # fmt: skip
+            smooth,
+            filters[0],
+            weights / 4,
+            1 / self.variances,
+            nonnegative=nonnegative,
+            progress=progress,
+            **_ROUGH,
+        ).x
 
     def _terms(self, shift: Any) -> tuple[Array, Array]:
         """What each free tap multiplies, flattened, and what the first lag leaves to explain."""
@@ -108,9 +123,11 @@ class Series:
             return np.zeros(0, dtype=bool)
         terms, rest = self._terms(sp.csr_array(shift))
         moments = Moments(
-            terms @ terms.T, (terms @ rest)[None], np.array([rest @ rest]),
+            terms @ terms.T,
+            (terms @ rest)[None],
+            np.array([rest @ rest]),
             self.n_samples * self.n_nodes,
-        )  # fmt: skip
+        )
         fit = regress(
             moments, Settings(None, criterion), lambda _: np.ones((1, len(terms))), progress
         )
@@ -119,12 +136,16 @@ class Series:
     def fit_taps(self, shift: Any, is_kept: Array, beta: float) -> tuple[Array, Array]:
         """The best taps for this shift, as an (order, order + 1) array, and the residual."""
         terms, rest = self._terms(shift)
-        gram, pull, values = terms @ terms.T, terms @ rest, np.zeros(len(terms))
+        gram = terms @ terms.T
+        pull = terms @ rest
+        values = np.zeros(len(terms))
         is_kept = is_kept & (np.diag(gram) > 0)
         if is_kept.any() and rest.any() and np.isfinite(gram).all():
-            norms, size = np.sqrt(np.diag(gram)[is_kept]), np.linalg.norm(rest)
+            norms = np.sqrt(np.diag(gram)[is_kept])
+            size = np.linalg.norm(rest)
             squares, axes = np.linalg.eigh(gram[is_kept][:, is_kept] / np.outer(norms, norms))
-            roots, axes = np.sqrt(squares[squares > 1e-13]), axes[:, squares > 1e-13]
+            roots = np.sqrt(squares[squares > 1e-13])
+            axes = axes[:, squares > 1e-13]
             target = axes.T @ (pull[is_kept] / norms / size) / roots
             if beta:
                 scaled = small_lasso(roots[:, None] * axes.T, target, 2 * beta / norms / size)[0]
@@ -149,7 +170,8 @@ class Series:
                 partials = list(np.tensordot(taps.T[1:], self.past, 1))
                 for power in range(self.order - 2, -1, -1):
                     partials[power] += shift @ partials[power + 1]
-                slope, back = np.zeros_like(dense), self.trust * residual
+                slope = np.zeros_like(dense)
+                back = self.trust * residual
                 for partial in partials:
                     slope -= back @ partial.T
                     back = shift.T @ back

@@ -1,5 +1,7 @@
 """The sparsest shift of which a given filter could be a polynomial."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,16 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_finite, as_limits, as_real, check_flag, check_memory
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap
 from .._solvers.sparse.lasso import Fit, Lasso
+from .._types import Array
 from .._warnings import warn_unconverged
-from ._tables import Array, as_absent
+from ._tables import as_absent
 
 _EXACT = 1e-8  # the least epsilon, beside the size of the terms of the commutator
 
 
-@dataclass(frozen=True, eq=False)
-class CommutingShift:
+@dataclass(frozen=True, eq=False, repr=False)
+class CommutingShift(BaseResult):
     """What `commuting_shift` returns.
 
     Attributes
@@ -45,12 +49,15 @@ class _Problem:
     """
 
     def __init__(self, H: Array, is_allowed: Array) -> None:
-        n, off = len(H), H - np.diag(np.diag(H))
-        self.size, self._is_allowed = float(np.linalg.norm(off)), is_allowed
+        n = len(H)
+        off = H - np.diag(np.diag(H))
+        self.size = float(np.linalg.norm(off))
+        self._is_allowed = is_allowed
         # A multiple of the identity commutes with everything, and would only cost precision.
         self._H = H - np.trace(H) / n * np.eye(n)
         self.gain = float(np.linalg.norm(self._H, 2))
-        self._H, self._row = self._H / self.gain, off[is_allowed] / self.size
+        self._H = self._H / self.gain
+        self._row = off[is_allowed] / self.size
         self.map = LinearMap(self._forward, self._adjoint, (n * n + 1, self._row.size), H.dtype)
         self.target = np.eye(n * n + 1, 1, -n * n)
 
@@ -81,20 +88,35 @@ def _within(
     problem: _Problem, lasso: Lasso, epsilon: float, tol: float, max_iter: int, bar: Progress
 ) -> Fit:
     """The commutator falls with the lasso's weight, so a root finder gives the weight."""
-    high, low = float(lasso.largest_alpha(problem.target, tol, max_iter, bar)[0]), 0.0
-    alpha, start, best, n_iter, last = 0.999 * high, None, None, 0, np.inf
+    high = float(lasso.largest_alpha(problem.target, tol, max_iter, bar)[0])
+    low = 0.0
+    alpha = 0.999 * high
+    start = None
+    best = None
+    n_iter = 0
+    last = np.inf
     for _ in range(80):
         fit = lasso.solve(
-            problem.target, np.array([alpha]), start=start, debias=False, tol=tol,
-            max_iter=max_iter, progress=bar,
-        )  # fmt: skip
-        start, n_iter, reached = fit.x, n_iter + fit.n_iter, problem.normalized(fit.x)[1]
+            problem.target,
+            np.array([alpha]),
+            start=start,
+            debias=False,
+            tol=tol,
+            max_iter=max_iter,
+            progress=bar,
+        )
+        start = fit.x
+        n_iter = n_iter + fit.n_iter
+        reached = problem.normalized(fit.x)[1]
         if reached <= epsilon:
-            best, low, at_low = fit, alpha, reached
+            best = fit
+            low = alpha
+            at_low = reached
         elif best is None and alpha < 1e-3 * high + 1e-6 and reached > 0.99 * last:
             break
         else:
-            high, last = alpha, reached
+            high = alpha
+            last = reached
         if best is None:
             alpha *= float(np.clip(0.9 * epsilon / reached, 0.1, 0.7))
         elif at_low >= (1 - tol) * epsilon or high - low <= 1e-3 * high * (np.isinf(last) + 1e-3):

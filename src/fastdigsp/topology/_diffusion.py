@@ -1,5 +1,7 @@
 """A non-symmetric diffusion filter from covariances, and the graph behind it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,17 +12,19 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from .._checks import as_finite, as_limits, check_flag
 from .._progress import Progress
+from .._results import BaseResult
 from .._solvers.manifold import stiefel
 from .._solvers.manifold.descent import descend
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift
 from ._estimator import GraphEstimator
-from ._tables import Array, Table, as_absent, as_runs, check_informative
+from ._tables import Table, as_absent, as_runs, check_informative
 
 
-@dataclass(frozen=True, eq=False)
-class DiffusionFilter:
+@dataclass(frozen=True, eq=False, repr=False)
+class DiffusionFilter(BaseResult):
     """What `diffusion_filter` returns.
 
     Attributes
@@ -79,10 +83,14 @@ def _first_filter(outputs: Array, inputs: Array) -> Array:
     linear equations ``outputs[m] U = U inputs[m]``. Matching eigenvectors gives a guess, and
     Lanczos's method the least-squares solution.
     """
-    n, means = outputs.shape[1], (outputs.mean(axis=0), inputs.mean(axis=0))
-    left, right = _power(means[0], -0.5), _power(means[1], -0.5)
-    C, D = left @ outputs @ left, right @ inputs @ right
-    P, Q = np.linalg.eigh(C[0])[1], np.linalg.eigh(D[0])[1]
+    n = outputs.shape[1]
+    means = (outputs.mean(axis=0), inputs.mean(axis=0))
+    left = _power(means[0], -0.5)
+    right = _power(means[1], -0.5)
+    C = left @ outputs @ left
+    D = right @ inputs @ right
+    P = np.linalg.eigh(C[0])[1]
+    Q = np.linalg.eigh(D[0])[1]
     agreement = ((P.T @ C @ P) * (Q.T @ D @ Q)).sum(axis=0)
     np.fill_diagonal(agreement, 0)
     U = (P * np.where(np.linalg.eigh(agreement)[1][:, -1] < 0, -1, 1)) @ Q.T
@@ -140,7 +148,8 @@ def diffusion_filter(
             + "but {} input covariances on {}.".format(*inputs.shape)
         )
     sizes = np.trace(inputs, axis1=1, axis2=2)[:, None, None]
-    outputs, inputs = outputs / sizes, inputs / sizes
+    outputs = outputs / sizes
+    inputs = inputs / sizes
     white = _power(inputs.mean(axis=0), -0.5)
     shapes = white @ inputs @ white
     mixed = np.tensordot(np.random.default_rng(0).standard_normal(len(shapes)), shapes, 1)
@@ -153,7 +162,9 @@ def diffusion_filter(
         )
 
     start = _first_filter(outputs, inputs)
-    A, B, size = _power(outputs, 0.5), _power(inputs, -0.5), np.square(start).sum() + 1e-300
+    A = _power(outputs, 0.5)
+    B = _power(inputs, -0.5)
+    size = np.square(start).sum() + 1e-300
 
     def disagreement(points: Array) -> tuple[Array, Array]:
         filters = A @ points[0] @ B
@@ -162,11 +173,14 @@ def diffusion_filter(
         return np.array([np.square(filters).sum() / scale]), (2 / scale * A @ filters @ B)[None]
 
     points = _polar(_power(outputs, -0.5) @ start @ _power(inputs, 0.5))[None]
-    converged, n_iter = True, 0
+    converged = True
+    n_iter = 0
     with Progress("diffusion_filter", progress) as bar:
         if disagreement(points)[0][0] > 1e-20:
             descent = descend(disagreement, points, "qr", tol, max_iter, bar)
-            points, converged, n_iter = descent.points, bool(descent.converged[0]), descent.n_iter
+            points = descent.points
+            converged = bool(descent.converged[0])
+            n_iter = descent.n_iter
     warn_unconverged("diffusion_filter", n_iter, not converged)
     H = (A @ points[0] @ B).mean(axis=0)
     return DiffusionFilter(
@@ -217,8 +231,11 @@ class Diffusion(GraphEstimator):
         fit_intercept: bool = True,
         progress: bool | None = None,
     ) -> None:
-        self.epsilon, self.absent, self.nonnegative = epsilon, absent, nonnegative
-        self.fit_intercept, self.progress = fit_intercept, progress
+        self.epsilon = epsilon
+        self.absent = absent
+        self.nonnegative = nonnegative
+        self.fit_intercept = fit_intercept
+        self.progress = progress
 
     def _covariances(
         self, runs: list[Array], labels: Array | None, y: Any, given: Any
@@ -228,7 +245,8 @@ class Diffusion(GraphEstimator):
             raise TypeError("Give input_covariances once: by name, or in place of y.")
         centred = [run - run.mean(axis=0) * self.fit_intercept for run in runs]
         outputs = np.array([run.T @ run / max(len(run) - self.fit_intercept, 1) for run in centred])
-        given, name = y if given is None else given, "input_covariances"
+        given = y if given is None else given
+        name = "input_covariances"
         if labels is not None and isinstance(given, list | tuple):
             given = [_by_label(each, labels, f"{name}[{k}]") for k, each in enumerate(given)]
         inputs = _as_covariances(given, name)
@@ -264,14 +282,16 @@ class Diffusion(GraphEstimator):
         H = found.filter
         is_lowered = self.nonnegative and (H**3).sum() < (np.diag(H) ** 3).sum()
         sparse = commuting_shift(
-            -H if is_lowered else H, epsilon=self.epsilon, absent=barred,
-            nonnegative=self.nonnegative, progress=self.progress,
-        )  # fmt: skip
-        self.filter_, self.epsilon_ = H, sparse.epsilon
-        self.converged_, self.n_iter_ = (
-            found.converged and sparse.converged,
-            found.n_iter + sparse.n_iter,
+            -H if is_lowered else H,
+            epsilon=self.epsilon,
+            absent=barred,
+            nonnegative=self.nonnegative,
+            progress=self.progress,
         )
+        self.filter_ = H
+        self.epsilon_ = sparse.epsilon
+        self.converged_ = found.converged and sparse.converged
+        self.n_iter_ = found.n_iter + sparse.n_iter
         self._keep_graph(sparse.shift, labels)
         return self
 
@@ -282,7 +302,8 @@ class Diffusion(GraphEstimator):
         runs, labels = as_runs(X)
         runs = [self._in_node_order(Table(run, labels)) for run in runs]
         outputs, inputs = self._covariances(runs, self.graph_._labels, y, input_covariances)
-        shift, n = self.shift_ / np.linalg.norm(self.shift_, 2), self.n_features_in_
+        shift = self.shift_ / np.linalg.norm(self.shift_, 2)
+        n = self.n_features_in_
         powers = np.array([np.linalg.matrix_power(shift, k).ravel() for k in range(6)]).T
         H = (powers @ np.linalg.lstsq(powers, self.filter_.ravel(), rcond=None)[0]).reshape(n, n)
         model = H @ inputs @ H.T

@@ -1,5 +1,7 @@
 """What the estimators share."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_limits, as_real, check_choice, check_flag
 from .._solvers.sparse.nodewise import CRITERIA, Regressions, Settings
+from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph import Digraph
-from ._tables import Array, Table, aligned
+from ._tables import Table, aligned
 
 
 class GraphEstimator(BaseEstimator):
@@ -70,6 +73,8 @@ class RegressionEstimator(GraphEstimator):
 
     def _keep_outcome(self, fit: Regressions) -> None:
         self.alpha_: Any = fit.alphas if self.alpha is None else float(self.alpha)
-        self.scores_, self.objective_ = fit.scores, fit.objective
-        self.converged_, self.n_iter_ = not fit.n_unconverged, fit.n_iter
+        self.scores_ = fit.scores
+        self.objective_ = fit.objective
+        self.converged_ = not fit.n_unconverged
+        self.n_iter_ = fit.n_iter
         warn_unconverged(type(self).__name__, fit.n_iter, fit.n_unconverged, fit.alphas.size)

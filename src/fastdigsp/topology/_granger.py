@@ -1,5 +1,7 @@
 """Granger's F-test for every ordered pair of nodes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +12,17 @@ from numpy.typing import NDArray
 from scipy.stats import false_discovery_control
 
 from .._checks import as_count, as_real, check_choice, check_flag, check_memory
+from .._results import BaseResult
+from .._types import Array
 from ..graph import Digraph
 from ._series import as_series
-from ._tables import Array, Table
+from ._tables import Table
 
 _DEPENDENT = 1e-9  # a unit column this close to the span of others adds nothing
 
 
-@dataclass(frozen=True, eq=False)
-class Granger:
+@dataclass(frozen=True, eq=False, repr=False)
+class Granger(BaseResult):
     """What `granger` returns. In each (N, N) array ``[j, i]`` tests i → j, as in the shift.
 
     Attributes
@@ -71,7 +75,8 @@ def _pairwise(past: Array, table: Table) -> tuple[Array, Array]:
     present = table.values.T[:, :, None]
     rest = present - q @ (q.transpose(0, 2, 1) @ present)
     flat = q.transpose(0, 2, 1).reshape(n_nodes * order, -1)
-    gains, width = np.empty((n_nodes, n_nodes)), max((1 << 22) // (n_nodes * order**2), 1)
+    gains = np.empty((n_nodes, n_nodes))
+    width = max((1 << 22) // (n_nodes * order**2), 1)
     for first in range(0, n_nodes, width):
         part = slice(first, first + width)
         pulls = (rest[part, :, 0] @ flat.T).reshape(-1, n_nodes, order, 1)
@@ -117,7 +122,8 @@ def granger(
            [ True, False, False],
            [False,  True, False]])
     """
-    order, fdr = as_count(order, "order"), as_real(fdr, "fdr", 0, 1)
+    order = as_count(order, "order")
+    fdr = as_real(fdr, "fdr", 0, 1)
     check_choice(correction, "correction", ("bh", "by"))
     check_flag(conditional, "conditional")
     check_flag(fit_intercept, "fit_intercept")
@@ -134,13 +140,15 @@ def granger(
         values -= values.mean(axis=0) * fit_intercept
         values /= np.maximum(np.linalg.norm(values, axis=0), 1e-300)
 
-    table, freedom = Table(present, labels), n_samples - n_regressors
+    table = Table(present, labels)
+    freedom = n_samples - n_regressors
     gains, errors = (_conditional if conditional else _pairwise)(past, table)
     for node in np.flatnonzero((errors + gains).max(axis=1) < _DEPENDENT**2):
         raise _dependent(table, node)
     statistics = np.maximum(gains, 0) / order / (np.maximum(errors, _DEPENDENT**2) / freedom)
     np.fill_diagonal(statistics, 0)
-    pvalues, is_pair = scipy.special.fdtrc(order, freedom, statistics), ~np.eye(n_nodes, dtype=bool)
+    pvalues = scipy.special.fdtrc(order, freedom, statistics)
+    is_pair = ~np.eye(n_nodes, dtype=bool)
     qvalues = np.ones_like(pvalues)
     qvalues[is_pair] = false_discovery_control(pvalues[is_pair], method=correction)
     shift = np.where(qvalues <= fdr, statistics, 0)

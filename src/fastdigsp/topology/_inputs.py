@@ -1,14 +1,17 @@
 """The exogenous inputs of a structural equation model: at most one for each node."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
 from .._solvers.sparse.nodewise import Moments, mean_products
+from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
 from ..graph import Digraph
 from ..graph._labels import find, quote
-from ._tables import Array, aligned, as_table, summarize
+from ._tables import aligned, as_table, summarize
 
 
 def as_inputs(
@@ -45,7 +48,8 @@ class Inputs:
 
     def __init__(self, values: Array | None, shape: tuple[int, ...], fit_intercept: bool) -> None:
         self.means, self.gains = np.zeros((2, shape[1]))  # a gain gives unit mean square
-        self.values, self.is_distinct = np.broadcast_to(0.0, shape), np.zeros(shape[1], dtype=bool)
+        self.values = np.broadcast_to(0.0, shape)
+        self.is_distinct = np.zeros(shape[1], dtype=bool)
         if values is None:
             return
         means, spreads, is_constant, copies = summarize(values)
@@ -62,7 +66,8 @@ class Inputs:
         variances = np.einsum("ij,ij->j", targets, targets) / len(targets)
         if not self.gains.any():
             return Moments(gram, cross, variances, len(targets))
-        own, shares = mean_products(self.values, features), self.shares(targets)
+        own = mean_products(self.values, features)
+        shares = self.shares(targets)
         own *= self.gains[:, None]
         cross = cross - shares[:, None] * own
         return Moments(gram, cross, np.maximum(variances - shares**2, 0), len(targets), own)

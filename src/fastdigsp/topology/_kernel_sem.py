@@ -1,5 +1,7 @@
 """The structural equation model with a nonlinear function on each edge."""
 
+from __future__ import annotations
+
 from math import comb
 from typing import Any, NamedTuple, Self
 
@@ -8,8 +10,8 @@ import numpy as np
 from .._checks import as_count, as_real, check_choice
 from .._progress import Progress
 from .._solvers.sparse.nodewise import regress
+from .._types import Array
 from ._sem import StructuralEstimator
-from ._tables import Array
 
 _MOST_FEATURES = 48
 _EXACT = 1e-9  # the error allowed in an entry of a Gaussian kernel matrix
@@ -33,12 +35,14 @@ class _Features(NamedTuple):
 
 def _landmarks(z: Array) -> tuple[Array, Array]:
     """Points chosen by pivoted Cholesky, and the matrix that takes kernel values to features."""
-    factor, rest = np.zeros((z.size, 0)), np.ones(z.size)
+    factor = np.zeros((z.size, 0))
+    rest = np.ones(z.size)
     chosen: list[int] = []
     while rest.max() > _EXACT and len(chosen) < _MOST_FEATURES:
         chosen.append(j := int(rest.argmax()))
         column = (np.exp(-np.square(z - z[j]) / 2) - factor @ factor[j]) / np.sqrt(rest[j])
-        factor, rest = np.column_stack((factor, column)), rest - column**2
+        factor = np.column_stack((factor, column))
+        rest = rest - column**2
     return z[chosen], np.linalg.inv(factor[chosen]).T
 
 
@@ -95,15 +99,23 @@ class KernelSEM(StructuralEstimator):
         max_iter: int = 10_000,
         progress: bool | None = None,
     ) -> None:
-        self.alpha, self.kernel, self.degree, self.bandwidth = alpha, kernel, degree, bandwidth
-        self.criterion, self.absent = criterion, absent
-        self.nonnegative, self.fit_intercept = nonnegative, fit_intercept
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.alpha = alpha
+        self.kernel = kernel
+        self.degree = degree
+        self.bandwidth = bandwidth
+        self.criterion = criterion
+        self.absent = absent
+        self.nonnegative = nonnegative
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
 
     def _features_of(self, column: Array) -> _Features:
         if self.kernel == "linear":
             return _Features("linear", 0, 1, np.ones(1), np.ones((1, 1)))
-        mean, scale = float(column.mean()), float(column.std())
+        mean = float(column.mean())
+        scale = float(column.std())
         if self.kernel == "polynomial":
             powers = np.arange(self.degree + 1)
             mixer = np.diag(np.sqrt([float(comb(self.degree, k)) for k in powers]))
@@ -139,16 +151,22 @@ class KernelSEM(StructuralEstimator):
         x, labels, inputs, barred = self._read(X, y, exogenous)
         self._features = [self._features_of(column) for column in x.T]
         design = self._design(x)
-        size, n_nodes = design.shape[2], x.shape[1]
+        size = design.shape[2]
+        n_nodes = x.shape[1]
         features, feature_means = self._centred(design.reshape(len(x), -1))
         centred, means = self._centred(x)
         moments = inputs.moments(features, centred)
         with Progress("KernelSEM", self.progress) as bar:
             fit = regress(
-                moments, settings, lambda nodes: np.where(barred[nodes], np.inf, 1), bar,
-                group_size=size, is_divisible=True,
-            )  # fmt: skip
-        self._coefficients, shift = fit.coefficients, fit.coefficients.toarray()
+                moments,
+                settings,
+                lambda nodes: np.where(barred[nodes], np.inf, 1),
+                bar,
+                group_size=size,
+                is_divisible=True,
+            )
+        self._coefficients = fit.coefficients
+        shift = fit.coefficients.toarray()
         if self.kernel != "linear":
             blocks = shift.reshape(n_nodes, n_nodes, size)
             spreads = [(design[:, i] @ blocks[:, i].T).std(axis=0) for i in range(n_nodes)]

@@ -1,14 +1,16 @@
 """How well an inferred graph matches the true one."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from .._checks import as_real, check_flag, check_memory
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import match_rows
-from ._tables import Array
 
 
 class EdgeMetrics(NamedTuple):
@@ -34,7 +36,7 @@ def edge_metrics(
     truth: GraphLike,
     estimate: Any,
     *,
-    scores: "GraphLike | None" = None,
+    scores: GraphLike | None = None,
     threshold: float = 0.0,
     self_loops: bool = False,
 ) -> EdgeMetrics:
@@ -58,7 +60,8 @@ def edge_metrics(
     >>> fd.topology.edge_metrics(fd.graphs.cycle(3), fd.graphs.path(3))[:3]
     (1.0, 0.666..., 0.8)
     """
-    truth, threshold = as_digraph(truth), as_real(threshold, "threshold", 0)
+    truth = as_digraph(truth)
+    threshold = as_real(threshold, "threshold", 0)
     check_flag(self_loops, "self_loops")
     check_memory(100.0 * truth.n_nodes**2, f"Ranking all pairs of {truth.n_nodes:,} nodes")
     if hasattr(estimate, "fit") and not hasattr(estimate, "graph_"):
@@ -76,9 +79,13 @@ def edge_metrics(
     labelled = graph if ranking._labels is None else ranking
     ranks = _laid_out_as(truth, labelled, ranking.shift.toarray(), "scores")[is_pair]
     ranks = np.abs(ranks) if scores is None else ranks
-    n_found, n_true = int((weights > threshold).sum()), int(is_true.sum())
+    n_found = int((weights > threshold).sum())
+    n_true = int(is_true.sum())
     n_right = int((weights[is_true] > threshold).sum())
     return EdgeMetrics(
-        n_right / max(n_found, 1), n_right / n_true, 2 * n_right / (n_found + n_true),
-        float(roc_auc_score(is_true, ranks)), float(average_precision_score(is_true, ranks)),
-    )  # fmt: skip
+        n_right / max(n_found, 1),
+        n_right / n_true,
+        2 * n_right / (n_found + n_true),
+        float(roc_auc_score(is_true, ranks)),
+        float(average_precision_score(is_true, ranks)),
+    )

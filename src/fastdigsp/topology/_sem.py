@@ -1,5 +1,7 @@
 """The linear structural equation model."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
@@ -7,9 +9,10 @@ from numpy.typing import NDArray
 
 from .._checks import check_choice
 from .._progress import Progress
+from .._types import Array
 from ._estimator import RegressionEstimator
 from ._inputs import Inputs, as_inputs
-from ._tables import Array, as_absent, as_table, check_informative
+from ._tables import as_absent, as_table, check_informative
 from ._two_stage import regress_on_others, two_stage
 
 
@@ -122,9 +125,15 @@ class SEM(StructuralEstimator):
         max_iter: int = 10_000,
         progress: bool | None = None,
     ) -> None:
-        self.alpha, self.method, self.criterion, self.absent = alpha, method, criterion, absent
-        self.nonnegative, self.fit_intercept = nonnegative, fit_intercept
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.alpha = alpha
+        self.method = method
+        self.criterion = criterion
+        self.absent = absent
+        self.nonnegative = nonnegative
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
 
     def _endogenous(self, x: Array) -> Array:
         return (self.graph_.shift @ x.T).T
@@ -143,7 +152,8 @@ class SEM(StructuralEstimator):
         settings = self._settings()
         check_choice(self.method, "method", ("auto", "least_squares", "two_stage"))
         x, labels, inputs, barred = self._read(X, y, exogenous)
-        n_inputs, (n_samples, n_nodes) = np.count_nonzero(inputs.gains), x.shape
+        n_inputs = np.count_nonzero(inputs.gains)
+        n_samples, n_nodes = x.shape
         method = self.method
         if method == "auto":
             is_ample = n_nodes <= 2 * n_inputs <= n_samples
@@ -159,12 +169,11 @@ class SEM(StructuralEstimator):
                 fit, own, blind = two_stage(centred, inputs, barred, settings, bar)
             else:
                 moments = inputs.moments(centred, centred)
-                fit, own, blind = (
-                    regress_on_others(moments, barred, settings, bar),
-                    moments.own,
-                    None,
-                )
-        self.method_, shift = method, fit.coefficients
+                fit = regress_on_others(moments, barred, settings, bar)
+                own = moments.own
+                blind = None
+        self.method_ = method
+        shift = fit.coefficients
         self._keep_graph(shift, labels)
         self._keep_inputs(inputs, centred, own, shift, means - shift @ means)
         inputs.warn_of_direction(self.graph_, blind)

@@ -1,5 +1,7 @@
 """Lags of time series, and what estimators of ``x[t] = sum of coefs[l] x[t - 1 - l]`` share."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,10 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_count, check_memory
+from .._types import Array
 from ..graph import Digraph
 from ._estimator import RegressionEstimator
-from ._tables import Array, Table, as_runs, check_informative
+from ._tables import Table, as_runs, check_informative
 
 
 def lagged(runs: list[Array], order: int) -> tuple[Array, Array]:
@@ -66,7 +69,9 @@ class SeriesEstimator(RegressionEstimator):
 
     def forecast(self, X: Any, n_steps: int = 1) -> NDArray[np.float64]:
         """The `n_steps` samples expected after the end of one run, as an (n_steps, N) array."""
-        runs, order, n_steps = self._runs(X), len(self.coefs_), as_count(n_steps, "n_steps")
+        runs = self._runs(X)
+        order = len(self.coefs_)
+        n_steps = as_count(n_steps, "n_steps")
         if len(runs) > 1 or len(runs[0]) < order:
             raise ValueError(
                 f"A forecast continues one run of at least {order} samples, but X has {len(runs)}, "

@@ -1,5 +1,7 @@
 """Data from each model, with a known graph. All have a row for each sample."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -17,11 +19,11 @@ from .._checks import (
     check_function,
     check_memory,
 )
+from .._types import Array
 from ..filters import Polynomial
 from ..graph._digraph import Digraph, GraphLike, as_real_digraph
 from ._cgp import filters_of
 from ._series import companion_radius
-from ._tables import Array
 
 
 def random_network(
@@ -37,7 +39,9 @@ def random_network(
     >>> graph.n_edges, round(graph.spectral_radius(), 9)
     (150, 0.6)
     """
-    n, degree, rng = as_count(n_nodes, "n_nodes"), as_count(degree, "degree"), as_generator(seed)
+    n = as_count(n_nodes, "n_nodes")
+    degree = as_count(degree, "degree")
+    rng = as_generator(seed)
     radius = as_real(radius, "radius", 1e-100)
     check_flag(signed, "signed")
     if degree >= n:
@@ -71,8 +75,10 @@ def simulate_sem(
         for x to settle.
     seed : int or Generator
     """
-    graph, rng = as_real_digraph(graph), as_generator(seed)
-    n, shift = graph.n_nodes, graph.shift
+    graph = as_real_digraph(graph)
+    rng = as_generator(seed)
+    n = graph.n_nodes
+    shift = graph.shift
     weights = as_nonnegative(input_weights, "input_weights", n, "node")
     inputs, errors = rng.standard_normal((2, as_count(n_samples, "n_samples"), n))
     inputs *= weights != 0
@@ -89,7 +95,8 @@ def simulate_sem(
     x = drive
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(n + 1000):
-            x, last = shift @ function(x) + drive, x
+            last = x
+            x = shift @ function(x) + drive
             if not np.isfinite(x).all():
                 break
             if np.abs(x - last).max() <= 1e-12 * np.abs(x).max():
@@ -114,8 +121,10 @@ def simulate_var(
     coefs = coefs[None] if coefs.ndim == 2 else coefs
     if coefs.ndim != 3 or coefs.shape[1] != coefs.shape[2] or not coefs.size:
         raise ValueError(f"coefs must have shape (order, N, N), not {coefs.shape}.")
-    (order, n, _), n_samples = coefs.shape, as_count(n_samples, "n_samples")
-    noise, radius = as_nonnegative(noise, "noise", n, "node"), companion_radius(coefs)
+    order, n, _ = coefs.shape
+    n_samples = as_count(n_samples, "n_samples")
+    noise = as_nonnegative(noise, "noise", n, "node")
+    radius = companion_radius(coefs)
     if radius >= 1:
         raise ValueError(
             f"The process is unstable: its spectral radius is {radius:.3g}, not below 1."
@@ -132,7 +141,8 @@ def simulate_cgp(
     graph: GraphLike, taps: ArrayLike, n_samples: int, *, noise: ArrayLike = 1.0, seed: Any = 0
 ) -> NDArray[np.float64]:
     """As `simulate_var`, where lag l has the filter ``sum over i of taps[l - 1, i] S^i``."""
-    graph, taps = as_real_digraph(graph), as_finite(taps, "taps", real=True)
+    graph = as_real_digraph(graph)
+    taps = as_finite(taps, "taps", real=True)
     if taps.ndim != 2 or not taps.size:
         raise ValueError(f"taps must have a row for each lag, but its shape is {taps.shape}.")
     check_memory(16.0 * (len(taps) + 1) * graph.n_nodes**2, "The filters of this process")
@@ -146,14 +156,13 @@ def simulate_diffusion(
 
     Each covariance has random eigenvectors, and eigenvalues spread from 0.2 to 5.
     """
-    graph, rng, n_samples = (
-        as_real_digraph(graph),
-        as_generator(seed),
-        as_count(n_samples, "n_samples"),
-    )
+    graph = as_real_digraph(graph)
+    rng = as_generator(seed)
+    n_samples = as_count(n_samples, "n_samples")
     if (taps := as_finite(taps, "taps", real=True)).ndim != 1:
         raise ValueError(f"taps must have shape (n_taps,), not {taps.shape}.")
-    H, n = Polynomial(graph, taps), graph.n_nodes
+    H = Polynomial(graph, taps)
+    n = graph.n_nodes
     check_memory(32.0 * as_count(n_processes, "n_processes") * n * n, "The input covariances")
     roots = (
         np.linalg.qr(rng.standard_normal((n_processes, n, n)))[0] * np.geomspace(0.2, 5, n) ** 0.5

@@ -1,5 +1,7 @@
 """Checks data with a row for each sample and a column for each node."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +9,9 @@ from numpy.typing import NDArray
 
 from .._checks import as_numbers, shape_of
 from .._kernels.regression.summaries import about_means
+from .._types import Array
 from ..graph._digraph import as_digraph
 from ..graph._labels import as_labels, find, quote
-
-Array = NDArray[Any]
 
 
 class Table(NamedTuple):
@@ -85,7 +86,8 @@ class Summary(NamedTuple):
 
 
 def summarize(values: Array) -> Summary:
-    means, probe = values.mean(axis=0), np.random.default_rng(0).standard_normal(len(values))
+    means = values.mean(axis=0)
+    probe = np.random.default_rng(0).standard_normal(len(values))
     squares, products = about_means(values, means, probe)
     spreads = np.sqrt(squares / len(values))
     is_constant = spreads <= 1e-100

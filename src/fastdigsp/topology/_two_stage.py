@@ -1,5 +1,7 @@
 """The instrumental fit of a structural equation model. The values are centred."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,8 +14,8 @@ from .._solvers.sparse.nodewise import (
     mean_products,
     regress,
 )
+from .._types import Array
 from ._inputs import Inputs
-from ._tables import Array
 
 _MOST_FITS = 6
 
@@ -42,7 +44,8 @@ def _instrumented(
     noise = np.square(x - explained).mean(axis=0) * (settings.alpha is None)
     for n_fits in range(_MOST_FITS):
         padded = moments._replace(variances=moments.variances + noise)
-        fit, rest = regress_on_others(padded, barred, settings, bar), noise
+        fit = regress_on_others(padded, barred, settings, bar)
+        rest = noise
         if settings.alpha is None:
             residuals = x - (fit.coefficients @ x.T).T
             rest = np.maximum(np.square(residuals).mean(axis=0) - inputs.shares(residuals) ** 2, 0)
@@ -70,10 +73,12 @@ def two_stage(
     noise *= np.linalg.norm(noise, axis=0) > 1e-6 * np.linalg.norm(x, axis=0)
     completed = Inputs(inputs.values * ~lacks + noise, x.shape, False)
     second, own = _instrumented(x, completed, barred | lacks[:, None], settings, bar)
-    second.scores[lacks], second.alphas[lacks] = first.scores[lacks], first.alphas[lacks]
+    second.scores[lacks] = first.scores[lacks]
+    second.alphas[lacks] = first.alphas[lacks]
     coefficients = sp.csr_array(first.coefficients.multiply(lacks[:, None])) + second.coefficients
 
-    unit, nodes = (noise * completed.gains)[:, lacks], np.flatnonzero(lacks)
+    unit = (noise * completed.gains)[:, lacks]
+    nodes = np.flatnonzero(lacks)
     is_linked = len(x) * mean_products(unit, unit) ** 2 > 2 * sum(charges("ebic", *x.shape))
     n_short = max(first.n_unconverged, second.n_unconverged)
     fit = second._replace(coefficients=coefficients, n_unconverged=n_short)

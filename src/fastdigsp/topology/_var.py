@@ -1,5 +1,7 @@
 """The sparse vector autoregression."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
@@ -7,16 +9,24 @@ import numpy as np
 from .._checks import as_count, check_choice, check_flag
 from .._progress import Progress
 from .._solvers.sparse.nodewise import Moments, Regressions, Settings, mean_products, regress
+from .._types import Array
 from ._series import SeriesEstimator, as_series
-from ._tables import Array, as_absent, as_runs
+from ._tables import as_absent, as_runs
 
 
 def regress_on_past(
-    past: Array, present: Array, barred: Array, settings: Settings, progress: Progress, *,
-    by_group: bool, penalize_self: bool = True,
-) -> Regressions:  # fmt: skip
+    past: Array,
+    present: Array,
+    barred: Array,
+    settings: Settings,
+    progress: Progress,
+    *,
+    by_group: bool,
+    penalize_self: bool = True,
+) -> Regressions:
     n_samples, _, order = past.shape
-    features, repeats = past.reshape(n_samples, -1), 1 if by_group else order
+    features = past.reshape(n_samples, -1)
+    repeats = 1 if by_group else order
     variances = np.einsum("ij,ij->j", present, present) / n_samples
     moments = Moments(
         mean_products(features, features), mean_products(present, features), variances, n_samples
@@ -40,7 +50,8 @@ def regress_on_past(
 def by_lag(fit: Regressions) -> Array:
     """The coefficients as an (order, N, N) array."""
     entries = fit.coefficients.tocoo()
-    n_nodes, order = entries.shape[0], entries.shape[1] // entries.shape[0]
+    n_nodes = entries.shape[0]
+    order = entries.shape[1] // entries.shape[0]
     coefs = np.zeros((order, n_nodes, n_nodes))
     coefs[entries.col % order, entries.row, entries.col // order] = entries.data
     return coefs
@@ -106,27 +117,42 @@ class VAR(SeriesEstimator):
         max_iter: int = 10_000,
         progress: bool | None = None,
     ) -> None:
-        self.order, self.alpha, self.penalty, self.rule = order, alpha, penalty, rule
-        self.penalize_self, self.max_order = penalize_self, max_order
-        self.criterion, self.absent = criterion, absent
-        self.nonnegative, self.fit_intercept = nonnegative, fit_intercept
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.order = order
+        self.alpha = alpha
+        self.penalty = penalty
+        self.rule = rule
+        self.penalize_self = penalize_self
+        self.max_order = max_order
+        self.criterion = criterion
+        self.absent = absent
+        self.nonnegative = nonnegative
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
 
     def _regress(
         self, past: Array, present: Array, barred: Array, settings: Settings, progress: Progress
     ) -> Regressions:
         return regress_on_past(
-            past, present, barred, settings, progress, by_group=self.penalty == "group",
+            past,
+            present,
+            barred,
+            settings,
+            progress,
+            by_group=self.penalty == "group",
             penalize_self=self.penalize_self,
-        )  # fmt: skip
+        )
 
     def _choose_order(self, X: Any, settings: Settings, progress: Progress) -> int:
         """All orders predict the same samples."""
         shortest = min(map(len, as_runs(X)[0]))
         most = min(as_count(self.max_order, "max_order"), max(shortest // 2, 1))
         past, present, labels = as_series(X, most)
-        past, present = self._centred(past)[0], self._centred(present)[0]
-        barred, values = as_absent(self.absent, labels, present.shape[1]), []
+        past = self._centred(past)[0]
+        present = self._centred(present)[0]
+        barred = as_absent(self.absent, labels, present.shape[1])
+        values = []
         for order in range(1, most + 1):
             fit = self._regress(
                 past[..., :order], present, barred, settings._replace(alpha=None), progress
@@ -148,10 +174,12 @@ class VAR(SeriesEstimator):
             else:
                 order = as_count(self.order, "order")
             past, present, labels = as_series(X, order)
-            (past, past_means), (present, means) = self._centred(past), self._centred(present)
+            past, past_means = self._centred(past)
+            present, means = self._centred(present)
             barred = as_absent(self.absent, labels, present.shape[1])
             fit = self._regress(past, present, barred, settings, bar)
-        self.order_, self.coefs_ = order, by_lag(fit)
+        self.order_ = order
+        self.coefs_ = by_lag(fit)
         self.intercept_ = means - fit.coefficients @ past_means.ravel()
         shift = np.sqrt(np.einsum("lji,lji->ji", self.coefs_, self.coefs_))
         self._keep_graph(shift * self.coefs_.all(axis=0) if self.rule == "and" else shift, labels)

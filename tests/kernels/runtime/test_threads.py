@@ -25,7 +25,8 @@ x = np.ones((30_000, 16))
 @pytest.mark.parametrize("n", [3000, 40_000])
 @pytest.mark.parametrize("width", [1, 8, 70])
 def test_results_do_not_depend_on_the_number_of_threads(rng, n, width):
-    shift, x = random_shift(rng, n, 8), draw(rng, (n, width))
+    shift = random_shift(rng, n, 8)
+    x = draw(rng, (n, width))
     results = []
     for n_threads in 1, 2, 5:
         fd.set_num_threads(n_threads)
@@ -36,7 +37,8 @@ def test_results_do_not_depend_on_the_number_of_threads(rng, n, width):
 
 
 def test_python_threads_share_an_unprepared_filter(rng):
-    shift, taps = random_shift(rng, 20_000), draw(rng, 5)
+    shift = random_shift(rng, 20_000)
+    taps = draw(rng, 5)
     H = fd.filters.Polynomial(shift, taps)
     batches = [draw(rng, (20_000, width)) for width in [1, 16, 5, 2] * 6]
     with ThreadPoolExecutor(6) as pool:

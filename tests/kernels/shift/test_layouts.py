@@ -31,7 +31,8 @@ def shift_of(name, n=N):
         return fd.graphs.cycle(n).shift
     if name == "empty":
         return sp.csr_array((n, n))
-    hub, leaves = np.full(n, n // 2), np.arange(n)
+    hub = np.full(n, n // 2)
+    leaves = np.arange(n)
     star = sp.coo_array((draw(rng, n) / 100, (hub, leaves)), shape=(n, n))
     return (star + star.T / 2 + fd.graphs.scale_free(n, 3).shift / 20).tocsr()
 
@@ -58,8 +59,10 @@ def test_filters_on_every_layout(rng, name, kind):
     shift = shift_of(name)
     H, formula = make_filter(kind, shift, rng)
     for width, dtype in (1, np.float64), (3, np.float32), (19, np.float64), (5, np.complex64):
-        x, z = draw(rng, (H.shape[1], width), dtype), draw(rng, (H.shape[0], width), dtype)
-        y, expected = H @ x, formula(x.astype(np.result_type(dtype, float)))
+        x = draw(rng, (H.shape[1], width), dtype)
+        z = draw(rng, (H.shape[0], width), dtype)
+        y = H @ x
+        expected = formula(x.astype(np.result_type(dtype, float)))
         assert_close(y, expected)
         gap = np.vdot(z, expected) - np.vdot((H.H @ z).astype(complex), x)
         assert abs(gap) <= 30 * np.finfo(dtype).eps * np.linalg.norm(expected) * np.sqrt(len(z))
@@ -79,7 +82,9 @@ def test_complex_weights_and_taps_on_large_graphs(rng, name, kind):
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize(("name", "n", "width"), [("random", 600_000, 2), ("cycle", 140_000, 8)])
 def test_several_segments_and_streamed_panels(rng, name, n, width):
-    shift, taps, x = shift_of(name, n), draw(rng, 4), draw(rng, (n, width))
+    shift = shift_of(name, n)
+    taps = draw(rng, 4)
+    x = draw(rng, (n, width))
     assert_close(fd.filters.Polynomial(shift, taps) @ x, horner(shift, taps, x))
 
 

@@ -51,7 +51,8 @@ def test_a_long_cycle_with_signed_weights(rng):
 
 @pytest.mark.parametrize("n", [5001, 5002])
 def test_laplacians_of_a_long_cycle(n):
-    roots, cycle = np.exp(2j * np.pi * np.arange(n) / n), fd.graphs.cycle(n)
+    roots = np.exp(2j * np.pi * np.arange(n) / n)
+    cycle = fd.graphs.cycle(n)
     expected = {"in": abs(1 - roots), "symmetrized": 1 - roots.real, "magnetic": 1 - roots.imag}
     for kind, values in expected.items():
         assert cycle.laplacian(kind).spectral_radius() == pytest.approx(values.max(), rel=1e-11)
@@ -60,7 +61,8 @@ def test_laplacians_of_a_long_cycle(n):
 @pytest.mark.parametrize("spread", [0, 1, 5])
 def test_a_long_cycle_with_a_chord(rng, spread):
     # With loops of lengths a and b through one node, and weights A and B, A/r^a + B/r^b = 1.
-    n, skipped = 20_000, 7000
+    n = 20_000
+    skipped = 7000
     logs = spread * rng.standard_normal(n)
     graph = fd.Digraph.from_edges(
         [*range(n), 0], [*range(1, n), 0, skipped], np.exp(np.r_[logs, 0])

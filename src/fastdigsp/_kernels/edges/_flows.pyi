@@ -1,9 +1,4 @@
-from typing import Any
-
-from numpy.typing import NDArray
-
+from ..._types import Array
 from ..shift.stencil import Neighbours
 
-def ascend(
-    into: Neighbours, x: NDArray[Any], rate: float, flows: NDArray[Any], outflow: NDArray[Any]
-) -> None: ...
+def ascend(into: Neighbours, x: Array, rate: float, flows: Array, outflow: Array) -> None: ...

@@ -1,16 +1,15 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._types import Array
 from ..shift.stencil import Neighbours
 
 def measure(
     penalty: int,
     into: Neighbours,
     out_of: Neighbours,
-    x: NDArray[Any],
-    gradient: NDArray[Any] | None,
+    x: Array,
+    gradient: Array | None,
     panels: NDArray[np.int64],
     chunks: NDArray[np.int64],
     totals: NDArray[np.float64],

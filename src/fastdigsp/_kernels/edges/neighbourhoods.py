@@ -6,15 +6,13 @@ As in NumPy, a NaN among the values makes the result NaN.
 from collections.abc import Callable
 from functools import lru_cache
 from types import FunctionType
-from typing import Any, TypeAlias
+from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import inlined, kernel
-
-Array: TypeAlias = NDArray[Any]
 
 _NETWORK = 40  # up to this many values, sorting all signals at once beats selecting in each
 _LANES = 32
@@ -27,7 +25,8 @@ def maxima(starts: Array, members: Array, x: Array, out: Array) -> None:
         for k in range(starts[row], starts[row + 1]):
             i = members[k]
             for c in range(x.shape[1]):
-                value, best = x[i, c], out[row, c]
+                value = x[i, c]
+                best = out[row, c]
                 out[row, c] = value if (value > best) | (value != value) else best
 
 
@@ -37,7 +36,8 @@ def _partition(values: Array, low: int, high: int, pivot: Any, inclusive: bool) 
     end = low
     for k in range(low, high):
         value = values[k]
-        values[k], values[end] = values[end], value
+        values[k] = values[end]
+        values[end] = value
         end += (value <= pivot) if inclusive else (value < pivot)
     return end
 
@@ -45,10 +45,15 @@ def _partition(values: Array, low: int, high: int, pivot: Any, inclusive: bool) 
 @inlined
 def _middle(values: Array, count: int) -> tuple[Any, Any]:
     """The two middle values, which for an odd count are the same one."""
-    low, high, wanted, state = 0, count, count // 2, count
+    low = 0
+    high = count
+    wanted = count // 2
+    state = count
     while True:
         state = (state * 1103515245 + 12345) & 0x7FFFFFFF  # so that no order is slow
-        a, b, c = values[low], values[low + (state >> 4) % (high - low)], values[high - 1]
+        a = values[low]
+        b = values[low + (state >> 4) % (high - low)]
+        c = values[high - 1]
         pivot = max(min(a, b), min(max(a, b), c))
         below = _partition(values, low, high, pivot, False)
         if wanted < below:
@@ -75,26 +80,36 @@ def _sort_rows(table: Array, count: int, width: int) -> None:
         top *= 2
     p = top
     while p:
-        q, r, d = top, 0, p
+        q = top
+        r = 0
+        d = p
         while d:
             for i in range(count - d):
                 if i & p == r:
-                    upper, lower = table[i], table[i + d]
+                    upper = table[i]
+                    lower = table[i + d]
                     for c in range(width):
-                        a, b = upper[c], lower[c]
-                        upper[c], lower[c] = (a if a < b else b), (b if a < b else a)
-            d, q, r = q - p, q // 2, p
+                        a = upper[c]
+                        b = lower[c]
+                        upper[c] = a if a < b else b
+                        lower[c] = b if a < b else a
+            d = q - p
+            q = q // 2
+            r = p
         p //= 2
 
 
 @kernel
 def middles(starts: Array, members: Array, x: Array, lower: Array, upper: Array) -> None:
     """The two values whose mean is the median."""
-    most, lanes = np.diff(starts).max(), min(x.shape[1], _LANES)
-    table, columns = np.empty((_NETWORK, lanes), x.dtype), np.empty((lanes, most), x.dtype)
+    most = np.diff(starts).max()
+    lanes = min(x.shape[1], _LANES)
+    table = np.empty((_NETWORK, lanes), x.dtype)
+    columns = np.empty((lanes, most), x.dtype)
     is_nan = np.empty(lanes, np.bool_)
     for row in range(len(lower)):
-        start, count = starts[row], starts[row + 1] - starts[row]
+        start = starts[row]
+        count = starts[row + 1] - starts[row]
         for first in range(0, x.shape[1], lanes):
             width = min(lanes, x.shape[1] - first)
             is_nan[:] = False
@@ -126,40 +141,49 @@ def weighted_middles(
 ) -> None:
     """The ends of the interval that minimises the weighted distance. Weights are positive."""
     most = np.diff(starts).max()
-    values, masses = np.empty(most, x.dtype), np.empty(most)
+    values = np.empty(most, x.dtype)
+    masses = np.empty(most)
     for row in range(len(lower)):
-        start, count = starts[row], starts[row + 1] - starts[row]
+        start = starts[row]
+        count = starts[row + 1] - starts[row]
         half = weights[start : start + count].sum() / 2
         for c in range(x.shape[1]):
             is_nan = False
             for k in range(count):
-                values[k], masses[k] = x[members[start + k], c], weights[start + k]
+                values[k] = x[members[start + k], c]
+                masses[k] = weights[start + k]
                 is_nan |= values[k] != values[k]
             if is_nan:
                 lower[row, c] = upper[row, c] = np.nan
                 continue
             # Each round keeps the side of a pivot that holds the answer.
-            size, before, state, after = count, 0.0, count, np.inf
+            size = count
+            before = 0.0
+            state = count
+            after = np.inf
             while True:
                 state = (state * 1103515245 + 12345) & 0x7FFFFFFF
-                pivot, less, equal, following = values[(state >> 4) % size], 0.0, 0.0, after
+                pivot = values[(state >> 4) % size]
+                less = 0.0
+                equal = 0.0
+                following = after
                 for k in range(size):
                     less += masses[k] if values[k] < pivot else 0.0
                     equal += masses[k] if values[k] == pivot else 0.0
                     following = min(following, values[k] if values[k] > pivot else np.inf)
-                is_below, kept = before + less >= (1 - 1e-12) * half, 0
+                is_below = before + less >= (1 - 1e-12) * half
+                kept = 0
                 if not is_below and before + less + equal >= (1 - 1e-12) * half:
                     break
                 for k in range(size):
-                    values[kept], masses[kept] = values[k], masses[k]
+                    values[kept] = values[k]
+                    masses[kept] = masses[k]
                     kept += (values[k] < pivot) if is_below else (values[k] > pivot)
                 if not kept:
                     break
-                size, after, before = (
-                    kept,
-                    pivot if is_below else after,
-                    before + (less + equal) * (not is_below),
-                )
+                size = kept
+                after = pivot if is_below else after
+                before = before + (less + equal) * (not is_below)
             lower[row, c] = pivot
             upper[row, c] = following if before + less + equal <= (1 + 1e-12) * half else pivot
 
@@ -187,7 +211,8 @@ def reducing(function: Callable[[Array], float]) -> Callable[..., None]:
         values = np.empty(np.diff(starts).max(), x.dtype)
         for row in range(len(out)):
             for c in range(x.shape[1]):
-                values[0], count = x[first_node + row, c], 1
+                values[0] = x[first_node + row, c]
+                count = 1
                 for i in members[starts[row] : starts[row + 1]]:
                     if i != first_node + row:
                         values[count] = x[i, c]

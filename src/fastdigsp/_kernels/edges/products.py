@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel, reordering
 from ..runtime.pool import spread
 
@@ -12,25 +12,21 @@ _WORK_PER_TASK = 1 << 22
 
 
 @kernel
-def _fill(
-    starts: NDArray[Any], sources: NDArray[Any], a: NDArray[Any], b: NDArray[Any], out: NDArray[Any]
-) -> None:
+def _fill(starts: Array, sources: Array, a: Array, b: Array, out: Array) -> None:
     for row in range(len(a)):
         for k in range(starts[row], starts[row + 1]):
             out[k] = _dot(a, row, b, sources[k])
 
 
 @reordering
-def _dot(a: NDArray[Any], j: int, b: NDArray[Any], i: int) -> Any:
+def _dot(a: Array, j: int, b: Array, i: int) -> Any:
     total = a.dtype.type(0)
     for c in range(a.shape[1]):
         total += a[j, c] * b[i, c]
     return total
 
 
-def edge_products(
-    indptr: NDArray[Any], indices: NDArray[Any], a: NDArray[Any], b: NDArray[Any]
-) -> NDArray[Any]:
+def edge_products(indptr: Array, indices: Array, a: Array, b: Array) -> Array:
     """``a[j] @ b[i]`` for each entry ``[j, i]`` of a CSR pattern."""
     a, b, out = np.ascontiguousarray(a), np.ascontiguousarray(b), np.empty(indices.size, a.dtype)
     count = 1 + indices.size * a.shape[1] // _WORK_PER_TASK

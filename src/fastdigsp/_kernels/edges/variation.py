@@ -1,11 +1,12 @@
 """Sums over a graph's edges of a penalty on the drop ``x[source] - x[target]``."""
 
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime import workspace
 from ..runtime.dispatch import load_build
 from ..runtime.threads import threads_for
@@ -40,8 +41,8 @@ def _chunks(starts: NDArray[np.int64]) -> NDArray[np.int64]:
 def edge_sums(
     stencil: Stencil,
     penalty: Penalty,
-    x: NDArray[Any],
-    gradient: NDArray[Any] | None = None,
+    x: Array,
+    gradient: Array | None = None,
     *,
     threaded: bool = True,
 ) -> NDArray[np.float64]:
@@ -50,13 +51,15 @@ def edge_sums(
     A complex `x` needs `SQUARE`. With `POSITIVE_SQUARE`, `gradient` may be an array like `x` to
     fill.
     """
-    dtype, n_parts = x.real.dtype, 1 + (x.dtype.kind == "c")
+    dtype = x.real.dtype
+    n_parts = 1 + (x.dtype.kind == "c")
     n_columns = n_parts * x.shape[1]
     if n_columns == 0:
         return np.zeros(0)
     into = stencil.neighbours(dtype)
     out_of = into if gradient is None else stencil.transposed.neighbours(dtype)
-    widest, line = MAX_ROW_BYTES // dtype.itemsize, LINE_BYTES // dtype.itemsize
+    widest = MAX_ROW_BYTES // dtype.itemsize
+    line = LINE_BYTES // dtype.itemsize
     panels = np.array(split_columns(n_columns, widest, line), dtype=np.int64)
     chunks = _chunks(into.starts)
     totals = np.empty((chunks.size - 1, panels[:, 2].sum()))
@@ -72,24 +75,32 @@ def edge_sums(
         n_threads = threads_for(work)
     memory = workspace.borrow(panel_bytes * (n_threads if by_panel else 1) + LINE_BYTES)
     _build.measure(
-        penalty, into, out_of, x, gradient, panels, chunks, totals, memory, panel_bytes,
-        n_threads, by_panel,
-    )  # fmt: skip
+        penalty,
+        into,
+        out_of,
+        x,
+        gradient,
+        panels,
+        chunks,
+        totals,
+        memory,
+        panel_bytes,
+        n_threads,
+        by_panel,
+    )
     workspace.give_back(memory)
     return totals.sum(axis=0)[:n_columns].reshape(-1, n_parts).sum(axis=1)
 
 
 def both_signs(
-    stencil: Stencil, penalty: Penalty, x: NDArray[Any]
+    stencil: Stencil, penalty: Penalty, x: Array
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The sums for x and for -x, on one thread, for a loop in which BLAS has the others."""
     plus, minus = (edge_sums(s, penalty, x, threaded=False) for s in (stencil, stencil.transposed))
     return plus, minus
 
 
-def ascend_flows(
-    stencil: Stencil, x: NDArray[Any], rate: float, flows: NDArray[Any]
-) -> NDArray[Any]:
+def ascend_flows(stencil: Stencil, x: Array, rate: float, flows: Array) -> Array:
     """One step on `flows`, in place, as flows.pyx describes. Returns each node's net outflow."""
     outflow = np.zeros(x.shape, dtype=x.dtype)
     _flows.ascend(stencil.neighbours(x.dtype), np.ascontiguousarray(x), rate, flows, outflow)

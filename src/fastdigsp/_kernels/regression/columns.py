@@ -6,11 +6,10 @@ Columns are CSC arrays with unsigned indices, which spare Numba its test for a n
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel
 
-Array: TypeAlias = NDArray[Any]
 Columns: TypeAlias = tuple[Array, Array, Array]  # starts, rows, values
 
 
@@ -25,18 +24,26 @@ def impulse_responses(
     edge_starts, targets, weights = out_edges
     n = edge_starts.size - 1
     starts = np.zeros(nodes.size + 1, dtype=np.int64)
-    rows, values = np.empty(most_entries, np.uint32), np.empty(most_entries, taps.dtype)
-    reached, is_reached = np.empty(n + 1, np.uint32), np.zeros(n, np.bool_)
-    sums, last = np.zeros(n, taps.dtype), np.empty(n, taps.dtype)
+    rows = np.empty(most_entries, np.uint32)
+    values = np.empty(most_entries, taps.dtype)
+    reached = np.empty(n + 1, np.uint32)
+    is_reached = np.zeros(n, np.bool_)
+    sums = np.zeros(n, taps.dtype)
+    last = np.empty(n, taps.dtype)
     for k in range(nodes.size):
-        node, count = nodes[k], 1
-        reached[0], is_reached[node], sums[node] = node, True, taps[-1]
+        node = nodes[k]
+        count = 1
+        reached[0] = node
+        is_reached[node] = True
+        sums[node] = taps[-1]
         for power in range(taps.size - 2, -1, -1):
             n_sources = count
             for a in range(n_sources):
-                last[a], sums[reached[a]] = sums[reached[a]], 0
+                last[a] = sums[reached[a]]
+                sums[reached[a]] = 0
             for a in range(n_sources):
-                source, value = reached[a], last[a]
+                source = reached[a]
+                value = last[a]
                 for at in range(np.uint64(edge_starts[source]), np.uint64(edge_starts[source + 1])):
                     target = np.uint32(targets[at])
                     sums[target] += weights[at] * value
@@ -48,17 +55,21 @@ def impulse_responses(
             return (starts, rows, values), k
         starts[k + 1] = starts[k] + count
         for a in range(count):
-            rows[starts[k] + a], values[starts[k] + a] = reached[a], sums[reached[a]]
-            is_reached[reached[a]], sums[reached[a]] = False, 0
+            rows[starts[k] + a] = reached[a]
+            values[starts[k] + a] = sums[reached[a]]
+            is_reached[reached[a]] = False
+            sums[reached[a]] = 0
     return (starts, rows, values), nodes.size
 
 
 @kernel
 def _dot(columns: Columns, j: int, vector: Array) -> Any:
     starts, rows, values = columns
-    at, stop = starts[j], starts[j + 1]
+    at = starts[j]
+    stop = starts[j + 1]
     even = odd = 0 * vector[0]
-    one, two = np.uint64(1), np.uint64(2)
+    one = np.uint64(1)
+    two = np.uint64(2)
     while at + one < stop:  # two sums, so that an addition need not wait for the last
         even += values[at].conjugate() * vector[rows[at]]
         odd += values[at + one].conjugate() * vector[rows[at + one]]
@@ -89,9 +100,12 @@ def squared_norms(starts: Array, values: Array) -> Array:
 @kernel
 def gram_product(columns: Columns, slots: Array, x: Array, n_rows: int) -> Array:
     """``A^H A x[:, c]`` for each c, where A has the columns ``slots[c]``. A -1 ends them."""
-    out, image = np.zeros_like(x), np.empty(n_rows, dtype=x.dtype)
+    out = np.zeros_like(x)
+    image = np.empty(n_rows, dtype=x.dtype)
     for c in range(x.shape[1]):
-        image[:], count, is_zero = 0, 0, True
+        image[:] = 0
+        count = 0
+        is_zero = True
         while count < len(x) and slots[c, count] >= 0:
             if x[count, c] != 0:
                 _add(columns, slots[c, count], x[count, c], image)
@@ -108,8 +122,14 @@ def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bo
 
     Also the dual norm of `slope`, the weighted 1-norm of `x`, and their inner product.
     """
-    support, others = np.empty(x.size, np.int64), np.empty(x.size, np.int64)
-    pulls, n_support, n_others, dual, norm, alignment = np.empty(x.size), 0, 0, 0.0, 0.0, 0.0
+    support = np.empty(x.size, np.int64)
+    others = np.empty(x.size, np.int64)
+    pulls = np.empty(x.size)
+    n_support = 0
+    n_others = 0
+    dual = 0.0
+    norm = 0.0
+    alignment = 0.0
     for j in range(x.size):
         pull = (-slope[j].real if nonnegative else abs(slope[j])) / weights[j]
         dual = max(dual, pull)
@@ -119,7 +139,8 @@ def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bo
             norm += weights[j] * abs(x[j])
             alignment += (x[j].conjugate() * slope[j]).real
         elif pull > level:
-            others[n_others], pulls[n_others] = j, pull
+            others[n_others] = j
+            pulls[n_others] = pull
             n_others += 1
     return (
         support[:n_support].copy(),
@@ -133,9 +154,18 @@ def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bo
 
 @kernel
 def descend(
-    columns: Columns, squares: Array, slots: Array, entries: Array, x: Array, residual: Array,
-    weights: Array, level: float, nonnegative: bool, tol: float, most_sweeps: int,
-) -> bool:  # fmt: skip
+    columns: Columns,
+    squares: Array,
+    slots: Array,
+    entries: Array,
+    x: Array,
+    residual: Array,
+    weights: Array,
+    level: float,
+    nonnegative: bool,
+    tol: float,
+    most_sweeps: int,
+) -> bool:
     """Coordinate descent on these entries of x, which keeps ``residual = A x - y``.
 
     After a sweep of all, it sweeps those that are not zero until they rest. Returns whether a sweep
@@ -145,7 +175,8 @@ def descend(
     for _ in range(most_sweeps):
         worst = 0.0
         for k in range(entries.size):
-            j, slot = entries[k], slots[k]
+            j = entries[k]
+            slot = slots[k]
             if squares[slot] == 0 or (x[j] == 0 and not is_full):
                 continue
             point = squares[slot] * x[j] - _dot(columns, slot, residual)

@@ -4,14 +4,13 @@ Groups are runs of d coefficients. G is ``gram - outer(own, own)``: one matrix s
 and `own` removes what an input of that target alone explains. An infinite weight bars a group.
 """
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import inlined, kernel
 
-Array: TypeAlias = NDArray[Any]
 #: gram; the eigenvectors (as columns) and eigenvalues of its diagonal blocks; nonnegative.
 Shared: TypeAlias = tuple[Array, Array, Array, bool]
 #: c, own, weights, and the target's variance.
@@ -27,7 +26,8 @@ def update_slope(gram: Array, target: Target, b: Array, slope: Array) -> float:
         slope[k] = cross[k]
     for j in range(b.size):
         if b[j] != 0:
-            value, row = b[j], gram[j]
+            value = b[j]
+            row = gram[j]
             along += own[j] * value
             for k in range(b.size):
                 slope[k] -= value * row[k]
@@ -51,7 +51,8 @@ def length(values: Array, first: int, d: int, positive_only: bool) -> float:
 @kernel
 def gather(gram: Array, own: Array, columns: Array, out: Array) -> None:
     for a in range(columns.size):
-        row, factor = gram[columns[a]], own[columns[a]]
+        row = gram[columns[a]]
+        factor = own[columns[a]]
         for k in range(columns.size):
             out[a, k] = row[columns[k]] - factor * own[columns[k]]
 
@@ -62,7 +63,8 @@ def _solve_block(axes: Array, spectrum: Array, bar: float, pull: Array, scratch:
 
     It is ``pull / (D + bar / |b|)``. Newton's method finds |b| from below.
     """
-    d, size = pull.size, 0.0
+    d = pull.size
+    size = 0.0
     excess = length(pull, 0, d, False) - bar
     if excess > 0 and bar > 0:
         size = excess / spectrum[-1]
@@ -91,10 +93,13 @@ def _sweep(
 ) -> float:
     """One pass over the working set. Returns the largest fall of the error that a move implies."""
     _, axes, spectra, nonnegative = shared
-    d, worst = spectra.shape[1], 0.0
-    new, scratch = work[0], work[1]
+    d = spectra.shape[1]
+    worst = 0.0
+    new = work[0]
+    scratch = work[1]
     for g in range(groups.size):
-        first, group = g * d, groups[g]
+        first = g * d
+        group = groups[g]
         if length(b, first, d, False) == 0 and length(slope, first, d, nonnegative) <= bars[g]:
             continue
         if d == 1 or nonnegative:  # a proximal step, which for one coefficient is exact
@@ -108,7 +113,8 @@ def _sweep(
             for k in range(d):
                 new[k] *= (size - bars[g]) / size / curvature if size > bars[g] else 0.0
         else:
-            vectors, spectrum = axes[group], spectra[group]
+            vectors = axes[group]
+            spectrum = spectra[group]
             for k in range(d):
                 new[k] = 0
                 for a in range(d):
@@ -116,7 +122,8 @@ def _sweep(
                 new[k] = new[k] if spectrum[k] > 0 else 0.0
             _solve_block(vectors, spectrum, bars[g], new, scratch)
         for a in range(d):
-            change, j = new[a] - b[first + a], first + a
+            change = new[a] - b[first + a]
+            j = first + a
             if change != 0:
                 b[j] = new[a] + 0.0
                 worst = max(worst, change * change * local[j, j])
@@ -127,9 +134,15 @@ def _sweep(
 
 @kernel
 def descend(
-    shared: Shared, target: Target, alpha: float, tol: float, max_sweeps: int, b: Array,
-    slope: Array, error: float,
-) -> tuple[float, bool, int]:  # fmt: skip
+    shared: Shared,
+    target: Target,
+    alpha: float,
+    tol: float,
+    max_sweeps: int,
+    b: Array,
+    slope: Array,
+    error: float,
+) -> tuple[float, bool, int]:
     """Improve b in place, with its `slope` and `error`. Returns the error, success and the sweeps.
 
     It sweeps a working set, on its own copy of G, until no move is `tol` times the root of the
@@ -138,18 +151,27 @@ def descend(
     gram, _, spectra, nonnegative = shared
     _, own, weights, variance = target
     n_groups, d = spectra.shape
-    excess, work, n_sweeps, reached = np.empty(n_groups), np.empty((2, d)), 0, np.inf
+    excess = np.empty(n_groups)
+    work = np.empty((2, d))
+    n_sweeps = 0
+    reached = np.inf
     while True:
-        objective, n_active, n_waiting, most = error, 0, 0, 0.0
+        objective = error
+        n_active = 0
+        n_waiting = 0
+        most = 0.0
         for g in range(n_groups):
-            size, excess[g] = length(b, g * d, d, False), 0.0
+            size = length(b, g * d, d, False)
+            excess[g] = 0.0
             if size > 0:
-                objective, n_active = objective + 2 * alpha * weights[g] * size, n_active + 1
+                objective = objective + 2 * alpha * weights[g] * size
+                n_active = n_active + 1
                 excess[g] = np.inf
             elif weights[g] < np.inf and spectra[g, -1] > 0:
                 pull = length(slope, g * d, d, nonnegative) - alpha * weights[g]
                 if pull > 0:
-                    excess[g], n_waiting = pull * pull / spectra[g, -1], n_waiting + 1
+                    excess[g] = pull * pull / spectra[g, -1]
+                    n_waiting = n_waiting + 1
                     most = max(most, excess[g])
         goal = tol * tol * max(objective, 1e-10 * variance)
         if most <= goal and (reached <= 2 * goal or n_active == 0):
@@ -157,31 +179,41 @@ def descend(
         if n_sweeps >= max_sweeps:
             return error, False, n_sweeps
 
-        bar, is_rough = 0.0, n_waiting > max(n_active, 8)
+        bar = 0.0
+        is_rough = n_waiting > max(n_active, 8)
         while n_waiting > max(n_active, 8) and bar < most / 2:  # leave out the least eager
-            bar, n_waiting = max(2 * bar, most / 1024), 0
+            bar = max(2 * bar, most / 1024)
+            n_waiting = 0
             for g in range(n_groups):
                 n_waiting += bar < excess[g] < np.inf
         groups = np.flatnonzero(excess > bar / 2)
         size = groups.size * d
-        columns, bars = np.empty(size, np.int64), np.empty(groups.size)
-        local, local_b, local_slope = np.empty((size, size)), np.empty(size), np.empty(size)
+        columns = np.empty(size, np.int64)
+        bars = np.empty(groups.size)
+        local = np.empty((size, size))
+        local_b = np.empty(size)
+        local_slope = np.empty(size)
         for k in range(size):
-            columns[k], bars[k // d] = groups[k // d] * d + k % d, alpha * weights[groups[k // d]]
-            local_b[k], local_slope[k] = b[columns[k]], slope[columns[k]]
+            columns[k] = groups[k // d] * d + k % d
+            bars[k // d] = alpha * weights[groups[k // d]]
+            local_b[k] = b[columns[k]]
+            local_slope[k] = slope[columns[k]]
         gather(gram, own, columns, local)
-        aim, is_rested = max(goal, 1e-3 * most) if is_rough else goal, False
+        aim = max(goal, 1e-3 * most) if is_rough else goal
+        is_rested = False
         while n_sweeps < max_sweeps and not is_rested:
             n_sweeps += 1
             is_rested = _sweep(shared, local, groups, bars, local_b, local_slope, work) <= aim
         for k in range(size):
             b[columns[k]] = local_b[k]
-        error, reached = update_slope(gram, target, b, slope), aim if is_rested else np.inf
+        error = update_slope(gram, target, b, slope)
+        reached = aim if is_rested else np.inf
 
 
 @kernel
 def penalty(b: Array, weights: Array) -> float:
-    d, total = b.size // weights.size, 0.0
+    d = b.size // weights.size
+    total = 0.0
     for g in range(weights.size):
         size = length(b, g * d, d, False)
         total += weights[g] * size if size else 0.0

@@ -1,13 +1,11 @@
 """The proximal map of a nuclear norm plus a sum of column norms, on a matrix with few rows."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel
-
-Array: TypeAlias = NDArray[Any]
 
 _MOST_SWEEPS = 40
 _FORCING = 1e-2  # the squared change of a last sweep, over that of all of them
@@ -61,7 +59,8 @@ def shrink(z: Array, amount: float, nuclear: float, weights: Array, dual: Array)
     is zero whatever the nuclear norm does, and takes no part. Returns the penalty of the result.
     """
     size, n = z.shape
-    kept, count = np.empty(n, dtype=np.int64), 0
+    kept = np.empty(n, dtype=np.int64)
+    count = 0
     for j in range(n):
         square = 0.0
         for a in range(size):
@@ -69,12 +68,17 @@ def shrink(z: Array, amount: float, nuclear: float, weights: Array, dual: Array)
         if square > (amount * weights[j]) ** 2:
             kept[count] = j
             count += 1
-    point, pull = np.empty((size, count), dtype=z.dtype), np.empty((size, count), dtype=z.dtype)
+    point = np.empty((size, count), dtype=z.dtype)
+    pull = np.empty((size, count), dtype=z.dtype)
     for a in range(size):
         for k in range(count):
-            point[a, k], pull[a, k] = z[a, kept[k]], amount * dual[a, kept[k]]
+            point[a, k] = z[a, kept[k]]
+            pull[a, k] = amount * dual[a, kept[k]]
 
-    result, total, first, value = np.empty_like(point), np.empty_like(point), 0.0, 0.0
+    result = np.empty_like(point)
+    total = np.empty_like(point)
+    first = 0.0
+    value = 0.0
     change = np.inf
     for sweep in range(_MOST_SWEEPS + 1):
         value = 0.0

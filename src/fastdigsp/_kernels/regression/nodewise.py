@@ -1,15 +1,14 @@
 """Runs the sparse regressions of a block of targets, in one call without the GIL."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel
 from .group_lasso import Shared, Target, descend, evidence, penalty
 from .stepwise import Criterion, choose
 
-Array: TypeAlias = NDArray[Any]
 #: The parts of a `Target`, with a row for each. One row of `own` stands for all.
 Targets: TypeAlias = tuple[Array, Array, Array, Array]
 #: Coefficients, which start at zero; the evidence for each group; and the columns below.
@@ -30,17 +29,17 @@ def at_alpha(
 ) -> None:
     rows, gains, reports = results
     for i in range(len(rows)):
-        target, b, report = _target(targets, i), rows[i], reports[i]
+        target = _target(targets, i)
+        b = rows[i]
+        report = reports[i]
         slope = target[0].copy()
         error, converged, n_sweeps = descend(
             shared, target, alpha, tol, max_sweeps, b, slope, target[3]
         )
-        report[ALPHA], report[ERROR], report[SWEEPS], report[CONVERGED] = (
-            alpha,
-            error,
-            n_sweeps,
-            converged,
-        )
+        report[ALPHA] = alpha
+        report[ERROR] = error
+        report[SWEEPS] = n_sweeps
+        report[CONVERGED] = converged
         report[OBJECTIVE] = error / 2 + alpha * penalty(b, target[2])
         evidence(shared, b, slope, target[2], gains[i])
 
@@ -51,8 +50,14 @@ def by_criterion(
 ) -> None:
     rows, gains, reports = results
     for i in range(len(rows)):
-        target, b, report, slope = _target(targets, i), rows[i], reports[i], np.empty(rows.shape[1])
+        target = _target(targets, i)
+        b = rows[i]
+        report = reports[i]
+        slope = np.empty(rows.shape[1])
         alpha, error, least, n_sweeps = choose(shared, target, criterion, max_sweeps, b, slope)
-        report[ALPHA], report[ERROR], report[SWEEPS], report[CONVERGED] = alpha, error, n_sweeps, 1
+        report[ALPHA] = alpha
+        report[ERROR] = error
+        report[SWEEPS] = n_sweeps
+        report[CONVERGED] = 1
         report[OBJECTIVE] = least
         evidence(shared, b, slope, target[2], gains[i])

@@ -1,22 +1,33 @@
 """Steps of a primal–dual iteration on ``loss(x - y) + alpha * sum of penalty((D x)[e])``."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from numpy.typing import NDArray
-
+from ..._types import Array
 from ..runtime.jit import kernel
 
-Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = tuple[Array, Array, Array]  # CSR: starts, columns, values
 Pair: TypeAlias = tuple[Array, Array]  # one value for each entry of x, and one for each row of D
 
 
 @kernel
 def sweep(
-    D: Matrix, adjoint: Matrix, y: Array, is_observed: Array, knee: float, is_exact: bool,
-    alpha: float, is_square: bool, is_one_sided: bool, steps: Pair, point: Pair, anchor: Pair,
-    image: Pair, reflected: Array, age: int, n_steps: int,
-) -> None:  # fmt: skip
+    D: Matrix,
+    adjoint: Matrix,
+    y: Array,
+    is_observed: Array,
+    knee: float,
+    is_exact: bool,
+    alpha: float,
+    is_square: bool,
+    is_one_sided: bool,
+    steps: Pair,
+    point: Pair,
+    anchor: Pair,
+    image: Pair,
+    reflected: Array,
+    age: int,
+    n_steps: int,
+) -> None:
     """Chambolle and Pock's map T, reflected, and pulled to an anchor as in Halpern's iteration.
 
     The loss is Huber's with this `knee`, or with `is_exact` a constraint. The penalty is the square
@@ -40,7 +51,8 @@ def sweep(
                     new = y[j] + error / (1 + 2 * step)
                 else:
                     new -= 2 * step * knee * error / abs(error)
-            image[0][j], reflected[j] = new, 2 * new - x[j]
+            image[0][j] = new
+            reflected[j] = 2 * new - x[j]
             x[j] = reflected[j] + pull * (anchor[0][j] - reflected[j])
         starts, columns, values = D
         for e in range(u.size):

@@ -3,14 +3,12 @@
 `metric` scales the step of each row, and is zero where the row must stay zero.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel
-
-Array: TypeAlias = NDArray[Any]
 
 
 @kernel
@@ -30,9 +28,15 @@ def inner(a: Array, b: Array) -> Array:
 
 @kernel
 def advance(
-    x: Array, x_old: Array, slope: Array, slope_old: Array, momentum: Array, step: Array,
-    metric: Array, out: Array,
-) -> None:  # fmt: skip
+    x: Array,
+    x_old: Array,
+    slope: Array,
+    slope_old: Array,
+    momentum: Array,
+    step: Array,
+    metric: Array,
+    out: Array,
+) -> None:
     """A gradient step from the extrapolated point, whose gradient is extrapolated too."""
     for i in range(x.shape[0]):
         scale = metric[i]
@@ -50,7 +54,9 @@ def review(
 
     They are its squared length, its product with ``x_new - x``, and ``<x_new, slope_new>``.
     """
-    length, onward, alignment = np.zeros(x.shape[1]), np.zeros(x.shape[1]), np.zeros(x.shape[1])
+    length = np.zeros(x.shape[1])
+    onward = np.zeros(x.shape[1])
+    alignment = np.zeros(x.shape[1])
     for i in range(x.shape[0]):
         weight = 1 / metric[i] if metric[i] else 0.0
         for c in range(x.shape[1]):
@@ -65,7 +71,8 @@ def review(
 @kernel
 def review_residuals(new: Array, y: Array, now: Array, old: Array, momentum: Array) -> Array:
     """Subtract `y` from `new`. Returns its squared norm, and that of the image of the move."""
-    error, curvature = np.zeros(y.shape[1]), np.zeros(y.shape[1])
+    error = np.zeros(y.shape[1])
+    curvature = np.zeros(y.shape[1])
     for i in range(y.shape[0]):
         for c in range(y.shape[1]):
             residual = new[i, c] - y[i, c]
@@ -81,7 +88,8 @@ def shrink(x: Array, amounts: Array, weights: Array, metric: Array, nonnegative:
     """Soft thresholding in place. Returns the weighted 1-norm of each column after it."""
     totals = np.zeros(x.shape[1])
     for i in range(x.shape[0]):
-        weight, scale = weights[i], weights[i] * metric[i]
+        weight = weights[i]
+        scale = weights[i] * metric[i]
         for c in range(x.shape[1]):
             size = x[i, c].real if nonnegative else abs(x[i, c])
             kept = max(size - amounts[c] * scale, 0.0)

@@ -3,14 +3,10 @@
 On a small graph these few numbers would cost more in NumPy than the step itself.
 """
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel
-
-Array: TypeAlias = NDArray[Any]
 
 #: The rows of the controls. A level is half a weight: the one wanted, the one in force, and the
 #: least before it drops to the target. A move shorter than SHORTEST steps ends a problem.
@@ -40,14 +36,30 @@ def prepare(controls: Array, dual: Array) -> None:
 
 @kernel
 def judge(
-    controls: Array, tol: float, is_open: Array, old_error: Array, old_norm: Array, norm: Array,
-    residual_sums: Array, move_sums: Array, dual: Array, done: Array, failed: Array,
-) -> tuple[bool, bool]:  # fmt: skip
+    controls: Array,
+    tol: float,
+    is_open: Array,
+    old_error: Array,
+    old_norm: Array,
+    norm: Array,
+    residual_sums: Array,
+    move_sums: Array,
+    dual: Array,
+    done: Array,
+    failed: Array,
+) -> tuple[bool, bool]:
     """Mark the problems that are solved and the steps to take back, and say if there are any."""
     for c in range(dual.size):
-        own, error, curvature = controls[:, c], residual_sums[0, c], residual_sums[1, c]
-        length, onward, alignment = move_sums[0, c], move_sums[1, c], move_sums[2, c]
-        target, level, step, longest = own[TARGET], own[LEVEL], own[STEP], length / curvature
+        own = controls[:, c]
+        error = residual_sums[0, c]
+        curvature = residual_sums[1, c]
+        length = move_sums[0, c]
+        onward = move_sums[1, c]
+        alignment = move_sums[2, c]
+        target = own[TARGET]
+        level = own[LEVEL]
+        step = own[STEP]
+        longest = length / curvature
         gap = duality_gap(error, norm[c], alignment, dual[c], target)
         is_close = gap <= tol * (error + 2 * target * norm[c])
         is_still = length <= own[SHORTEST] * step**2 and level == target

@@ -1,14 +1,13 @@
 """Picks a sparse regression by an information criterion, from a lasso path and single steps."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.jit import kernel
 from .group_lasso import Shared, Target, descend, gather, length, update_slope
 
-Array: TypeAlias = NDArray[Any]
 #: The number of samples; the charge for a coefficient and for a group; whether a group may keep
 #: only some of its coefficients. The criterion is ``n_samples * log(error)`` plus the charges.
 Criterion: TypeAlias = tuple[float, float, float, bool]
@@ -25,7 +24,8 @@ def _pivot(table: Array, k: int) -> None:
 
     The last row and column are the target's. They hold the coefficients, and the error last.
     """
-    size, pivot = len(table), table[k, k]
+    size = len(table)
+    pivot = table[k, k]
     row = table[k] / pivot  # a copy, so that the loop below vectorises
     for i in range(size):
         factor = table[i, k]
@@ -41,7 +41,8 @@ def _pivot(table: Array, k: int) -> None:
 @kernel
 def _error_without(table: Array, members: Array, small: Array) -> float:
     """By Gaussian elimination on the members' rows, which are copied to `small`."""
-    count, last = members.size, len(table) - 1
+    count = members.size
+    last = len(table) - 1
     error = table[last, last]
     for a in range(count):
         for k in range(count):
@@ -62,9 +63,12 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
     gram, _, spectra, nonnegative = shared
     cross, own, weights, variance = target
     n_samples, column_charge, group_charge, is_divisible = criterion
-    d, columns = spectra.shape[1], np.flatnonzero(b)
-    size, floor = columns.size, _EXACT * variance + 1e-300
-    table, is_in = np.empty((size + 1, size + 1)), np.zeros(size, np.bool_)
+    d = spectra.shape[1]
+    columns = np.flatnonzero(b)
+    size = columns.size
+    floor = _EXACT * variance + 1e-300
+    table = np.empty((size + 1, size + 1))
+    is_in = np.zeros(size, np.bool_)
     gather(gram, own, columns, table)
     table[size, size] = variance
     for k in range(size):
@@ -74,17 +78,25 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
             _pivot(table, k)
             is_in[k] = True
 
-    members, small = np.empty(d, np.int64), np.empty((d, d + 1))
+    members = np.empty(d, np.int64)
+    small = np.empty((d, d + 1))
     while True:
-        error, charges = max(table[size, size], floor), 0.0
-        most_saved, start, stop, k = 0.0, 0, 0, 0
+        error = max(table[size, size], floor)
+        charges = 0.0
+        most_saved = 0.0
+        start = 0
+        stop = 0
+        k = 0
         # As in the corrected AIC, since a support near the number of samples fits anything.
         crowding = n_samples / max(n_samples - is_in.sum() - 2, 0.5)
         while k < size:
-            first, group, count = k, columns[k] // d, 0
+            first = k
+            group = columns[k] // d
+            count = 0
             while k < size and columns[k] // d == group:
                 members[count] = k
-                count, k = count + is_in[k], k + 1
+                count = count + is_in[k]
+                k = k + 1
             if not count:
                 continue
             is_free = weights[group] == 0
@@ -94,7 +106,9 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
                 without = max(_error_without(table, members[:count], small), floor)
                 saved = charge - n_samples * np.log(without / error)
                 if saved > most_saved:
-                    most_saved, start, stop = saved, first, k
+                    most_saved = saved
+                    start = first
+                    stop = k
             for j in members[:count]:
                 saved = -1.0
                 if nonnegative and table[j, size] < 0:
@@ -103,7 +117,9 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
                     rise = table[j, size] ** 2 / table[j, j]
                     saved = crowding * column_charge - n_samples * np.log1p(rise / error)
                 if saved > most_saved:
-                    most_saved, start, stop = saved, j, j + 1
+                    most_saved = saved
+                    start = j
+                    stop = j + 1
         if start == stop:
             break
         for k in range(start, stop):
@@ -119,7 +135,9 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
 @kernel
 def _next_alpha(shared: Shared, weights: Array, b: Array, slope: Array, alpha: float) -> float:
     """As low as lets the support about double, since among many features noise joins in a rush."""
-    d, pulls, n_active = b.size // weights.size, np.zeros(weights.size), 0
+    d = b.size // weights.size
+    pulls = np.zeros(weights.size)
+    n_active = 0
     for g in range(weights.size):
         if length(b, g * d, d, False) > 0:
             n_active += 1
@@ -139,14 +157,20 @@ def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: 
 
     The lasso misses a feature that those already chosen nearly imitate, since its slope is small.
     """
-    gram, own, weights = shared[0], target[1], target[2]
-    d, columns, fresh = b.size // weights.size, np.flatnonzero(b), np.empty(b.size)
+    gram = shared[0]
+    own = target[1]
+    weights = target[2]
+    d = b.size // weights.size
+    columns = np.flatnonzero(b)
+    fresh = np.empty(b.size)
     factor = np.empty((columns.size, b.size))  # the rows of a Cholesky factor, at every feature
     for c in range(b.size):
         fresh[c] = gram[c, c] - own[c] ** 2
     for a in range(columns.size):
-        j, row = columns[a], factor[a]
-        scale, shared_part = 1 / np.sqrt(max(fresh[j], 1e-300)), own[j]
+        j = columns[a]
+        row = factor[a]
+        scale = 1 / np.sqrt(max(fresh[j], 1e-300))
+        shared_part = own[j]
         for c in range(b.size):
             row[c] = gram[j, c] - shared_part * own[c]
         for k in range(a):
@@ -176,28 +200,40 @@ def choose(
     shared: Shared, target: Target, criterion: Criterion, max_sweeps: int, best: Array, slope: Array
 ) -> tuple[float, float, float, int]:
     """Fill `best` and its `slope`. Returns its alpha, error and criterion, and the sweeps taken."""
-    gram, weights, variance, d = shared[0], target[2], target[3], shared[2].shape[1]
-    b, trial = np.zeros(best.size), np.zeros(best.size)
+    gram = shared[0]
+    weights = target[2]
+    variance = target[3]
+    d = shared[2].shape[1]
+    b = np.zeros(best.size)
+    trial = np.zeros(best.size)
     error = update_slope(gram, target, b, slope)
     error, _, n_sweeps = descend(shared, target, 1e150, 1e-4, max_sweeps, b, slope, error)
     alpha = _next_alpha(shared, weights, b, slope, np.inf)
-    least, best_alpha, n_stale = refit(shared, target, criterion, b, best), alpha, 0
+    least = refit(shared, target, criterion, b, best)
+    best_alpha = alpha
+    n_stale = 0
     was_active = b != 0
     for _ in range(_MOST_ALPHAS if alpha > 0 else 0):
         alpha = _next_alpha(shared, weights, b, slope, alpha)
         error, _, count = descend(shared, target, alpha, 1e-3, max_sweeps, b, slope, error)
         n_sweeps += count
-        size, best_size, is_new = 0, 0, False
+        size = 0
+        best_size = 0
+        is_new = False
         for k in range(b.size):
-            size, best_size = size + (b[k] != 0), best_size + (best[k] != 0)
+            size = size + (b[k] != 0)
+            best_size = best_size + (best[k] != 0)
             is_new |= b[k] != 0 and not was_active[k]
             was_active[k] = b[k] != 0
         if size > 0.8 * criterion[0] or (n_stale >= 2 and size > 2 * best_size + 12 * d):
             break
         if is_new:
-            score, n_stale = refit(shared, target, criterion, b, trial), n_stale + 1
+            score = refit(shared, target, criterion, b, trial)
+            n_stale = n_stale + 1
             if score < least - 1e-6:
-                least, best_alpha, n_stale = score, alpha, 0
+                least = score
+                best_alpha = alpha
+                n_stale = 0
                 for k in range(b.size):
                     best[k] = trial[k]
         if error <= _EXACT * variance:

@@ -31,7 +31,8 @@ def spread(
     n_threads = min(get_num_threads(), len(items)) if threaded else 1
     if n_threads < 2:
         return [function(item) for item in items]
-    stop, turns = threading.Event(), deque(enumerate(items))
+    stop = threading.Event()
+    turns = deque(enumerate(items))
     results: dict[int, Result] = {}
     errors: dict[int, BaseException] = {}
 

@@ -97,7 +97,8 @@ def get_num_threads() -> int:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For a task in someone else's pool: kernels called from this thread start no others."""
-    before, _this_thread.is_alone = _this_thread.is_alone, True
+    before = _this_thread.is_alone
+    _this_thread.is_alone = True
     try:
         yield
     finally:

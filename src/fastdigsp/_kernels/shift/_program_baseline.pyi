@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._types import Array
 from .layout import Layout
 
 class Program:
@@ -19,8 +20,8 @@ class Program:
     def workspace_bytes(self, width: int, n_threads: int, by_panel: bool) -> int: ...
     def run(
         self,
-        x: NDArray[Any],
-        out: NDArray[Any],
+        x: Array,
+        out: Array,
         panels: list[tuple[int, int, int]],
         workspace: NDArray[np.uint8],
         n_threads: int,

@@ -1,24 +1,24 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._types import Array
+
 def by_row(
-    indptr: NDArray[Any],
-    indices: NDArray[Any],
+    indptr: Array,
+    indices: Array,
     order: NDArray[np.int64] | None,
     rank: NDArray[np.int64] | None,
     starts: NDArray[np.int64],
     entries: NDArray[np.uint32],
-    origins: NDArray[Any],
+    origins: Array,
     n_threads: int,
 ) -> None: ...
 def schedule_fetches(
     starts: NDArray[np.int64], entries: NDArray[np.uint32], lookahead: int
 ) -> NDArray[np.uint32]: ...
 def by_column(
-    indptr: NDArray[Any],
-    indices: NDArray[Any],
+    indptr: Array,
+    indices: Array,
     order: NDArray[np.int64] | None,
     rank: NDArray[np.int64] | None,
     tile_rows: NDArray[np.int64],
@@ -26,10 +26,8 @@ def by_column(
     tile_segments: NDArray[np.int64],
     row_bits: int,
     entries: NDArray[np.uint32],
-    origins: NDArray[Any],
+    origins: Array,
     segments: NDArray[np.int64],
     n_threads: int,
 ) -> None: ...
-def take(
-    values: NDArray[Any], origins: NDArray[Any], out: NDArray[Any], n_threads: int
-) -> None: ...
+def take(values: Array, origins: Array, out: Array, n_threads: int) -> None: ...

@@ -5,11 +5,12 @@ matrix alone. The cuts change no result, and take account of the machine.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.threads import count_processors
 from . import _ordering
 
@@ -43,9 +44,7 @@ class Layout:
     lookahead: int  # of the prefetch: entries by column, rows by row; 0 for none
 
 
-def _measure(
-    indptr: NDArray[Any], indices: NDArray[Any], order: NDArray[np.int64] | None
-) -> tuple[float, bool]:
+def _measure(indptr: Array, indices: Array, order: NDArray[np.int64] | None) -> tuple[float, bool]:
     """From a sample of tiles: the outside rows read for each row, and whether that is few."""
     n_tiles = (indptr.size - 1) // _SCATTERED_HEIGHT
     count = min(n_tiles, _N_WINDOWS)
@@ -55,7 +54,7 @@ def _measure(
     return halo, halo <= 1.5 and 4 * outside <= entries
 
 
-def choose_numbering(indptr: NDArray[Any], indices: NDArray[Any], narrow: bool) -> Numbering:
+def choose_numbering(indptr: Array, indices: Array, narrow: bool) -> Numbering:
     """The first numbering that is local, or else the one that reads least."""
     if indptr.size <= 2 * _MOST_CACHED_NODES:
         return Numbering(None, False)
@@ -75,14 +74,14 @@ def choose_numbering(indptr: NDArray[Any], indices: NDArray[Any], narrow: bool) 
     return Numbering(min(candidates, key=lambda candidate: candidate[0])[1], False)
 
 
-def entries_before(indptr: NDArray[Any], order: NDArray[np.int64] | None) -> NDArray[Any]:
+def entries_before(indptr: Array, order: NDArray[np.int64] | None) -> Array:
     """The row pointer of the renumbered matrix."""
     if order is None:
         return indptr
     return np.concatenate(([0], np.cumsum(np.diff(indptr)[order], dtype=np.int64)))
 
 
-def cut(before: NDArray[Any], height: int, n_shares: int) -> NDArray[np.int64]:
+def cut(before: Array, height: int, n_shares: int) -> NDArray[np.int64]:
     """Cut every `height` rows, and again where a tile has more than its share of the entries."""
     n_nodes = before.size - 1
     n_rows = -(-n_nodes // ROW_MULTIPLE) * ROW_MULTIPLE
@@ -111,20 +110,30 @@ def split_columns(n_columns: int, widest: int, line: int) -> list[tuple[int, int
     return panels
 
 
-def make_layout(indptr: NDArray[Any], indices: NDArray[Any], narrow: bool) -> Layout:
+def make_layout(indptr: Array, indices: Array, narrow: bool) -> Layout:
     """The layout for narrow panels, or for the others."""
     n_nodes = indptr.size - 1
     order, is_local = choose_numbering(indptr, indices, narrow)
     if is_local and n_nodes < 2**31:  # by row, a column must fit in an entry
-        by_column, height, row_bytes, lookahead = False, _TALL, MAX_ROW_BYTES, 256
+        by_column = False
+        height = _TALL
+        row_bytes = MAX_ROW_BYTES
+        lookahead = 256
     elif narrow:  # on a longer signal, fewer sweeps are worth more than sums that stay in cache
         height = _TALL if n_nodes < 32 * _TALL else 2 * _TALL
-        by_column, row_bytes, lookahead = True, NARROW_ROW_BYTES, 64
+        by_column = True
+        row_bytes = NARROW_ROW_BYTES
+        lookahead = 64
     elif n_nodes <= _MOST_CACHED_NODES:
         row_bytes = MAX_ROW_BYTES if n_nodes * MAX_ROW_BYTES <= _SUM_BYTES else MAX_ROW_BYTES // 2
-        by_column, height, lookahead = False, _TALL, 0
+        by_column = False
+        height = _TALL
+        lookahead = 0
     else:
-        by_column, height, row_bytes, lookahead = True, _SCATTERED_HEIGHT, LINE_BYTES, 64
+        by_column = True
+        height = _SCATTERED_HEIGHT
+        row_bytes = LINE_BYTES
+        lookahead = 64
     tile_rows = cut(entries_before(indptr, order), height, 8 * count_processors())
     tallest = int(np.diff(tile_rows).max())
     return Layout(n_nodes, indices.size, order, tile_rows, tallest, by_column, row_bytes, lookahead)

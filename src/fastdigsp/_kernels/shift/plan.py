@@ -7,8 +7,8 @@ from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime import workspace
 from ..runtime.dispatch import load_build
 from ..runtime.threads import get_num_threads, threads_for
@@ -35,14 +35,14 @@ class _RealTerm(NamedTuple):
     """The `Term` of panel.hpp."""
 
     scale: float
-    node_scale: NDArray[Any] | None
+    node_scale: Array | None
     slot: int
     rotated: bool
 
 
 class _Gather(NamedTuple):
     tiles: Tiles
-    planes: list[NDArray[Any]]
+    planes: list[Array]
     source: int
     target: int
 
@@ -82,7 +82,9 @@ class _Translator:
     """Lowers steps to real arithmetic. A complex product becomes ``Re(M) x + i Im(M) x``."""
 
     def __init__(self, layout: Layout, dtype: np.dtype[Any], conjugate: bool) -> None:
-        self.layout, self.dtype, self.conjugate = layout, dtype, conjugate
+        self.layout = layout
+        self.dtype = dtype
+        self.conjugate = conjugate
         self.n_panels = self.n_sums = 0
 
     def step(self, step: Step) -> tuple[list[_Gather], list[_Operation], bool]:
@@ -168,7 +170,9 @@ class Plan:
     """
 
     def __init__(self, stencil: Stencil, steps: list[Step], *, conjugate: bool = False) -> None:
-        self.stencil, self.steps, self.conjugate = stencil, steps, conjugate
+        self.stencil = stencil
+        self.steps = steps
+        self.conjugate = conjugate
         self._programs: dict[tuple[bool, int], tuple[Program, Layout]] = {}
         self._last: tuple[tuple[int, int], _Schedule] | None = None
 
@@ -184,7 +188,8 @@ class Plan:
             self._programs[key] = self._prepare(*key)
         program, layout = self._programs[key]
 
-        widest, line = layout.row_bytes // itemsize, LINE_BYTES // itemsize
+        widest = layout.row_bytes // itemsize
+        line = LINE_BYTES // itemsize
         if widest > 2 * line:  # half the width costs less than mapping fresh memory at every call
             needs = [program.workspace_bytes(size, 1, False) for size in (widest // 2, widest)]
             if needs[0] < workspace.LARGEST_KEPT < needs[1]:
@@ -206,7 +211,7 @@ class Plan:
         )
         return n_sets * (max(written) + 1) * panel + min(panel, _PRIVATE_PANEL_BYTES)
 
-    def run(self, x: NDArray[Any], out: NDArray[Any]) -> None:
+    def run(self, x: Array, out: Array) -> None:
         """Read blocks of N rows from `x` and write blocks of N rows to `out`.
 
         Both are aligned, two-dimensional and of one dtype, which is complex if the recurrence is.
@@ -214,7 +219,8 @@ class Plan:
         """
         if not x.size:
             return
-        key, last = (x.shape[1], x.itemsize), self._last
+        key = (x.shape[1], x.itemsize)
+        last = self._last
         if x.dtype.kind == "c":
             key = 2 * key[0], key[1] // 2
         if last is None or last[0] != key:

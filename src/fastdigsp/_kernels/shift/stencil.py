@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._types import Array
 from ..runtime.threads import threads_for
 from . import _tiling
 from .layout import Layout, entries_before, make_layout
@@ -26,15 +27,15 @@ class Tiles(NamedTuple):
     entries: NDArray[np.uint32]
     row_bits: int
     #: For each matrix, its real and any imaginary part, or no part if the stencil is uniform.
-    planes: list[list[NDArray[Any]]]
+    planes: list[list[Array]]
 
 
 class Neighbours(NamedTuple):
     """A stencil's first matrix, in its own order; the `Neighbours` of variation.hpp."""
 
     starts: NDArray[np.int64]
-    indices: NDArray[Any]
-    weights: NDArray[Any]
+    indices: Array
+    weights: Array
 
 
 class Stencil:
@@ -44,14 +45,14 @@ class Stencil:
     once; both get the right result, so there are no locks.
     """
 
-    def __init__(
-        self, indptr: NDArray[Any], indices: NDArray[Any], values: Sequence[NDArray[Any]]
-    ) -> None:
-        self.indptr, self.indices, self.values = indptr, indices, values
+    def __init__(self, indptr: Array, indices: Array, values: Sequence[Array]) -> None:
+        self.indptr = indptr
+        self.indices = indices
+        self.values = values
         self.n_nodes = indptr.size - 1
         self._layouts: dict[bool, Layout] = {}
         self._tiles: WeakKeyDictionary[Layout, dict[np.dtype[Any], Tiles]] = WeakKeyDictionary()
-        self._arranged: dict[Layout, tuple[Tiles, NDArray[Any]]] = {}
+        self._arranged: dict[Layout, tuple[Tiles, Array]] = {}
         self._neighbours: dict[np.dtype[Any], Neighbours] = {}
 
     @cached_property
@@ -103,9 +104,10 @@ class Stencil:
             known.setdefault(dtype, self._make_tiles(layout, dtype))
         return known[dtype]
 
-    def _arrange(self, layout: Layout) -> tuple[Tiles, NDArray[Any]]:
+    def _arrange(self, layout: Layout) -> tuple[Tiles, Array]:
         """The tiles without their values, and where each entry stands in the CSR arrays."""
-        n_entries, order = self.indices.size, layout.order
+        n_entries = self.indices.size
+        order = layout.order
         rank = None
         if order is not None:
             rank = np.empty_like(order)
@@ -118,18 +120,28 @@ class Stencil:
         n_threads = threads_for(32 * n_entries)
         matrix = self.indptr, self.indices, order, rank
 
-        segments, fetches, row_bits = None, None, (layout.tallest - 1).bit_length()
+        segments = None
+        fetches = None
+        row_bits = (layout.tallest - 1).bit_length()
         if layout.by_column:
             tile_entries = starts[layout.tile_rows]
             most = np.minimum(np.diff(tile_entries), (self.n_nodes >> (32 - row_bits)) + 1)
             starts = np.concatenate(([0], np.cumsum(most)))
             segments = np.zeros((starts[-1], 3), dtype=np.int64)
             _tiling.by_column(
-                *matrix, layout.tile_rows, tile_entries, starts, row_bits, entries, origins,
-                segments, n_threads,
-            )  # fmt: skip
+                *matrix,
+                layout.tile_rows,
+                tile_entries,
+                starts,
+                row_bits,
+                entries,
+                origins,
+                segments,
+                n_threads,
+            )
             used = np.flatnonzero(segments[:, 2])
-            starts, segments = np.searchsorted(used, starts).astype(np.int64), segments[used]
+            starts = np.searchsorted(used, starts).astype(np.int64)
+            segments = segments[used]
         else:
             _tiling.by_row(*matrix, starts, entries, origins, n_threads)
             if layout.lookahead:
@@ -137,8 +149,9 @@ class Stencil:
         return Tiles(starts, segments, fetches, entries, row_bits, []), origins
 
     def _make_tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
-        (tiles, origins), n_entries = self._arrange(layout), self.indices.size
-        planes: list[list[NDArray[Any]]] = [[] for _ in self.values]
+        tiles, origins = self._arrange(layout)
+        n_entries = self.indices.size
+        planes: list[list[Array]] = [[] for _ in self.values]
         if self.uniform_value is None:
             for parts, values in zip(planes, self.values, strict=True):
                 check_range(values, dtype)
@@ -161,14 +174,15 @@ class Reweighted(Stencil):
     `numbered` is that attribute of a stencil, or its transpose. `weights` are in the first's order.
     """
 
-    def __init__(self, numbered: Stencil, weights: NDArray[Any]) -> None:
+    def __init__(self, numbered: Stencil, weights: Array) -> None:
         super().__init__(numbered.indptr, numbered.indices, [weights])
-        self._numbered, self.uniform_value = numbered, None
+        self._numbered = numbered
+        self.uniform_value = None
 
     def layout(self, narrow: bool) -> Layout:
         return self._numbered.layout(narrow)
 
-    def _arrange(self, layout: Layout) -> tuple[Tiles, NDArray[Any]]:
+    def _arrange(self, layout: Layout) -> tuple[Tiles, Array]:
         known = self._numbered._arranged
         if layout not in known:
             tiles, origins = self._numbered._arrange(layout)
@@ -176,7 +190,7 @@ class Reweighted(Stencil):
         return known[layout]
 
 
-def check_range(values: NDArray[Any], dtype: np.dtype[Any]) -> None:
+def check_range(values: Array, dtype: np.dtype[Any]) -> None:
     """Refuse double-precision weights or taps that would become infinite in a float32 filter."""
     if values.size and values.real.itemsize > dtype.itemsize:
         largest = float(np.abs(values).max())

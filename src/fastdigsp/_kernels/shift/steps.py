@@ -7,15 +7,15 @@ A step may not write to a panel that one of its products reads.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from numpy.typing import NDArray
+from ..._types import Array
 
 if TYPE_CHECKING:
     from .stencil import Stencil
 
 #: One number, or one for each node.
-Coefficient: TypeAlias = complex | NDArray[Any]
+Coefficient: TypeAlias = complex | Array
 
 
 class Product(NamedTuple):

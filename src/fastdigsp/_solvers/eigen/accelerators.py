@@ -7,15 +7,13 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels import Assign, Emit, Load, Plan, Product, Stencil, Step, Term
+from ..._types import Array
 from ..linear.elimination import Elimination
-
-Array: TypeAlias = NDArray[Any]
 
 #: The most that one eigenvalue may be magnified beyond another before that one loses digits.
 RANGE = 1e4
@@ -26,8 +24,10 @@ class Operator:
     """A double-precision CSR matrix, plus the outer product of two real vectors if given."""
 
     def __init__(self, matrix: Any, outer: tuple[Array, Array] | None = None) -> None:
-        self.matrix, self.outer = matrix, outer
-        self.n, self.dtype = matrix.shape[0], matrix.dtype
+        self.matrix = matrix
+        self.outer = outer
+        self.n = matrix.shape[0]
+        self.dtype = matrix.dtype
         self.stencil = Stencil(matrix.indptr, matrix.indices, [matrix.data])
 
     @cached_property
@@ -66,10 +66,18 @@ class Polynomial:
     """
 
     def __init__(
-        self, operator: Operator, centre: float, radius: float, degree: int, found: Array,
+        self,
+        operator: Operator,
+        centre: float,
+        radius: float,
+        degree: int,
+        found: Array,
         found_values: Array,
-    ) -> None:  # fmt: skip
-        self._operator, self._centre, self._radius, self._found = operator, centre, radius, found
+    ) -> None:
+        self._operator = operator
+        self._centre = centre
+        self._radius = radius
+        self._found = found
         self._is_chebyshev = operator.is_hermitian
         fastest = max((self.rate(value) for value in found_values), default=0)
         self._n_stages = min(max(math.ceil(degree * fastest / math.log(RANGE / 10)), 1), degree)
@@ -94,14 +102,17 @@ class Polynomial:
         steps: list[Step] = [[Load(0)]]
         for k in range(degree):
             is_three_term = self._is_chebyshev and k > 0
-            scale, old, new = (1 + is_three_term) / self._radius, k % 2, (k + 1) % 2
+            scale = (1 + is_three_term) / self._radius
+            old = k % 2
+            new = (k + 1) % 2
             terms = [Term(scale, Product(self._operator.stencil, old))]
             terms += [Term(-scale * self._centre, old)] + [Term(-1, new)] * is_three_term
             steps.append([Emit(0, terms) if k == degree - 1 else Assign(new, terms)])
         return steps
 
     def _run_stage(self, rows: Array) -> Array:
-        outer, columns = self._operator.outer, rows.T
+        outer = self._operator.outer
+        columns = rows.T
         for _ in range(self._stage if outer else 1):
             out = np.empty(columns.shape, dtype=columns.dtype)
             self._plan.run(columns, out)
@@ -111,7 +122,8 @@ class Polynomial:
         return columns.T
 
     def __call__(self, rows: Array) -> Array:
-        earlier, rows = rows, self._run_stage(rows)
+        earlier = rows
+        rows = self._run_stage(rows)
         for _ in range(1, self._n_stages):
             rows = without(rows, self._found)
             later = self._run_stage(rows)
@@ -125,11 +137,13 @@ class Inverse:
     def __init__(
         self, operator: Operator, elimination: Elimination, pole: float = _FIRST_POLE
     ) -> None:
-        self._operator, self._order = operator, elimination.order
+        self._operator = operator
+        self._order = elimination.order
         arranged = elimination.arrange(operator.matrix)
         while (factors := elimination.factorize(arranged, pole, pivoting=0.01)) is None:
             pole += 1e-9  # it met an eigenvalue exactly
-        self._factors, self.pole = factors, pole
+        self._factors = factors
+        self.pole = pole
         if operator.outer:  # Sherman and Morrison
             response = self._solve(operator.outer[0][None])[0]
             self._response = response / (1 - operator.outer[1] @ response)

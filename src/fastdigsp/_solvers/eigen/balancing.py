@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.linalg import cg
+
+from ..._types import Array
 
 _NEWTON_STEPS = 40
 _LEAST_GAIN = 1e-7
@@ -19,16 +20,18 @@ _LEAST_GAIN = 1e-7
 def balanced(matrix: Any) -> Any:
     """``inv(D) M D`` of least Frobenius norm, by Newton's method on log D. M is irreducible CSR."""
     n = matrix.shape[0]
-    rows, columns = np.repeat(np.arange(n), np.diff(matrix.indptr)), matrix.indices
+    rows = np.repeat(np.arange(n), np.diff(matrix.indptr))
+    columns = matrix.indices
     matrix = matrix.copy()
 
-    def squares(growth: NDArray[Any] | float) -> NDArray[Any]:
+    def squares(growth: Array | float) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             return (rows != columns) * (np.abs(matrix.data) * np.exp(growth)) ** 2
 
     for _ in range(_NEWTON_STEPS):
         weights = sp.csr_array((squares(0.0), columns, matrix.indptr), shape=matrix.shape)
-        into, out = np.bincount(rows, weights.data, n), np.bincount(columns, weights.data, n)
+        into = np.bincount(rows, weights.data, n)
+        out = np.bincount(columns, weights.data, n)
         # The Hessian is the weights' Laplacian; a little more on its diagonal makes it definite.
         degrees = (into + out) * (1 + 1e-12) + 1e-200
         hessian = sp.diags(degrees) - weights - weights.T

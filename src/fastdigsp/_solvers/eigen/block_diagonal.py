@@ -5,7 +5,7 @@ and Stewart, if noise could make them meet or if its spectral projector is too l
 the ring of values into which rounding scatters a defective eigenvalue.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -13,10 +13,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ..._types import Array
 from .canonical import runs
 from .schur import gather, invariant_columns, triangularize
-
-Array: TypeAlias = NDArray[Any]
 
 
 class Subspace(NamedTuple):
@@ -29,7 +28,8 @@ class Subspace(NamedTuple):
 def _join(labels: Array, first: Array, second: Array, partners: Array | None) -> Array:
     """Labels from 0 in which positions `first` and `second`, and their conjugates, are together."""
     if partners is not None:
-        first, second = np.r_[first, partners[first]], np.r_[second, partners[second]]
+        first = np.r_[first, partners[first]]
+        second = np.r_[second, partners[second]]
     links = np.ones(first.size, dtype=bool), (labels[first], labels[second])
     return connected_components(sp.coo_array(links, shape=(labels.max() + 1,) * 2))[1][labels]
 
@@ -50,7 +50,8 @@ def _enclosed(block: Array, others: Array, noise: float) -> NDArray[np.intp]:
 
     One that sits inside a scattered ring may do so with a projector of modest size.
     """
-    values, shifted = block.diagonal(), np.array(block, order="F")
+    values = block.diagonal()
+    shifted = np.array(block, order="F")
     inside = np.flatnonzero(
         np.abs(others - values.mean()) <= 2 * np.abs(values - values.mean()).max()
     )
@@ -71,7 +72,8 @@ def _unresolved(
 ) -> tuple[Array, Array]:
     """Pairs of positions to join."""
     # To first order, noise moves an eigenvalue by its size times the norm of the projector.
-    values, capped = triangle.diagonal(), np.minimum(norms, limit)
+    values = triangle.diagonal()
+    capped = np.minimum(norms, limit)
     pairs = []
     for span in runs(labels):
         distances = np.abs(values[span, None] - values)
@@ -96,26 +98,31 @@ def invariant_subspaces(
     Eigenvalues also count as equal if their relative difference is within `closeness`.
     """
     schur = triangularize(matrix)
-    values, partners = schur.triangle.diagonal().copy(), schur.partners
+    values = schur.triangle.diagonal().copy()
+    partners = schur.partners
     labels = np.unique(values, return_inverse=True)[1]
     distinct = np.unique(labels, return_index=True)[1]
     reach = 2 * noise + closeness * np.abs(values[distinct])
     near = np.nonzero(np.abs(values[distinct, None] - values[distinct]) <= reach)
-    first, second = distinct[near[0]], distinct[near[1]]
+    first = distinct[near[0]]
+    second = distinct[near[1]]
     while first.size:
         labels = _join(labels, first, second, partners)
         order = gather(schur, labels)
-        values, labels = values[order], labels[order]
+        values = values[order]
+        labels = labels[order]
         partners = None if partners is None else np.argsort(order)[partners[order]]
         columns = invariant_columns(schur.triangle, labels)
         norms = _projector_norms(schur.triangle, columns, labels)
         first, second = _unresolved(schur.triangle, labels, norms, noise, limit)
 
-    vectors, spans = schur.unitary @ columns, runs(labels)
+    vectors = schur.unitary @ columns
+    spans = runs(labels)
     number = np.repeat(np.arange(len(spans)), [span.stop - span.start for span in spans])
     subspaces = []
     for span in spans:
-        mean, mirror = complex(values[span].mean()), None
+        mean = complex(values[span].mean())
+        mirror = None
         if partners is not None:
             mirror = int(number[partners[span.start]])
             mean = (mean + complex(values[spans[mirror]].mean()).conjugate()) / 2

@@ -1,16 +1,16 @@
 """Choices among equally good eigenvectors that do not depend on rounding."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
+
+from ..._types import Array
 
 # Not a ratio that symmetric graphs produce, as they do 1, 1/2 and the golden ratio.
 _LARGE_ENTRY = 0.5372
 
 
-def tie_numbers(values: NDArray[Any], tolerance: NDArray[Any] | float) -> NDArray[np.intp]:
+def tie_numbers(values: Array, tolerance: Array | float) -> NDArray[np.intp]:
     """The rank of each value, where neighbours closer than `tolerance` share one."""
     order = np.argsort(values, kind="stable")
     apart = np.diff(values[order]) > np.broadcast_to(tolerance, values.shape)[order][1:]
@@ -19,13 +19,13 @@ def tie_numbers(values: NDArray[Any], tolerance: NDArray[Any] | float) -> NDArra
     return ranks
 
 
-def runs(labels: NDArray[Any]) -> list[slice]:
+def runs(labels: Array) -> list[slice]:
     """The stretches of equal labels."""
     cuts = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), labels.size]
     return [slice(cuts[k], cuts[k + 1]) for k in range(len(cuts) - 1)]
 
 
-def phases(vectors: NDArray[Any]) -> NDArray[Any]:
+def phases(vectors: Array) -> Array:
     """For each column, the unit factor that makes its first large entry positive."""
     sizes = np.abs(vectors)
     first = (sizes >= _LARGE_ENTRY * sizes.max(axis=0)).argmax(axis=0)
@@ -33,7 +33,7 @@ def phases(vectors: NDArray[Any]) -> NDArray[Any]:
     return entries.conj() / np.abs(entries)
 
 
-def rotation(vectors: NDArray[Any]) -> NDArray[Any]:
+def rotation(vectors: Array) -> Array:
     """The unitary matrix that takes orthonormal columns to a basis fixed by their span alone.
 
     That basis diagonalises the position of a node, so parts of the span that lie on separate nodes
@@ -47,7 +47,7 @@ def rotation(vectors: NDArray[Any]) -> NDArray[Any]:
     return turn * phases(vectors @ turn)
 
 
-def canonical_basis(vectors: NDArray[Any], is_real: bool) -> NDArray[Any]:
+def canonical_basis(vectors: Array, is_real: bool) -> Array:
     """The orthonormal basis that `rotation` gives for the span of independent columns.
 
     `is_real` says that the span is its own conjugate, though the columns may be complex.

@@ -1,27 +1,26 @@
 """Jordan chains of a matrix that is nilpotent up to noise, by Kublanovskaya's staircase."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
+from ..._types import Array
 from .canonical import rotation
-
-Array: TypeAlias = NDArray[Any]
 
 
 def _staircase(matrix: Array, tolerance: float) -> list[Array]:
     """Orthonormal levels: the first j of them span the null space of the j-th power."""
-    rest, levels = np.eye(len(matrix), dtype=matrix.dtype), []
+    rest = np.eye(len(matrix), dtype=matrix.dtype)
+    levels = []
     width = len(matrix)
     while len(matrix):
         _, singular, right = scipy.linalg.svd(matrix, lapack_driver="gesvd")
         # Levels never widen. If none is found, take the nearest, and let the residual tell.
         width = int(np.clip(np.count_nonzero(singular <= tolerance), 1, width))
-        kept, null = right[:-width].conj().T, right[-width:].conj().T
+        kept = right[:-width].conj().T
+        null = right[-width:].conj().T
         levels.append(rest @ null)
-        rest, matrix = rest @ kept, kept.conj().T @ matrix @ kept
+        rest = rest @ kept
+        matrix = kept.conj().T @ matrix @ kept
     return levels
 
 

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 from threadpoolctl import threadpool_limits
 
 from ..._kernels import Emit, Load, Plan, Product, Stencil, Term
+from ..._types import Array
 
 
 def as_operator(matrix: Any) -> LinearOperator:
@@ -15,7 +15,7 @@ def as_operator(matrix: Any) -> LinearOperator:
     stencil = Stencil(matrix.indptr, matrix.indices, [matrix.data])
     plan = Plan(stencil, [[Load(0)], [Emit(0, [Term(1, Product(stencil, 0))])]])
 
-    def multiply(x: NDArray[Any]) -> NDArray[Any]:
+    def multiply(x: Array) -> Array:
         out = np.empty((x.size, 1), dtype=matrix.dtype)
         plan.run(x.astype(matrix.dtype, copy=False).reshape(-1, 1), out)
         return out
@@ -25,7 +25,7 @@ def as_operator(matrix: Any) -> LinearOperator:
 
 def extreme_eigenpairs(
     matrix: Any, kind: str, n_restarts: int, seed: int = 0
-) -> tuple[NDArray[Any], NDArray[Any]] | None:
+) -> tuple[Array, Array] | None:
     """A few outermost eigenpairs by ARPACK, or None if it does not converge.
 
     `kind` is "nonnegative", "hermitian" or "general".
@@ -40,9 +40,14 @@ def extreme_eigenpairs(
     try:
         with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
             return solver(
-                as_operator(matrix), count, which=which, v0=start, ncv=n_vectors, tol=tol,
+                as_operator(matrix),
+                count,
+                which=which,
+                v0=start,
+                ncv=n_vectors,
+                tol=tol,
                 maxiter=n_restarts,
-            )  # fmt: skip
+            )
     except ArpackError:
         return None
 
@@ -57,7 +62,8 @@ def checked_radius(matrix: Any, kind: str, n_restarts: int) -> float | None:
     if right is None:
         return None
     largest = np.abs(right[0]).argmax()
-    value, vector = right[0][largest], right[1][:, largest]
+    value = right[0][largest]
+    vector = right[1][:, largest]
     if kind == "hermitian":
         return float(abs(value))
     left = extreme_eigenpairs(matrix.T.tocsr(), kind, n_restarts)

@@ -5,16 +5,13 @@ for several vectors, and lets the function change while the vectors already foun
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
+from ..._types import Array
 from .accelerators import RANGE
 from .schur import move
-
-Array: TypeAlias = NDArray[Any]
 
 WIDTH = 4
 _TOLERANCE = 1e-11
@@ -43,12 +40,16 @@ class KrylovSchur:
 
     def __init__(self, known: Array, n_kept: int, is_hermitian: bool) -> None:
         self._rng = np.random.default_rng(0)
-        self._n_kept, self._is_hermitian = n_kept, is_hermitian
-        self._rows, self._n_found, self._n_searching = known, len(known), 0
+        self._n_kept = n_kept
+        self._is_hermitian = is_hermitian
+        self._rows = known
+        self._n_found = len(known)
+        self._n_searching = 0
         self._projection = np.zeros((2 * n_kept + 2 * WIDTH,) * 2, dtype=known.dtype)
         self._peak = 0.0
         #: The moduli of the function's values: the last one found, and the greatest not yet found.
-        self.last_gain, self.next_gain = np.inf, np.inf
+        self.last_gain = np.inf
+        self.next_gain = np.inf
 
     @property
     def found(self) -> Array:
@@ -68,7 +69,9 @@ class KrylovSchur:
         block = self._rng.standard_normal((WIDTH, self._rows.shape[1]))
         if not afresh:  # a little noise keeps in play what the last function could not see
             block = 1e-6 * block + (block @ self.searching.conj().T) @ self.searching
-        self._n_searching, self._peak, self.last_gain = 0, 0.0, np.inf
+        self._n_searching = 0
+        self._peak = 0.0
+        self.last_gain = np.inf
         self._projection[:] = 0
         self._append(self._n_found, block)
 
@@ -78,7 +81,8 @@ class KrylovSchur:
             grown = np.empty((count + 3 * self._n_kept, block.shape[1]), dtype=self._rows.dtype)
             grown[:count] = self._rows[:count]
             self._rows = grown
-        known, size = self._rows[:count], np.linalg.norm(block)
+        known = self._rows[:count]
+        size = np.linalg.norm(block)
         first = (known @ block.conj().T).conj()
         left, singular, right = np.linalg.svd((block - first.T @ known).T, full_matrices=False)
         # Where the block adds nothing new, a random direction keeps the search going.
@@ -92,7 +96,9 @@ class KrylovSchur:
 
     def cycle(self, function: Callable[[Array], Array], on_step: Callable[[], None]) -> int:
         """Grow the search space, then shrink it to its best part. Returns how many were found."""
-        start, size, projection = self._n_found, self._n_searching, self._projection
+        start = self._n_found
+        size = self._n_searching
+        projection = self._projection
         while size < 2 * self._n_kept:
             end = start + size + WIDTH
             with np.errstate(all="ignore"):
@@ -108,7 +114,8 @@ class KrylovSchur:
             on_step()
 
         triangle, unitary = _dominant_first(projection[:size, :size], self._is_hermitian)
-        gains, residuals = _moduli(triangle), projection[size : size + WIDTH, :size] @ unitary
+        gains = _moduli(triangle)
+        residuals = projection[size : size + WIDTH, :size] @ unitary
         self._peak = max(self._peak, gains[0])
         is_done = np.linalg.norm(residuals, axis=0) <= _TOLERANCE * gains
         n_done = int(
@@ -122,7 +129,8 @@ class KrylovSchur:
         rows = self._rows[start:]
         rows[:kept] = unitary[:, :kept].T @ rows[:size]
         rows[kept : kept + WIDTH] = rows[size : size + WIDTH].copy()
-        self._n_found, self._n_searching = start + n_done, kept - n_done
+        self._n_found = start + n_done
+        self._n_searching = kept - n_done
         projection[:] = 0
         projection[: kept - n_done + WIDTH, : kept - n_done] = np.vstack(
             (triangle[n_done:kept, n_done:kept], residuals[:, n_done:kept])

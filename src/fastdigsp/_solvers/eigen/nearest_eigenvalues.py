@@ -6,18 +6,16 @@ the outliers are found. The search ends when none nearer than the k-th can have 
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from ..._progress import Progress
+from ..._types import Array
 from ..linear.elimination import Elimination
 from .accelerators import RANGE, Inverse, Operator, Polynomial
 from .krylov_schur import WIDTH, KrylovSchur
-
-Array: TypeAlias = NDArray[Any]
 
 _PATIENCE = 40  # cycles in a row that find nothing
 _HIGHEST_DEGREE = 2000
@@ -51,7 +49,9 @@ def _ritz_values(operator: Operator, rows: Array) -> Array:
 
 class _Search:
     def __init__(self, operator: Operator, k: int, known: Array, progress: Progress) -> None:
-        self.operator, self.k, self.progress = operator, k, progress
+        self.operator = operator
+        self.k = k
+        self.progress = progress
         self.krylov = KrylovSchur(known, _n_kept(k), operator.is_hermitian)
         self.known_values = _ritz_values(operator, known)
         self.values = self.known_values[:0]
@@ -82,7 +82,8 @@ class _Search:
             top = ritz.real.max() + 1
             width = min(ritz.real.min() + 1, top * (1 - (1.5 / self.degree_limit) ** 2))
             width = max(width, 1e-3)
-            centre, radius = width / 2 - 1, width / 2
+            centre = width / 2 - 1
+            radius = width / 2
             rate = math.acosh(max(top / radius - 1, 1))
         else:  # seen from the far side of the spectrum, the near side is the farthest
             centre = -max(np.abs(ritz).max(), 1e-3)
@@ -97,7 +98,8 @@ class _Search:
 
     def adapt(self, n_idle: int) -> None:
         """Change the accelerator if another would be enough better to repay a new start."""
-        krylov, current = self.krylov, self.accelerator
+        krylov = self.krylov
+        current = self.accelerator
         ritz = _ritz_values(self.operator, krylov.searching)
         if isinstance(current, Inverse):
             edge = ritz[np.abs(ritz - current.pole).argmin()]
@@ -122,7 +124,9 @@ class _Search:
         return self.values[distances < distances[self.k - 1] - self.tolerance]
 
     def run(self) -> bool:
-        krylov, n_idle, confirmed = self.krylov, 0, None
+        krylov = self.krylov
+        n_idle = 0
+        confirmed = None
         krylov.restart(afresh=True)
         while n_idle < _PATIENCE and self.values.size < _most_found(self.k):
             n_new = krylov.cycle(self.accelerator, self.on_step)

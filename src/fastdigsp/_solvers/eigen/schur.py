@@ -1,7 +1,7 @@
 """Schur forms: making them, reordering them, and the Sylvester equations that split them."""
 
 from graphlib import TopologicalSorter
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ..._types import Array
 from .canonical import runs
 
-Array: TypeAlias = NDArray[Any]
 _UNBLOCKED = 48  # LAPACK swaps eigenvalues, and solves Sylvester equations, an entry at a time
 
 
@@ -56,13 +56,15 @@ def triangularize(matrix: Array) -> Schur:
     spans = [span for span in runs(ranks[order]) if span.stop - span.start > 1]
     forms = [_irreducible(matrix[span, span]) for span in spans]
     dtype = np.result_type(matrix, *{form[1].dtype for form in forms})
-    triangle, unitary = matrix.astype(dtype, order="F"), np.zeros(matrix.shape, dtype, order="F")
+    triangle = matrix.astype(dtype, order="F")
+    unitary = np.zeros(matrix.shape, dtype, order="F")
     partners = np.arange(order.size)
     unitary[order, partners] = 1
     for span, (block, turn, pairs) in zip(spans, forms, strict=True):
         triangle[span, span.stop :] = turn.conj().T @ triangle[span, span.stop :]
         triangle[: span.start, span] = triangle[: span.start, span] @ turn
-        triangle[span, span], unitary[order[span], span] = block, turn
+        triangle[span, span] = block
+        unitary[order[span], span] = turn
         partners[span.start + pairs] += 1
         partners[span.start + pairs + 1] -= 1
     return Schur(triangle, unitary, None if matrix.dtype.kind == "c" else partners)
@@ -78,7 +80,9 @@ def _permute(schur: Schur, start: int, order: NDArray[np.intp]) -> None:
     """Reorder a stretch of the diagonal, and update the rest of both factors by products."""
     if (np.diff(order) > 0).all():
         return
-    triangle, unitary, window = schur.triangle, schur.unitary, slice(start, start + order.size)
+    triangle = schur.triangle
+    unitary = schur.unitary
+    window = slice(start, start + order.size)
     block = np.array(triangle[window, window], order="F")
     turn = np.eye(order.size, dtype=block.dtype, order="F")
     # Each one placed earlier that stood behind an eigenvalue has pushed it down by one.
@@ -91,14 +95,15 @@ def _permute(schur: Schur, start: int, order: NDArray[np.intp]) -> None:
     unitary[:, window] = unitary[:, window] @ turn
 
 
-def gather(schur: Schur, labels: NDArray[Any]) -> NDArray[np.intp]:
+def gather(schur: Schur, labels: Array) -> NDArray[np.intp]:
     """Bring equal labels together on the diagonal, in place. Returns each one's old position."""
     centres = np.bincount(labels, np.arange(labels.size)) / np.bincount(labels)  # the fewest swaps
     order = np.lexsort((labels, centres[labels]))
     goals = np.argsort(order)
     for top in range(0, labels.size, _UNBLOCKED):  # a window carries one bundle up from the bottom
         end = top + _UNBLOCKED
-        start, stop = labels.size, int(np.flatnonzero(goals < end)[-1]) + 1
+        start = labels.size
+        stop = int(np.flatnonzero(goals < end)[-1]) + 1
         while start > top:
             start = max(stop - 2 * _UNBLOCKED, top)
             inner = np.argsort(np.minimum(goals[start:stop], end), kind="stable")
@@ -127,7 +132,7 @@ def _sylvester(a: Array, b: Array, c: Array) -> None:
         _sylvester(a, b[h:, h:], c[:, h:])
 
 
-def invariant_columns(triangle: Array, labels: NDArray[Any]) -> Array:
+def invariant_columns(triangle: Array, labels: Array) -> Array:
     """The unit upper triangular X for which ``inv(X) triangle X`` keeps only the diagonal blocks.
 
     The blocks are the runs of `labels`. Each has its own equation, so one that overflows because it
@@ -141,7 +146,8 @@ def invariant_columns(triangle: Array, labels: NDArray[Any]) -> Array:
             half = len(cuts) // 2
             solve(cuts[: half + 1])
             solve(cuts[half:])
-            top, low = slice(cuts[0], cuts[half]), slice(cuts[half], cuts[-1])
+            top = slice(cuts[0], cuts[half])
+            low = slice(cuts[half], cuts[-1])
             x[top, low] = -triangle[top, low] @ x[low, low]
             _sylvester(triangle[top, top], blocks[low, low], x[top, low])
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ..._types import Array
 from ..._warnings import ConvergenceWarning
 from ..linear.elimination import Elimination, hermitian_radius, perron_root
 from . import krylov
@@ -40,7 +40,8 @@ def spectral_radius(matrix: Any) -> float:
         matrix.data[np.repeat(part, np.diff(matrix.indptr)) != part[matrix.indices]] = 0
         matrix.eliminate_zeros()
         order = np.lexsort((part, sizes[part]))
-        matrix, sizes = matrix[order][:, order], np.sort(sizes)
+        matrix = matrix[order][:, order]
+        sizes = np.sort(sizes)
     starts = np.concatenate(([0], np.cumsum(sizes)))
     is_open = sizes > _TINY
     for size in np.unique(sizes[(sizes > 1) & (sizes <= _TINY)]):
@@ -62,7 +63,7 @@ def spectral_radius(matrix: Any) -> float:
     return radius
 
 
-def _dense(blocks: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _dense(blocks: Array) -> tuple[Array, Array]:
     """The radius of each matrix in a stack, and how far noise at rounding level moves it."""
     noise = 1e-15 * np.random.default_rng(0).standard_normal(blocks.shape[-2:])
     scales = np.abs(blocks).max(axis=(-2, -1))
@@ -72,7 +73,7 @@ def _dense(blocks: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         return radii * scales, np.abs(moved - radii) * scales
 
 
-def _stack(matrix: Any, size: int) -> NDArray[Any]:
+def _stack(matrix: Any, size: int) -> Array:
     """The diagonal blocks of a matrix that has nothing else."""
     entries = matrix.tocoo()
     blocks = np.zeros((matrix.shape[0], size), dtype=matrix.dtype)
@@ -106,7 +107,8 @@ def _irreducible(block: Any, floor: float) -> float:
 
 def _single_cycle(block: Any) -> float | None:
     """For d I plus one cycle, the eigenvalues are d plus the n-th roots of its weights' product."""
-    n, diagonal = block.shape[0], block.diagonal()
+    n = block.shape[0]
+    diagonal = block.diagonal()
     if block.nnz != (2 * n if diagonal[0] else n) or (diagonal != diagonal[0]).any():
         return None
     weights = block.data[block.indices != np.repeat(np.arange(n), np.diff(block.indptr))]
@@ -124,7 +126,8 @@ def _has_removable_signs(block: Any) -> bool:
     if block.data.min() > 0 or block.data.max() < 0:
         return True
     # Give each node a flipped twin. The twins stay apart exactly if every loop is positive.
-    positive, negative = block > 0, block < 0
+    positive = block > 0
+    negative = block < 0
     return any(
         connected_components(sp.bmat([[keep, flip], [flip, keep]]), directed=False)[0] == 2
         for keep, flip in ((positive, negative), (negative, positive))
@@ -134,8 +137,10 @@ def _has_removable_signs(block: Any) -> bool:
 def _power_bounds(block: Any, floor: float) -> tuple[float, float]:
     """Collatz-Wielandt bounds on the Perron root, by power steps for as long as they pay."""
     column_sums = np.ravel(block.sum(axis=0))
-    low, high = float(column_sums.min()), float(column_sums.max())
-    operator, x = krylov.as_operator(block), np.ones(block.shape[0])
+    low = float(column_sums.min())
+    high = float(column_sums.max())
+    operator = krylov.as_operator(block)
+    x = np.ones(block.shape[0])
     earlier_gap = np.inf
     for step in range(1000):
         if high - low <= _TOLERANCE * high or high <= floor or x.min() < 1e-200:
@@ -146,7 +151,8 @@ def _power_bounds(block: Any, floor: float) -> tuple[float, float]:
             earlier_gap = high - low
         y = operator @ x
         ratios = y / x
-        low, high = max(low, float(ratios.min())), min(high, float(ratios.max()))
+        low = max(low, float(ratios.min()))
+        high = min(high, float(ratios.max()))
         x = y + low / 4 * x  # the shift damps the other eigenvalues of a periodic block
         x /= x.max()
     return low, high

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._types import Array
 from ..linear.elimination import Elimination
 from . import krylov
 
@@ -25,7 +26,7 @@ def _with_hub(walk: Any, teleport: float) -> Any:
     )
 
 
-def _iterate(walk: Any, x: NDArray[Any], n_steps: int) -> tuple[NDArray[Any], bool]:
+def _iterate(walk: Any, x: Array, n_steps: int) -> tuple[Array, bool]:
     """Lazy power steps, which converge on a periodic walk too; and whether they have."""
     operator = krylov.as_operator(walk)
     for _ in range(n_steps):
@@ -36,7 +37,7 @@ def _iterate(walk: Any, x: NDArray[Any], n_steps: int) -> tuple[NDArray[Any], bo
     return x, False
 
 
-def _solve(walk: Any, elimination: Elimination, anchor: int) -> NDArray[Any]:
+def _solve(walk: Any, elimination: Elimination, anchor: int) -> Array:
     """Expected visits between two returns to `anchor`. Stopping there makes the system regular."""
     stopped = walk.copy()
     stopped.data[stopped.indices == anchor] = 0
@@ -47,7 +48,7 @@ def _solve(walk: Any, elimination: Elimination, anchor: int) -> NDArray[Any]:
     return x
 
 
-def _reduce_states(walk: NDArray[Any]) -> NDArray[Any]:
+def _reduce_states(walk: Array) -> Array:
     """The elimination of Grassmann, Taksar and Heyman, which never subtracts or cancels."""
     n = len(walk)
     x = np.ones(n)
@@ -60,7 +61,7 @@ def _reduce_states(walk: NDArray[Any]) -> NDArray[Any]:
     return x
 
 
-def _attempts(walk: Any, teleport: float) -> Iterator[Iterator[tuple[NDArray[Any], bool]]]:
+def _attempts(walk: Any, teleport: float) -> Iterator[Iterator[tuple[Array, bool]]]:
     """Methods, cheapest first. Each lazily gives two solutions, from different starting points."""
     n = walk.shape[0]
     starts = np.ones(n), np.random.default_rng(0).uniform(0.1, 10, n)
@@ -78,7 +79,7 @@ def _attempts(walk: Any, teleport: float) -> Iterator[Iterator[tuple[NDArray[Any
         yield (_iterate(walk, _solve(walk, elimination, elimination.order[k]), 50) for k in busiest)
 
 
-def _confirmed(solutions: Iterator[tuple[NDArray[Any], bool]]) -> NDArray[Any] | None:
+def _confirmed(solutions: Iterator[tuple[Array, bool]]) -> Array | None:
     """A small residual says nothing of how a bottleneck splits the mass, so two must agree."""
     found = []
     for x, converged in solutions:
@@ -98,7 +99,7 @@ def stationary_distribution(walk: Any, teleport: float) -> NDArray[np.float64]:
     if teleport:
         walk = _with_hub(walk, teleport)
     if n <= _DENSE:
-        x: NDArray[Any] | None = _reduce_states(walk.toarray())
+        x: Array | None = _reduce_states(walk.toarray())
     else:
         x = next((x for x in map(_confirmed, _attempts(walk, teleport)) if x is not None), None)
     if x is None or not x.min() > _SMALLEST * x.max():

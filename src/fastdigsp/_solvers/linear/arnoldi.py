@@ -1,15 +1,14 @@
 """Arnoldi's process on a batch of vectors, and two uses of it: GMRES, and functions of a matrix."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import check_memory
 from ..._progress import Progress
-
-Array: TypeAlias = NDArray[Any]
+from ..._types import Array
 
 _EXHAUSTED = 1e-13  # a product with no more than this share of something new adds nothing
 _RESTARTS = 20, 80  # the second is for when the first stalls
@@ -24,10 +23,12 @@ class Arnoldi:
     """
 
     def __init__(self, product: Callable[[Array], Array], start: Array, real: bool = False) -> None:
-        self._product, self._dtype = product, start.dtype
+        self._product = product
+        self._dtype = start.dtype
         rows = np.ascontiguousarray(start)
         rows = rows.view(float) if real else rows
-        self.norms, self.size = np.linalg.norm(rows, axis=1), 0
+        self.norms = np.linalg.norm(rows, axis=1)
+        self.size = 0
         self._basis = np.empty((len(rows), 8, rows.shape[1]), dtype=rows.dtype)
         self._basis[:, 0] = rows / np.where(self.norms > 0, self.norms, 1)[:, None]
         self._hessenberg = np.zeros((len(rows), 8, 8), dtype=rows.dtype)
@@ -47,7 +48,8 @@ class Arnoldi:
         return (coefficients[:, None] @ self._basis[:, : coefficients.shape[1]])[:, 0]
 
     def step(self) -> None:
-        k, (count, room, n) = self.size, self._basis.shape
+        k = self.size
+        count, room, n = self._basis.shape
         if k + 2 > room:
             check_memory(4.0 * self._basis.nbytes, f"A Krylov basis of {3 * room} vectors")
             wider = np.empty((count, 3 * room, n), dtype=self._basis.dtype)
@@ -61,13 +63,15 @@ class Arnoldi:
             parts = (known @ new.conj()[:, :, None])[:, :, 0].conj()
             new -= self.combined(parts)
             self._hessenberg[:, : k + 1, k] += parts
-            before, left = left, np.linalg.norm(new, axis=1)
+            before = left
+            left = np.linalg.norm(new, axis=1)
             if (left > 0.71 * before).all():  # so little has cancelled that one pass is accurate
                 break
         is_new = left > _EXHAUSTED * whole
         self._hessenberg[:, k + 1, k] = left * is_new
         np.divide(new, np.where(is_new, left, np.inf)[:, None], out=self._basis[:, k + 1])
-        self.size, self.ranks = k + 1, self.ranks + is_new
+        self.size = k + 1
+        self.ranks = self.ranks + is_new
 
 
 class Outcome(NamedTuple):
@@ -79,7 +83,10 @@ class Outcome(NamedTuple):
 def gmres(product: Callable[[Array], Array], b: Array, tol: float, max_iter: int) -> Outcome:
     """Solve for each row of b, until its residual is `tol` times it or no longer falls."""
     sizes = np.linalg.norm(b, axis=1)
-    x, residual, errors, n_iter = np.zeros_like(b), b, (sizes > 0).astype(float), 0
+    x = np.zeros_like(b)
+    residual = b
+    errors = (sizes > 0).astype(float)
+    n_iter = 0
     sizes[sizes == 0] = 1
     restart = _RESTARTS[0]
     while n_iter < max_iter and errors.max() > tol:
@@ -91,8 +98,10 @@ def gmres(product: Callable[[Array], Array], b: Array, tol: float, max_iter: int
             if (np.linalg.norm(rest, axis=1) * errors).max() <= tol / 2:
                 break
         x += krylov.combined(moves * krylov.norms[:, None])
-        residual, n_iter = b - product(x), n_iter + krylov.size
-        errors, before = np.linalg.norm(residual, axis=1) / sizes, errors
+        residual = b - product(x)
+        n_iter = n_iter + krylov.size
+        before = errors
+        errors = np.linalg.norm(residual, axis=1) / sizes
         if not (errors < 0.999 * before)[before > tol].any():
             if restart == _RESTARTS[1] or errors.max() < 1e-10:
                 break
@@ -117,13 +126,15 @@ def through_eigenvalues(function: Callable[[Array], Array], matrix: Array) -> tu
     noise = np.random.default_rng(len(matrix)).standard_normal(matrix.shape)
     noise *= np.linalg.norm(matrix, 2) / np.linalg.norm(noise, 2)
     best: Any = None
-    doubt, last = np.inf, None
+    doubt = np.inf
+    last = None
     for size in 1e-5, 2e-6, 1e-7, 1e-8, 1e-10, 1e-11, 1e-13:
         new = sum(column(*np.linalg.eig(matrix + sign * size * noise)) for sign in (1, -1)) / 2
         if last is None:
             best = new
         elif (gap := np.linalg.norm(new - last) / np.linalg.norm(new)) < doubt:
-            best, doubt = last, float(gap)
+            best = last
+            doubt = float(gap)
         if doubt < 1e-9:
             break
         last = new
@@ -140,23 +151,31 @@ def _with_stranger(hessenberg: Array) -> Array:
 
 
 def function_times(
-    product: Callable[[Array], Array], first_column: Callable[[Array], tuple[Array, float]],
-    x: Array, tol: float, max_iter: int, progress: Progress,
-) -> Outcome:  # fmt: skip
+    product: Callable[[Array], Array],
+    first_column: Callable[[Array], tuple[Array, float]],
+    x: Array,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Outcome:
     """f(A) on each row of x. The error is the change since the basis was a fifth shorter.
 
     A function with a gap in its series also stands still for a while. So before it stops, it asks
     what an eigenvalue away from those met so far would add.
     """
-    krylov, errors = Arnoldi(product, x), np.where(x.any(axis=1), np.inf, 0)
-    coefficients, size, is_open = np.zeros((len(x), max_iter), dtype=complex), 0, errors > tol
+    krylov = Arnoldi(product, x)
+    errors = np.where(x.any(axis=1), np.inf, 0)
+    coefficients = np.zeros((len(x), max_iter), dtype=complex)
+    size = 0
+    is_open = errors > tol
     while is_open.any() and size < max_iter:
         size = min(size + max(size // 4, 4), max_iter)
         while krylov.size < size:
             krylov.step()
             progress.step()
         for row in np.flatnonzero(is_open):
-            rank, is_exhausted = min(krylov.ranks[row], size), krylov.ranks[row] <= size
+            rank = min(krylov.ranks[row], size)
+            is_exhausted = krylov.ranks[row] <= size
             hessenberg = krylov.hessenberg[row, : rank + 1, :rank]
             with np.errstate(all="ignore"):
                 new, doubt = first_column(hessenberg[:-1])
@@ -168,11 +187,13 @@ def function_times(
                     missed = abs(first_column(_with_stranger(hessenberg))[0][-1]) / length
                     change = missed if missed > 10 * tol else change
             errors[row] = max(change, doubt) if change >= 0 else np.inf
-            coefficients[row, :rank], is_open[row] = new, errors[row] > tol and not is_exhausted
+            coefficients[row, :rank] = new
+            is_open[row] = errors[row] > tol and not is_exhausted
     coefficients = coefficients[:, :size] * krylov.norms[:, None]
     if x.dtype.kind == "c":
         return Outcome(krylov.combined(coefficients), errors, size)
-    result, imaginary = krylov.combined(coefficients.real.copy()), coefficients.imag.copy()
+    result = krylov.combined(coefficients.real.copy())
+    imaginary = coefficients.imag.copy()
     if (np.linalg.norm(imaginary, axis=1) > 1e-7 * np.linalg.norm(coefficients, axis=1)).any():
         result = result + 1j * krylov.combined(imaginary)
     return Outcome(result, errors, size)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._progress import Progress
-from .linear_map import Array
+from ..._types import Array
 
 _MOST_ENTRIES = 1 << 23
 
@@ -41,14 +41,19 @@ class BandPolynomial(NamedTuple):
 
 
 def design(
-    shift: Callable[[Array], Array], band: Array, probes: Array, n_terms: int, tol: float,
+    shift: Callable[[Array], Array],
+    band: Array,
+    probes: Array,
+    n_terms: int,
+    tol: float,
     progress: Progress,
-) -> BandPolynomial:  # fmt: skip
+) -> BandPolynomial:
     """Least squares for the identity on `band` and for zero on what `probes` have outside it.
 
     `band` has orthonormal columns. It stops early at a relative error of `tol`.
     """
-    size, adjoint = band.shape[1], band.conj().T
+    size = band.shape[1]
+    adjoint = band.conj().T
     within = adjoint @ shift(band)
 
     def join(inside: Array, outside: Array) -> Array:
@@ -59,7 +64,8 @@ def design(
     scale = np.linalg.norm(first)
     terms = np.zeros((n_terms, first.size), dtype=band.dtype)
     hessenberg = np.zeros((n_terms, n_terms), dtype=band.dtype)
-    terms[0], coefficients = first / scale, []
+    terms[0] = first / scale
+    coefficients = []
     for k in range(n_terms):
         coefficients.append(np.vdot(terms[k], rest))
         rest -= coefficients[-1] * terms[k]

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels.regression.columns import Columns, squared_norms
 from ..._kernels.runtime.pool import spread
+from ..._types import Array
 
-Array: TypeAlias = NDArray[Any]
 #: From ascending column numbers and a limit on their entries to a CSC matrix; None beyond it.
 Source: TypeAlias = Callable[[Array, int], Any]
 
@@ -22,8 +21,11 @@ class ColumnStore:
     """`work` is the number of entries that would take as long to visit as a whole product does."""
 
     def __init__(self, source: Source, n_columns: int, work: int, dtype: np.dtype[Any]) -> None:
-        self.source, self.work, self._dtype = source, work, dtype
-        self._n_columns, self._too_many = n_columns, n_columns + 1
+        self.source = source
+        self.work = work
+        self._dtype = dtype
+        self._n_columns = n_columns
+        self._too_many = n_columns + 1
         self._clear()
 
     def _clear(self) -> None:
@@ -44,9 +46,10 @@ class ColumnStore:
         if sample is None:
             return None
         parts = spread(
-            lambda part: self.source(part, limit // 2), np.array_split(missing, _N_PARTS),
+            lambda part: self.source(part, limit // 2),
+            np.array_split(missing, _N_PARTS),
             threaded=sample.nnz * missing.size > 16 << 15,
-        )  # fmt: skip
+        )
         return None if any(part is None for part in parts) else parts
 
     def _append(self, missing: Array, parts: list[Any]) -> None:
@@ -63,7 +66,8 @@ class ColumnStore:
 
     def fetch(self, sets: list[Array]) -> list[Array] | None:
         """Where the columns of each set are held; None if whole products would be cheaper."""
-        wanted, budget = np.concatenate(sets), len(sets) * max(2 * self.work, _SMALL)
+        wanted = np.concatenate(sets)
+        budget = len(sets) * max(2 * self.work, _SMALL)
         if self.columns[2].size > _MOST_ENTRIES:
             self._clear()
         missing = np.flatnonzero(np.bincount(wanted[self._slots[wanted] < 0]))

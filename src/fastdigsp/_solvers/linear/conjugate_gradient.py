@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ..._kernels.regression.columns import gram_product
 from ..._kernels.regression.proximal import inner
 from ..._progress import Progress
-from .linear_map import Array, LinearMap
+from ..._types import Array
+from .linear_map import LinearMap
 
 
 class Solution(NamedTuple):
@@ -20,9 +21,14 @@ class Solution(NamedTuple):
 
 
 def conjugate_gradient(
-    product: Callable[[Array], Array], b: Array, start: Array, scales: Array, tol: float,
-    max_iter: int, progress: Progress | None = None,
-) -> Solution:  # fmt: skip
+    product: Callable[[Array], Array],
+    b: Array,
+    start: Array,
+    scales: Array,
+    tol: float,
+    max_iter: int,
+    progress: Progress | None = None,
+) -> Solution:
     """Solve ``product(x) = b`` until the residual is `tol` times `b`, in the norm of `scales`.
 
     `scales` stands for the inverse diagonal. Where it is zero, `x` keeps its start and the equation
@@ -34,7 +40,8 @@ def conjugate_gradient(
     size = inner(residual, direction)
     reference = inner(b, scales * b)
     goal = tol**2 * np.where(reference > 0, reference, size)
-    is_open, n_iter = size > goal, 0
+    is_open = size > goal
+    n_iter = 0
     while is_open.any() and n_iter < max_iter:
         n_iter += 1
         image = product(direction)
@@ -45,7 +52,8 @@ def conjugate_gradient(
         image *= step
         residual -= image
         np.multiply(scales, residual, out=image)
-        size, previous = inner(residual, image), size
+        previous = size
+        size = inner(residual, image)
         is_open &= size > goal
         direction *= np.divide(size, previous, out=np.zeros_like(size), where=is_open)
         direction += image
@@ -60,13 +68,20 @@ def inverse_squares(norms: Array) -> NDArray[np.float64]:
 
 
 def least_squares(
-    A: LinearMap, y: Array, support: Array, norms: Array, *, start: Array | None = None,
-    tol: float = 1e-11, max_iter: int = 1000,
-) -> Solution:  # fmt: skip
+    A: LinearMap,
+    y: Array,
+    support: Array,
+    norms: Array,
+    *,
+    start: Array | None = None,
+    tol: float = 1e-11,
+    max_iter: int = 1000,
+) -> Solution:
     """The best fit by the columns of `A` that `support` marks, for each column of `y`."""
     scales = support * inverse_squares(norms)[:, None]
     start = np.zeros(support.shape, dtype=A.dtype) if start is None else start * support
-    b, sets = A.adjoint(y), [np.flatnonzero(column) for column in support.T]
+    b = A.adjoint(y)
+    sets = [np.flatnonzero(column) for column in support.T]
     if A.store is None or (held := A.store.fetch(sets)) is None:
         return conjugate_gradient(
             lambda x: A.adjoint(A.forward(x)), b, start, scales, tol, max_iter

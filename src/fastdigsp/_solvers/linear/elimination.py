@@ -66,7 +66,8 @@ def hermitian_radius(matrix: Any, elimination: Elimination, high: float) -> floa
         sigma = (low + high) / 2
         reaching = [m for m in sides if not _has_positive_pivots(elimination.factorize(m, sigma))]
         if reaching:
-            low, sides = sigma, reaching
+            low = sigma
+            sides = reaching
         else:
             high = sigma
     return high
@@ -91,7 +92,8 @@ def perron_root(matrix: Any, elimination: Elimination, low: float, high: float) 
         factors = elimination.factorize(matrix, sigma)
         if not _has_positive_pivots(factors):
             if factors is None or np.isfinite(factors.U.data).all():
-                low, step = sigma, 0.5
+                low = sigma
+                step = 0.5
                 continue
             # Overflow leaves the test undecided. Above every row sum nothing can overflow.
             factors = elimination.factorize(matrix, (matrix @ ones).max() * (1 + _TOLERANCE))
@@ -99,7 +101,8 @@ def perron_root(matrix: Any, elimination: Elimination, low: float, high: float) 
             if factors is None:
                 return None
         else:
-            high, step = sigma, min(2 * step, 0.5)
+            high = sigma
+            step = min(2 * step, 0.5)
         x = ones
         for _ in range(8):  # a solve costs far less than the factors
             x = np.clip(np.nan_to_num(factors.solve(x), nan=1e150), 1e-150, 1e150)
@@ -108,5 +111,6 @@ def perron_root(matrix: Any, elimination: Elimination, low: float, high: float) 
                 break
         matrix.data *= x[matrix.indices] / x[rows]
         sums = matrix @ ones
-        low, high = max(low, float(sums.min())), min(high, float(sums.max()))
+        low = max(low, float(sums.min()))
+        high = min(high, float(sums.max()))
     return None

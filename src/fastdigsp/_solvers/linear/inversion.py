@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from ..._types import Array
 from .conjugate_gradient import conjugate_gradient
-from .linear_map import Array, LinearMap, serial_blas, unit_scales
+from .linear_map import LinearMap, serial_blas, unit_scales
 
 _DENSE = 1500  # up to this size it is factorised
 _MOST_STEPS = 10_000
@@ -42,9 +43,13 @@ def inverse_map(A: LinearMap, name: str) -> LinearMap:
         scales = unit_scales(b)
         with serial_blas(), np.errstate(over="ignore", invalid="ignore"):
             dual, converged, _ = conjugate_gradient(
-                lambda z: times(back(z)), b / scales, np.zeros_like(b), np.ones((len(b), 1)), 1e-11,
+                lambda z: times(back(z)),
+                b / scales,
+                np.zeros_like(b),
+                np.ones((len(b), 1)),
+                1e-11,
                 _MOST_STEPS,
-            )  # fmt: skip
+            )
         if not converged.all():
             raise _singular(name)
         return back(dual) * scales

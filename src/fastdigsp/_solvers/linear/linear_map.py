@@ -6,16 +6,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from ..._types import Array
 from .column_store import ColumnStore
-
-Array: TypeAlias = NDArray[Any]
 
 _EXACT_ENTRIES = 1 << 21  # up to this size, column norms are computed and not estimated
 
@@ -87,7 +86,8 @@ class LinearMap:
         """The sum of maps of one shape, each on its own block of the input."""
         if len(maps) == 1:
             return maps[0]
-        (m, n), dtype = maps[0].shape, maps[0].dtype
+        m, n = maps[0].shape
+        dtype = maps[0].dtype
         stores = [A.store for A in maps if A.store]
 
         def forward(x: Array) -> Array:
@@ -110,9 +110,11 @@ class LinearMap:
         """Each column times a real factor."""
         column = factors[:, None]
         return LinearMap(
-            lambda x: self.forward(column * x), lambda y: column * self.adjoint(y),
-            self.shape, self.dtype,
-        )  # fmt: skip
+            lambda x: self.forward(column * x),
+            lambda y: column * self.adjoint(y),
+            self.shape,
+            self.dtype,
+        )
 
     def column_norms(self, n_probes: int) -> NDArray[np.float64]:
         """Exact for a small map; otherwise within about ``1 / sqrt(2 n_probes)``, relatively."""
@@ -120,8 +122,10 @@ class LinearMap:
         if self.matrix is not None:
             return np.linalg.norm(self.matrix, axis=0)
         is_exact = m <= n_probes or m * max(m, n) <= _EXACT_ENTRIES * n_probes / 64
-        count, rng = m if is_exact else n_probes, np.random.default_rng(0)
-        width, squares = max(_EXACT_ENTRIES // max(m, n), 8), np.zeros(n)
+        count = m if is_exact else n_probes
+        rng = np.random.default_rng(0)
+        width = max(_EXACT_ENTRIES // max(m, n), 8)
+        squares = np.zeros(n)
         for start in range(0, count, width):
             shape = m, min(width, count - start)
             # Random signs could cancel exactly, and hide a column.

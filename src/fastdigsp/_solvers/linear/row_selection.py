@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.linalg
 
-from .linear_map import Array
+from ..._types import Array
 
 _TIE = 1e-9  # scores this close, relatively, are equal, and the first row wins
 
@@ -33,7 +33,8 @@ def _subtract_outer(matrix: Array, column: Array, row: Array) -> None:
 
 def _greedy(vectors: Array, *, by_error: bool) -> Iterator[int]:
     """Raise the determinant of A's Gram matrix most, or lower the trace of its inverse most."""
-    size, rest = vectors.shape[1], vectors.copy()
+    size = vectors.shape[1]
+    rest = vectors.copy()
     taken: list[int] = []
     # Each row is `shares` of the rows taken, plus `rest`, which is orthogonal to them.
     shares = np.zeros_like(rest) if by_error else rest[:0]
@@ -64,7 +65,8 @@ def _raised_eigenvalue(gaps: Array, weights: Array) -> float:
 
     `weights` are the squares of z. This is the first root of the secular equation, by bisection.
     """
-    low, high = 0.0, min(weights[0], gaps.min(initial=np.inf))
+    low = 0.0
+    high = min(weights[0], gaps.min(initial=np.inf))
     while high - low > 1e-13 * high and high > 1e-200:
         rise = (low + high) / 2
         if weights[0] > rise * (1 + (weights[1:] / (gaps - rise)).sum()):
@@ -79,7 +81,8 @@ def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
 
     So one product with the best value so far discards nearly all rows, and a few find the best.
     """
-    size, taken = vectors.shape[1], [_first_best(_squares(vectors), [])]
+    size = vectors.shape[1]
+    taken = [_first_best(_squares(vectors), [])]
     yield taken[0]
     while len(taken) < len(vectors):
         _, values, right = np.linalg.svd(vectors[taken], full_matrices=len(taken) < size)
@@ -89,7 +92,8 @@ def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
             coordinates.imag**2 if vectors.dtype.kind == "c" else 0
         )
         n_lowest = max(size - len(taken), 1)
-        lowest, others = weights[:, :n_lowest].sum(axis=1), weights[:, n_lowest:]
+        lowest = weights[:, :n_lowest].sum(axis=1)
+        others = weights[:, n_lowest:]
         gaps = poles[n_lowest:] - poles[0]
         is_tied = gaps <= _TIE * poles[0]
         if is_tied.any():  # no one row can raise a repeated value, so take the one that helps most
@@ -97,7 +101,9 @@ def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
             yield taken[-1]
             continue
         lowest[taken] = -1
-        rivals, best, rise = np.arange(len(vectors)), _first_best(lowest.copy(), taken), 0.0
+        rivals = np.arange(len(vectors))
+        best = _first_best(lowest.copy(), taken)
+        rise = 0.0
         while rivals.size:
             rise = max(rise, _raised_eigenvalue(gaps, np.r_[lowest[best], others[best]]))
             bar = rise * (1 + _TIE)
@@ -105,7 +111,8 @@ def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
                 break
             rows = others if rivals.size == len(vectors) else others[rivals]
             margins = lowest[rivals] / (1 + rows @ (1 / (gaps - bar)))
-            rivals, margins = rivals[margins > bar], margins[margins > bar]
+            rivals = rivals[margins > bar]
+            margins = margins[margins > bar]
             if rivals.size:
                 best = int(rivals[_first_best(margins, [])])
                 rivals = rivals[rivals != best]

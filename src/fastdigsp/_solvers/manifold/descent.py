@@ -7,15 +7,15 @@ own step, and share only the calls to the objective.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._progress import Progress
+from ..._types import Array
 from . import stiefel
 
-Array: TypeAlias = NDArray[Any]
 #: From points of shape (count, ..., n, p) to `count` values and the Euclidean gradients.
 Objective: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
@@ -50,20 +50,26 @@ def descend(
 
     Where the whole gradient vanishes too, that means as small as rounding allows.
     """
-    epsilon, real = float(np.finfo(points.dtype).eps), points.real.dtype
+    epsilon = float(np.finfo(points.dtype).eps)
+    real = points.real.dtype
     tiny = float(np.finfo(points.dtype).tiny) ** 0.75
     values, slopes = objective(points)
     # Measuring in units of the first gradient keeps squares in range, whatever the scale.
     unit = np.abs(slopes).reshape(len(points), -1).max(axis=1, initial=0).astype(np.float64)
     unit[unit == 0] = 1
-    values, slopes = values / unit, slopes / _each(unit.astype(real), slopes)
+    values = values / unit
+    slopes = slopes / _each(unit.astype(real), slopes)
     gradients = stiefel.project(points, slopes)
-    norms, scales = np.sqrt(_inner(gradients, gradients)), np.sqrt(_inner(slopes, slopes))
+    norms = np.sqrt(_inner(gradients, gradients))
+    scales = np.sqrt(_inner(slopes, slopes))
     converged = norms <= tol * scales
-    best, best_values, best_norms = points.copy(), values.copy(), norms.copy()
+    best = points.copy()
+    best_values = values.copy()
+    best_norms = norms.copy()
 
     steps = _FIRST_LENGTH / np.maximum(norms, tiny)
-    average, weight = values.copy(), np.ones(len(points))
+    average = values.copy()
+    weight = np.ones(len(points))
     n_iter = 0
     while n_iter < max_iter and progress.seconds_left > 0:
         active = ~converged & (steps * norms > epsilon / 16)
@@ -75,7 +81,8 @@ def descend(
         )
         trial_values, slopes = objective(trials)
         with np.errstate(over="ignore"):
-            trial_values, slopes = trial_values / unit, slopes / _each(unit.astype(real), slopes)
+            trial_values = trial_values / unit
+            slopes = slopes / _each(unit.astype(real), slopes)
         scale = np.sqrt(_inner(slopes, slopes))
         # Near a minimum the decrease is lost in rounding, while the gradient still shows the way.
         noise = 8 * epsilon * (np.abs(average) + scales)
@@ -84,14 +91,18 @@ def descend(
         slopes[~is_finite] = 0
         trial_gradients = stiefel.project(trials, slopes)
 
-        move, change = trials - points, trial_gradients - gradients
+        move = trials - points
+        change = trial_gradients - gradients
         curvature = np.abs(_inner(move, change))
-        distance, difference = _inner(move, move), _inner(change, change)
+        distance = _inner(move, move)
+        difference = _inner(change, change)
         above, below = (distance, curvature) if n_iter % 2 else (curvature, difference)
         # A gradient that rounding the point could cause is as small as one can be.
         is_noise = (norms**2 * distance < (4 * epsilon) ** 2 * difference) & (distance > 0)
-        points[moved], gradients[moved] = trials[moved], trial_gradients[moved]
-        values[moved], norms = trial_values[moved], np.sqrt(_inner(gradients, gradients))
+        points[moved] = trials[moved]
+        gradients[moved] = trial_gradients[moved]
+        values[moved] = trial_values[moved]
+        norms = np.sqrt(_inner(gradients, gradients))
         guess = np.divide(above, below, out=2 * steps, where=(above > 0) & (below > 0))
         longest = 10 * np.sqrt(points[0].size / points.shape[-2]) / np.maximum(norms, tiny)
         steps = np.where(moved, np.minimum(guess, longest), _SHRINK * steps)
@@ -101,9 +112,9 @@ def descend(
 
         done = (moved & (norms <= tol * scale)) | (is_finite & is_noise)
         better = done | (values < best_values)
-        best[better], best_values[better], best_norms[better] = (
-            points[better], values[better], norms[better],
-        )  # fmt: skip
+        best[better] = points[better]
+        best_values[better] = values[better]
+        best_norms[better] = norms[better]
         converged |= done
         progress.step(f"{converged.sum()} of {len(points)} converged")
     return Descent(best, best_values * unit, best_norms * unit, converged, n_iter)

@@ -8,7 +8,7 @@ those in the middle. Between steps a column changes sign if that helps, which no
 """
 
 import time
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -17,10 +17,9 @@ from numpy.typing import NDArray
 from ..._kernels import Stencil
 from ..._kernels.edges.variation import Penalty, both_signs, edge_sums
 from ..._progress import Progress
+from ..._types import Array
 from .rotations import Search, in_single, turned, turning_rates
 from .spacing import dispersion, improving_swaps
-
-Array: TypeAlias = NDArray[Any]
 
 _WINDOW = 20  # the steps over which progress is judged
 _MEMORY = 3  # a step must beat the worst of this many
@@ -69,7 +68,8 @@ def _stiffness(point: _Point, pulls: Array) -> Array:
 
 def _step(point: _Point, rates: Array, stiffness: Array, earlier: Array) -> tuple[Array, Array]:
     """The skew matrix of angles, and the pull on each frequency once they have been turned."""
-    places, yields = point.places, rates / stiffness
+    places = point.places
+    yields = rates / stiffness
     # The inverse of the Hessian in the sorted frequencies is the Green's function of a string.
     system = np.minimum.outer(places, places) - np.outer(places, places)
     system *= (places.size + 1) / 2
@@ -93,10 +93,13 @@ def spread_columns(
     """The best columns seen, in single precision. The stencil's greatest frequency is 1."""
     m = columns.shape[1]
     point = best = _settle(stencil, in_single(columns))[0]
-    accepted, records = [point.dispersion], [point.dispersion]
+    accepted = [point.dispersion]
+    records = [point.dispersion]
     earlier: Array = np.zeros((m, m), dtype=np.float32)
-    pulls, rates = _first_pulls(point), None
-    damping, seconds = 1.0, 0.0
+    pulls = _first_pulls(point)
+    rates = None
+    damping = 1.0
+    seconds = 0.0
 
     def has_converged() -> bool:
         has_stalled = len(records) > _WINDOW and records[-1] > records[-1 - _WINDOW] * (1 - tol)
@@ -115,11 +118,15 @@ def spread_columns(
             damping = max(damping * (0.85 if trial.dispersion < point.dispersion else 1.5), 0.25)
             # A pull belongs to a place in the band, whichever column is now there.
             pulls[trial.order] = (pulls + new_pulls)[point.order] / 2
-            point, rates, earlier = trial, None, _MOMENTUM * angles
-            earlier[flipped], earlier[:, flipped] = 0, 0
+            point = trial
+            rates = None
+            earlier = _MOMENTUM * angles
+            earlier[flipped] = 0
+            earlier[:, flipped] = 0
             accepted.append(point.dispersion)
         else:
-            damping, earlier = min(2.5 * damping, 1e12), earlier / 2
+            damping = min(2.5 * damping, 1e12)
+            earlier = earlier / 2
         best = min(best, point, key=lambda candidate: candidate.dispersion)
         records.append(best.dispersion)
         seconds = time.monotonic() - started

@@ -9,18 +9,15 @@ the kinks.
 
 import time
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels import Stencil
 from ..._kernels.edges.variation import Penalty, ascend_flows, both_signs
 from ..._progress import Progress
+from ..._types import Array
 from . import stiefel
 from .rotations import Search, turned, turning_rates
-
-Array: TypeAlias = NDArray[Any]
 
 _GROWTH = 1.01
 _CHECK_EVERY = 5
@@ -54,8 +51,13 @@ def lower_cut(
     """
     weights = stencil.neighbours(columns.dtype).weights[:, None]
     flows = np.repeat(weights / 2, columns.shape[1], axis=1)
-    rate, earlier = rigidity * len(columns) ** 0.5, columns
-    best, least, outflow, seconds, n_iter = columns, np.inf, None, 0.0, 0
+    rate = rigidity * len(columns) ** 0.5
+    earlier = columns
+    best = columns
+    least = np.inf
+    outflow = None
+    seconds = 0.0
+    n_iter = 0
     while True:
         is_last = n_iter == max_iter or progress.seconds_left <= 2 * seconds
         if is_last or n_iter % _CHECK_EVERY == 0:
@@ -63,7 +65,8 @@ def lower_cut(
             signs = np.where(minus < plus * (1 - 1e-6), -1, 1).astype(columns.dtype)
             total = np.minimum(plus, minus).sum()
             if total < least:
-                best, least = columns * signs, total
+                best = columns * signs
+                least = total
             if outflow is not None:
                 gap = plus.sum() - np.einsum("ij,ij->", outflow, columns, dtype=np.float64)
                 moved = np.abs(columns - earlier).max()
@@ -72,11 +75,14 @@ def lower_cut(
                     return Search(best, True, n_iter)
             if is_last:
                 return Search(best, False, n_iter)
-            columns, earlier = columns * signs, earlier * signs
+            columns = columns * signs
+            earlier = earlier * signs
             flows[:, signs < 0] = weights - flows[:, signs < 0]
         started = time.monotonic()
         outflow = ascend_flows(stencil, 2 * columns - earlier, rate, flows)
-        earlier, columns = columns, move(columns, outflow / (-rate * curvature))
-        rate, n_iter = min(rate * _GROWTH, 1e12), n_iter + 1
+        earlier = columns
+        columns = move(columns, outflow / (-rate * curvature))
+        rate = min(rate * _GROWTH, 1e12)
+        n_iter = n_iter + 1
         seconds = time.monotonic() - started
         progress.step(f"cut {least:.5g}")

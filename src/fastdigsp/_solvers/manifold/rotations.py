@@ -4,13 +4,12 @@ All the linear algebra is SciPy's. A loop that alternated it with NumPy's would 
 threads spinning against each other.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from ..._types import Array
 
 
 class Search(NamedTuple):

@@ -1,12 +1,11 @@
 """Spreads numbers evenly between two ends, where each may take one of two values."""
 
 from bisect import bisect_left, insort
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from ..._types import Array
 
 _TIE = 1e-9
 
@@ -19,7 +18,8 @@ def dispersion(values: Array) -> float:
 def greedy_choice(first: Array, second: Array) -> NDArray[np.bool_]:
     """Where to take the second value. Each step makes the choice that splits a gap best."""
     options = np.clip(np.column_stack((first, second)), 0, 1)
-    left, points = np.arange(first.size), np.array([0.0, 1.0])
+    left = np.arange(first.size)
+    points = np.array([0.0, 1.0])
     takes_second = np.zeros(first.size, dtype=bool)
     while left.size:
         values = options[left].ravel()
@@ -27,7 +27,8 @@ def greedy_choice(first: Array, second: Array) -> NDArray[np.bool_]:
         gains = (points[above] - values) * (values - points[above - 1])
         best = int((gains >= gains.max() * (1 - _TIE) - _TIE**2 * 1e3).argmax())
         takes_second[left[best // 2]] = best % 2
-        left, points = np.delete(left, best // 2), np.insert(points, above[best], values[best])
+        left = np.delete(left, best // 2)
+        points = np.insert(points, above[best], values[best])
     return takes_second
 
 

@@ -4,15 +4,13 @@ The kernels take real matrices with few columns and moderate steps. LAPACK takes
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels import stiefel as kernel
 from ..._kernels.stiefel import Operation
+from ..._types import Array
 
-Array: TypeAlias = NDArray[Any]
 RETRACTIONS = ("qr", "polar", "cayley")
 
 
@@ -49,7 +47,8 @@ def _cayley(points: Array, tangents: Array) -> Array:
     p = points.shape[-1]
     size = np.maximum(np.abs(tangents).max(axis=(-2, -1), keepdims=True), 1)
     span, coordinates = np.linalg.qr(np.concatenate((points, tangents / size), axis=-1))
-    x, v = coordinates[..., :p], coordinates[..., p:]
+    x = coordinates[..., :p]
+    v = coordinates[..., p:]
     half = (v - x @ (_adjoint(x) @ v) / 2) @ _adjoint(x)
     rates, axes = np.linalg.eigh(-1j * (half - _adjoint(half)))
     # Rounding must not set the axes that stand still spinning.
@@ -75,11 +74,13 @@ def _run(operation: Operation, points: Array, tangents: Array) -> Array:
         np.ascontiguousarray(a).reshape(-1, *shape[-2:]) for a in (points, tangents)
     )
     if points.dtype.kind == "c" or shape[-1] > kernel.MOST_COLUMNS:
-        out, left = np.empty_like(points), np.arange(len(points))
+        out = np.empty_like(points)
+        left = np.arange(len(points))
     else:
         out, left = kernel.run(operation, points, tangents)
     if left.size:
-        points, tangents = points[left], tangents[left]
+        points = points[left]
+        tangents = tangents[left]
         if not (np.isfinite(points).all() and np.isfinite(tangents).all()):
             raise NotFiniteError("A point or a tangent is not finite.")
         out[left] = _GENERAL[operation](points, tangents)

@@ -11,8 +11,9 @@ import scipy.linalg
 import scipy.optimize
 
 from ..._progress import Progress
+from ..._types import Array
 from ..linear.conjugate_gradient import inverse_squares, least_squares
-from ..linear.linear_map import Array, LinearMap
+from ..linear.linear_map import LinearMap
 from . import sparse_regression as sparse
 from .penalties import AbsoluteSum
 from .working_set import minimize_lasso
@@ -74,9 +75,18 @@ def _linearize(
 
 
 def refine(
-    model: Model, y: Array, x: Array, taps: Array, support: Array, norms: Array, *, tol: float,
-    max_iter: int, max_inner: int = 2000, progress: Progress,
-) -> Estimate:  # fmt: skip
+    model: Model,
+    y: Array,
+    x: Array,
+    taps: Array,
+    support: Array,
+    norms: Array,
+    *,
+    tol: float,
+    max_iter: int,
+    max_inner: int = 2000,
+    progress: Progress,
+) -> Estimate:
     """Least squares in the taps and the marked entries of x, by variable projection.
 
     It stops when a Gauss–Newton step would remove less than `tol` of the squared error.
@@ -153,13 +163,17 @@ class Search:
     """
 
     def __init__(self, model: Model, y: Array, taps: Array, progress: Progress) -> None:
-        self._model, self._y, self._progress, self._taps = model, y, progress, taps
+        self._model = model
+        self._y = y
+        self._progress = progress
+        self._taps = taps
         self._total = _square(y)
         self._x = np.zeros((model.operator(taps).shape[1], y.shape[1]), dtype=y.dtype)
         self._shape = y.size, self._x.size
         self._level = self._n_stale = self.n_iter = 0
         self.best = Estimate(self._x, taps, self._total)
-        self.score, self.is_open = 0.0, self._total > 0
+        self.score = 0.0
+        self.is_open = self._total > 0
 
     @property
     def is_exact(self) -> bool:
@@ -174,9 +188,15 @@ class Search:
         fit = Estimate(self._x, self._taps, np.inf)
         for _ in range(4):
             fit = refine(
-                self._model, self._y, fit.x, fit.taps, support, norms, progress=self._progress,
+                self._model,
+                self._y,
+                fit.x,
+                fit.taps,
+                support,
+                norms,
+                progress=self._progress,
                 **_ROUGH,
-            )  # fmt: skip
+            )
             self.n_iter += fit.n_iter
             least = sparse.threshold(fit.error, self._total, support.sum(), self._shape)
             kept = np.abs(fit.x) * norms[:, None] > least
@@ -187,15 +207,22 @@ class Search:
 
     def step(self) -> None:
         """Try the next weight."""
-        y, A = self._y, self._model.operator(self._taps)
+        y = self._y
+        A = self._model.operator(self._taps)
         self._level += 1
         norms = A.column_norms(16)
         penalty = sparse.balanced_penalty(norms)
         alpha = 2 * _LEVEL_RATIO**self._level * penalty.dual_norm(A.adjoint(y)).max()
         self._x, _, _, n_steps = minimize_lasso(
-            A, y, penalty, np.array(alpha), start=self._x, tol=3e-3, max_iter=300,
+            A,
+            y,
+            penalty,
+            np.array(alpha),
+            start=self._x,
+            tol=3e-3,
+            max_iter=300,
             progress=self._progress,
-        )  # fmt: skip
+        )
         self.n_iter += n_steps
         support = self._model.admissible(np.abs(self._x) * norms[:, None])
         size = support.sum()
@@ -203,9 +230,12 @@ class Search:
         if size + self._taps.size - len(self._taps) < y.size:
             fit = self._pruned(support, norms)
             score = sparse.criterion(fit.error, self._total, np.count_nonzero(fit.x), self._shape)
-            self._x, self._taps = fit.x, fit.taps
+            self._x = fit.x
+            self._taps = fit.taps
             if score < self.score - 1:
-                self.best, self.score, self._n_stale = fit, float(score), 0
+                self.best = fit
+                self.score = float(score)
+                self._n_stale = 0
         is_exhausted = sparse.is_exhausted(
             size, np.count_nonzero(self.best.x), self._n_stale, y.size
         )
@@ -240,7 +270,8 @@ def _shrunk_taps(design: Array, y: Array, weight: float) -> Array:
     def excess(ridge: float) -> float:
         return float(2 * ridge * np.linalg.norm(pull / (values**2 + ridge)) - weight)
 
-    low, high = 1e-30 * values[0] ** 2, 1e17 * values[0] ** 2
+    low = 1e-30 * values[0] ** 2
+    high = 1e17 * values[0] ** 2
     if excess(low) >= 0 or excess(high) <= 0:
         ridge = low if excess(low) >= 0 else high
     else:
@@ -249,23 +280,36 @@ def _shrunk_taps(design: Array, y: Array, weight: float) -> Array:
 
 
 def alternate(
-    model: Model, y: Array, taps: Array, alpha: float, *, tol: float, max_iter: int,
+    model: Model,
+    y: Array,
+    taps: Array,
+    alpha: float,
+    *,
+    tol: float,
+    max_iter: int,
     progress: Progress,
-) -> Estimate:  # fmt: skip
+) -> Estimate:
     """Minimise ``|y - A(taps) x|² + alpha |x|₁ |taps|₂`` in x and one row of taps in turn.
 
     It stops when the best taps for x are within `tol` of the last. The error returned is the
     objective.
     """
-    x, change = None, 1.0
+    x = None
+    change = 1.0
     for n_iter in range(1, max_iter + 1):
         A = model.operator(taps)
         penalty = AbsoluteSum(np.ones(A.shape[1]), inverse_squares(A.column_norms(8)))
         accuracy = max(0.1 * change, tol, 1e-12)
         x, objective, solved, _ = minimize_lasso(
-            A, y, penalty, np.array(alpha), start=x, tol=min(accuracy, 1e-2), max_iter=10_000,
+            A,
+            y,
+            penalty,
+            np.array(alpha),
+            start=x,
+            tol=min(accuracy, 1e-2),
+            max_iter=10_000,
             progress=progress,
-        )  # fmt: skip
+        )
         design = model.responses(x).reshape(y.size, -1)
         new = (
             _shrunk_taps(design, y.ravel(), alpha * np.abs(x).sum())[None] if x.any() else 0 * taps

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._progress import Progress
+from ..._types import Array
 from ..linear.conjugate_gradient import inverse_squares
-from ..linear.linear_map import Array, LinearMap, unit_scales
+from ..linear.linear_map import LinearMap, unit_scales
 from . import sparse_regression as sparse
 from .penalties import AbsoluteSum
 from .proximal_gradient import proximal_gradient
@@ -41,7 +42,8 @@ class Lasso:
 
     def largest_alpha(self, y: Array, tol: float, max_iter: int, progress: Progress) -> Array:
         """For each column of `y`, the least alpha at which all penalised entries are zero."""
-        A, is_free = self._A, self.penalty.weights == 0
+        A = self._A
+        is_free = self.penalty.weights == 0
         if is_free.any():
             only_free = replace(self.penalty, metric=self.penalty.metric * is_free)
             free = proximal_gradient(
@@ -51,10 +53,18 @@ class Lasso:
         return 2 * self.penalty.dual_norm(-A.adjoint(y) * ~is_free[:, None])
 
     def _solve_part(
-        self, y: Array, alpha: Array | None, start: Array | None, debias: bool, tol: float,
-        max_iter: int, progress: Progress,
-    ) -> Fit:  # fmt: skip
-        A, penalty, n_iter = self._A, self.penalty, 0
+        self,
+        y: Array,
+        alpha: Array | None,
+        start: Array | None,
+        debias: bool,
+        tol: float,
+        max_iter: int,
+        progress: Progress,
+    ) -> Fit:
+        A = self._A
+        penalty = self.penalty
+        n_iter = 0
         if alpha is None:
             alpha, start, x, n_iter = sparse.choose_support(A, y, penalty, self.norms, progress)
             if debias:
@@ -68,13 +78,23 @@ class Lasso:
         return Fit(x, alpha, objective, converged, n_iter + n_steps)
 
     def solve(
-        self, y: Array, alpha: Array | None, *, start: Array | None = None, debias: bool,
-        tol: float, max_iter: int, progress: Progress,
-    ) -> Fit:  # fmt: skip
-        n_signals, scales = y.shape[1], unit_scales(y)
+        self,
+        y: Array,
+        alpha: Array | None,
+        *,
+        start: Array | None = None,
+        debias: bool,
+        tol: float,
+        max_iter: int,
+        progress: Progress,
+    ) -> Fit:
+        n_signals = y.shape[1]
+        scales = unit_scales(y)
         x = np.empty((self._A.shape[1], n_signals), dtype=y.dtype)
-        alphas, objective = np.empty(n_signals), np.empty(n_signals)
-        converged, n_iter = np.empty(n_signals, dtype=bool), 0
+        alphas = np.empty(n_signals)
+        objective = np.empty(n_signals)
+        converged = np.empty(n_signals, dtype=bool)
+        n_iter = 0
         width = max(_MOST_ENTRIES // max(self._A.shape), 4)
         for first in range(0, n_signals, width):
             part = slice(first, first + width)
@@ -82,10 +102,17 @@ class Lasso:
             with np.errstate(over="ignore"):
                 level = None if alpha is None else np.minimum(alpha[part] / scale, 1e300)
                 fit = self._solve_part(
-                    y[:, part] / scale, level, None if start is None else start[:, part] / scale,
-                    debias, tol, max_iter, progress,
-                )  # fmt: skip
+                    y[:, part] / scale,
+                    level,
+                    None if start is None else start[:, part] / scale,
+                    debias,
+                    tol,
+                    max_iter,
+                    progress,
+                )
                 np.multiply(fit.x, scale, out=x[:, part])
-                alphas[part], objective[part] = fit.alpha * scale, fit.objective * scale * scale
-            converged[part], n_iter = fit.converged, max(n_iter, fit.n_iter)
+                alphas[part] = fit.alpha * scale
+                objective[part] = fit.objective * scale * scale
+            converged[part] = fit.converged
+            n_iter = max(n_iter, fit.n_iter)
         return Fit(x, alphas if alpha is None else alpha, objective, converged, n_iter)

@@ -10,7 +10,8 @@ from ..._checks import check_memory
 from ..._kernels.regression import nodewise as kernels
 from ..._kernels.runtime.pool import spread
 from ..._progress import Progress
-from ..linear.linear_map import Array, serial_blas
+from ..._types import Array
+from ..linear.linear_map import serial_blas
 
 CRITERIA = ("ebic", "bic", "aic")
 _BLOCK = 1024  # rows of a product between chances for Ctrl-C
@@ -55,10 +56,12 @@ def mean_products(a: Array, b: Array) -> Array:
     check_memory(
         10.0 * shape[0] * shape[1], "A {:,} × {:,} Gram matrix".format(*shape), "Use fewer nodes."
     )
-    out, height = np.empty(shape), int(np.clip(-(-shape[0] // 4), 64, _BLOCK))
+    out = np.empty(shape)
+    height = int(np.clip(-(-shape[0] // 4), 64, _BLOCK))
 
     def fill(first: int) -> None:
-        rows, stop = slice(first, first + height), first + height if a is b else None
+        rows = slice(first, first + height)
+        stop = first + height if a is b else None
         np.matmul(a[:, rows].T, b[:, :stop], out=out[rows, :stop])
         out[rows, :stop] /= len(a)
         if a is b:
@@ -77,15 +80,23 @@ def charges(criterion: str, n_samples: int, n_groups: int) -> tuple[float, float
 
 
 def regress(
-    moments: Moments, settings: Settings, weights_of: Callable[[slice], Array], progress: Progress,
-    *, group_size: int = 1, groups_per_source: int = 1, is_divisible: bool = False,
-) -> Regressions:  # fmt: skip
+    moments: Moments,
+    settings: Settings,
+    weights_of: Callable[[slice], Array],
+    progress: Progress,
+    *,
+    group_size: int = 1,
+    groups_per_source: int = 1,
+    is_divisible: bool = False,
+) -> Regressions:
     """Minimise half the mean squared error plus ``alpha * sum of weights[g] |b[group g]|``.
 
     `weights_of(targets)` gives a row of weights for each, with infinity for a barred group. When
     alpha is chosen they are scaled by the size of the features, so that units do not matter.
     """
-    gram, d, n_samples = moments.gram, group_size, moments.n_samples
+    gram = moments.gram
+    d = group_size
+    n_samples = moments.n_samples
     n_targets, n_features = moments.cross.shape
     n_groups = n_features // d
     blocks = gram.reshape(n_groups, d, n_groups, d)[np.arange(n_groups), :, np.arange(n_groups)]
@@ -95,15 +106,14 @@ def regress(
     sizes = np.sqrt(spectra.sum(axis=1)) + 1e-150 if settings.alpha is None else 1.0
     criterion = float(n_samples), *charges(settings.criterion, n_samples, n_groups), is_divisible
 
-    scores, reports = np.empty((n_targets, n_groups // groups_per_source)), np.empty((n_targets, 5))
+    scores = np.empty((n_targets, n_groups // groups_per_source))
+    reports = np.empty((n_targets, 5))
     height = int(np.clip(_FEATURES_PER_TASK // n_features, 1, max(n_targets // 8, 1)))
 
     def solve(first: int) -> tuple[Array, Array]:
         part = slice(first, min(first + height, n_targets))
-        rows, gains = (
-            np.zeros((part.stop - first, n_features)),
-            np.empty((part.stop - first, n_groups)),
-        )
+        rows = np.zeros((part.stop - first, n_features))
+        gains = np.empty((part.stop - first, n_groups))
         own = np.zeros((1, n_features)) if moments.own is None else moments.own[part]
         targets = moments.cross[part], own, weights_of(part) * sizes, moments.variances[part]
         results = rows, gains, reports[part]
@@ -125,6 +135,10 @@ def regress(
     scores *= n_samples / np.maximum(errors, 1e-12 * moments.variances + 1e-300)[:, None]
     return Regressions(
         sp.csr_array((values, places % n_features, starts), shape=moments.cross.shape),
-        np.sqrt(scores, out=scores), alphas, errors, float(objectives.sum()),
-        int(n_targets - converged.sum()), int(n_sweeps.max()),
-    )  # fmt: skip
+        np.sqrt(scores, out=scores),
+        alphas,
+        errors,
+        float(objectives.sum()),
+        int(n_targets - converged.sum()),
+        int(n_sweeps.max()),
+    )

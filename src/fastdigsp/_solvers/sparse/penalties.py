@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._kernels.regression import lifted, proximal
-from ..linear.linear_map import Array
+from ..._types import Array
 
 
 class Penalty(Protocol):
@@ -47,13 +47,16 @@ class LowRankSparse:
     def __init__(
         self, nuclear: float, weights: Array, n_rows: int, step: float, dtype: np.dtype[np.number]
     ) -> None:
-        self._nuclear, self._weights, self._step = nuclear, weights, step
+        self._nuclear = nuclear
+        self._weights = weights
+        self._step = step
         self._dual = np.zeros((len(weights), n_rows, weights.shape[1]), dtype=dtype)
         self._has_weights = bool(weights.any())
         self.metric = np.full(self._dual.size, step)
 
     def shrink(self, x: Array, amounts: Array) -> Array:
-        blocks, total = x.reshape(self._dual.shape), 0.0
+        blocks = x.reshape(self._dual.shape)
+        total = 0.0
         for g in range(len(blocks)):
             total += lifted.shrink(
                 blocks[g], self._step * amounts[0], self._nuclear, self._weights[g], self._dual[g]

@@ -12,7 +12,7 @@ import numpy as np
 from ..._kernels.regression.primal_dual import sweep
 from ..._kernels.runtime.pool import checkpoint
 from ..._progress import Progress
-from ..linear.linear_map import Array
+from ..._types import Array
 
 _BURST = 24  # steps between looks at the gap
 
@@ -39,8 +39,10 @@ class Roughness:
 
     def __init__(self, D: Any, *, is_square: bool, is_one_sided: bool) -> None:
         D.sum_duplicates()  # now, or SciPy would reorder it later, under the kernels
-        self.D, self.adjoint = D, D.conj().T.tocsr()
-        self.is_square, self.is_one_sided = is_square, is_one_sided
+        self.D = D
+        self.adjoint = D.conj().T.tocsr()
+        self.is_square = is_square
+        self.is_one_sided = is_one_sided
 
     def _sizes(self, drops: Array) -> Array:
         return np.maximum(drops, 0) if self.is_one_sided else np.abs(drops)
@@ -58,7 +60,8 @@ class PrimalDual:
     """`y` is filled in at the nodes that were not observed. A weight of 0 means a constraint."""
 
     def __init__(self, roughness: Roughness, is_observed: Array) -> None:
-        self._roughness, self._is_observed = roughness, is_observed
+        self._roughness = roughness
+        self._is_observed = is_observed
         matrices = roughness.D, roughness.adjoint
         # One index type compiles once, and an unsigned one spares Numba's test for a negative.
         self._arrays = [
@@ -71,15 +74,19 @@ class PrimalDual:
         self, y: Array, x: Array, u: Array, alpha: float, knee: float, is_exact: bool, reach: float
     ) -> tuple[float, float]:
         """The objective and its duality gap. An infeasible dual costs `reach` for each unit."""
-        roughness, seen = self._roughness, self._is_observed
-        drops, push = roughness.D @ x, -(roughness.adjoint @ u)
+        roughness = self._roughness
+        seen = self._is_observed
+        drops = roughness.D @ x
+        push = -(roughness.adjoint @ u)
         objective = alpha * roughness.of_drops(drops)
         gap = objective - (u.conj() * drops).real.sum() + reach * np.abs(push[~seen]).sum()
         if roughness.is_square:
             gap += (np.abs(u) ** 2).sum() / (4 * alpha)
         if not is_exact:
-            error, push = (x - y)[seen], push[seen]
-            loss, sizes = huber(np.abs(error), knee).sum(), np.abs(push)
+            error = (x - y)[seen]
+            push = push[seen]
+            loss = huber(np.abs(error), knee).sum()
+            sizes = np.abs(push)
             allowed = np.minimum(sizes, 2 * knee)
             feasible = push * (allowed / np.maximum(sizes, 1e-300))
             gap += loss + (allowed**2).sum() / 4 - (feasible.conj() * error).real.sum()
@@ -88,11 +95,20 @@ class PrimalDual:
         return float(objective), float(gap)
 
     def solve(
-        self, y: Array, alpha: float, knee: float, start: Point | None, *, tol: float,
-        max_iter: int, progress: Progress,
-    ) -> Point:  # fmt: skip
-        roughness, (node_sums, row_sums) = self._roughness, self._sums
-        is_exact, alpha = alpha == 0, alpha or 1.0
+        self,
+        y: Array,
+        alpha: float,
+        knee: float,
+        start: Point | None,
+        *,
+        tol: float,
+        max_iter: int,
+        progress: Progress,
+    ) -> Point:
+        roughness = self._roughness
+        node_sums, row_sums = self._sums
+        is_exact = alpha == 0
+        alpha = alpha or 1.0
         drops = roughness.D @ y
         negligible = 1e-6 * alpha * float(roughness.of_drops(drops))
         seen = y[self._is_observed]
@@ -106,16 +122,34 @@ class PrimalDual:
         x = y if start is None else start.x
         u = np.zeros_like(drops) if start is None or start.dual is None else start.dual
         anchor = x.copy(), u.copy()
-        point, image = (x.copy(), u.copy()), (x.copy(), u.copy())
-        scratch, age, n_iter, first, last = np.empty_like(y), 0, 0, np.inf, np.inf
+        point = (x.copy(), u.copy())
+        image = (x.copy(), u.copy())
+        scratch = np.empty_like(y)
+        age = 0
+        n_iter = 0
+        first = np.inf
+        last = np.inf
         bounds = 1e-6 * weight, 1e6 * weight
 
         def run(n_steps: int) -> None:
             sweep(
-                self._arrays[0], self._arrays[1], y, self._is_observed, knee, is_exact, alpha,
-                roughness.is_square, roughness.is_one_sided, steps, point, anchor, image, scratch,
-                age, n_steps,
-            )  # fmt: skip
+                self._arrays[0],
+                self._arrays[1],
+                y,
+                self._is_observed,
+                knee,
+                is_exact,
+                alpha,
+                roughness.is_square,
+                roughness.is_one_sided,
+                steps,
+                point,
+                anchor,
+                image,
+                scratch,
+                age,
+                n_steps,
+            )
 
         while n_iter < max_iter:
             checkpoint()
@@ -126,7 +160,8 @@ class PrimalDual:
             age += count - 1
             before = point[0].copy(), point[1].copy()
             run(1)
-            age, n_iter = age + 1, n_iter + count
+            age = age + 1
+            n_iter = n_iter + count
             residual = math.hypot(*(_length(image[k] - before[k], 1 / steps[k]) for k in (0, 1)))
             if age == 1:
                 first = last = residual

@@ -25,7 +25,8 @@ from ..._kernels.regression.step_control import (
     TARGET,
 )
 from ..._progress import Progress
-from ..linear.linear_map import Array, LinearMap
+from ..._types import Array
+from ..linear.linear_map import LinearMap
 from .penalties import Penalty
 
 _LOWEST = 1e-7  # the share of the first weight below which it drops straight to alpha
@@ -57,38 +58,51 @@ class _Iterate:
 
 
 def proximal_gradient(
-    A: LinearMap, y: Array, penalty: Penalty, alpha: Array, *, start: Array | None = None,
-    tol: float, max_iter: int, progress: Progress,
-) -> Minimum:  # fmt: skip
+    A: LinearMap,
+    y: Array,
+    penalty: Penalty,
+    alpha: Array,
+    *,
+    start: Array | None = None,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Minimum:
     """Stop each problem once its duality gap is `tol` times its objective.
 
     Entries without a penalty have no such gap. So a problem also stops when a step is a millionth
     of `tol` times the first step from zero.
     """
-    n_problems, metric = y.shape[1], penalty.metric
-    y, target = np.ascontiguousarray(y), np.broadcast_to(alpha / 2, n_problems).astype(float)
+    n_problems = y.shape[1]
+    metric = penalty.metric
+    y = np.ascontiguousarray(y)
+    target = np.broadcast_to(alpha / 2, n_problems).astype(float)
     pull = A.adjoint(y)
     shortest = max(1e-6 * tol, 1e-15) ** 2 * proximal.inner(pull, metric[:, None] * pull)
     if start is None:
         now = _Iterate(np.zeros_like(pull), -y, -pull, proximal.inner(y, y), np.zeros(n_problems))
     else:
         x = np.array(start, dtype=A.dtype, order="C")
-        norm, residual = penalty.shrink(x, np.zeros(n_problems)), A.forward(x) - y
+        norm = penalty.shrink(x, np.zeros(n_problems))
+        residual = A.forward(x) - y
         now = _Iterate(x, residual, A.adjoint(residual), proximal.inner(residual, residual), norm)
-    dual, controls = penalty.dual_norm(now.slope, target), np.zeros((N_CONTROLS, n_problems))
-    controls[TARGET], controls[SHORTEST], controls[LEVEL], controls[STEP] = (
-        target,
-        shortest,
-        np.inf,
-        1,
-    )
+    dual = penalty.dual_norm(now.slope, target)
+    controls = np.zeros((N_CONTROLS, n_problems))
+    controls[TARGET] = target
+    controls[SHORTEST] = shortest
+    controls[LEVEL] = np.inf
+    controls[STEP] = 1
     # An entry without a penalty makes the dual norm useless as a guide.
     controls[LOWEST] = np.where(target > 1e-30 * dual, _LOWEST * dual, np.inf)
 
-    answer, objective = now.x.copy(), now.error + 2 * target * now.norm
-    converged, columns = np.zeros(n_problems, dtype=bool), np.arange(n_problems)
-    old, spare = replace(now, x=now.x.copy()), np.empty_like(now.x)
-    (is_open, done, failed), n_iter = np.ones((3, n_problems), dtype=bool), 0
+    answer = now.x.copy()
+    objective = now.error + 2 * target * now.norm
+    converged = np.zeros(n_problems, dtype=bool)
+    columns = np.arange(n_problems)
+    old = replace(now, x=now.x.copy())
+    spare = np.empty_like(now.x)
+    is_open, done, failed = np.ones((3, n_problems), dtype=bool)
+    n_iter = 0
 
     def keep(which: Array) -> None:
         answer[:, columns[which]] = now.x[:, which]
@@ -98,9 +112,12 @@ def proximal_gradient(
         while n_iter < max_iter and columns.size:
             n_iter += 1
             step_control.prepare(controls, dual)
-            x, momentum, step = spare, controls[MOMENTUM], controls[STEP]
+            x = spare
+            momentum = controls[MOMENTUM]
+            step = controls[STEP]
             proximal.advance(now.x, old.x, now.slope, old.slope, momentum, step, metric, x)
-            norm, residual = penalty.shrink(x, controls[AMOUNT]), A.forward(x)
+            norm = penalty.shrink(x, controls[AMOUNT])
+            residual = A.forward(x)
             sums = proximal.review_residuals(residual, y, now.residual, old.residual, momentum)
             new = _Iterate(x, residual, A.adjoint(residual), sums[0], norm)
             moves = proximal.review(x, now.x, old.x, new.slope, momentum, metric)
@@ -110,15 +127,21 @@ def proximal_gradient(
             )
             if any_failed:
                 new.restore(now, failed)
-            spare, old, now = old.x, now, new
+            spare = old.x
+            old = now
+            now = new
             if any_done:
                 keep(done)
                 converged[columns[done]] = True
                 is_open &= ~done
                 if 4 * is_open.sum() <= 3 * is_open.size:
-                    now, old, columns = now.take(is_open), old.take(is_open), columns[is_open]
-                    y, controls = y.compress(is_open, axis=1), controls.compress(is_open, axis=1)
-                    spare, dual = np.empty_like(now.x), dual[is_open]
+                    now = now.take(is_open)
+                    old = old.take(is_open)
+                    columns = columns[is_open]
+                    y = y.compress(is_open, axis=1)
+                    controls = controls.compress(is_open, axis=1)
+                    spare = np.empty_like(now.x)
+                    dual = dual[is_open]
                     is_open, done, failed = np.ones((3, columns.size), dtype=bool)
             progress.step()
     keep(is_open)

@@ -6,7 +6,7 @@ of a logarithmic barrier by Newton steps, each a least-squares problem.
 
 import numpy as np
 
-from ..linear.linear_map import Array
+from ..._types import Array
 
 
 def _smoothed(sizes: Array, mu: float) -> tuple[Array, Array]:
@@ -20,12 +20,15 @@ def small_lasso(matrix: Array, b: Array, weights: Array) -> tuple[Array, bool, i
 
     The columns and `b` should have norms near 1.
     """
-    n, is_complex = matrix.shape[1], matrix.dtype.kind == "c"
+    n = matrix.shape[1]
+    is_complex = matrix.dtype.kind == "c"
     d = 1 + is_complex
-    real, target = matrix, b
+    real = matrix
+    target = b
     if is_complex:  # columns 2j and 2j + 1 take the real and imaginary parts of x[j]
         pairs = np.stack((matrix, 1j * matrix), axis=2).reshape(-1, 2 * n)
-        real, target = np.vstack((pairs.real, pairs.imag)), np.r_[b.real, b.imag]
+        real = np.vstack((pairs.real, pairs.imag))
+        target = np.r_[b.real, b.imag]
     # An entry whose weight exceeds any slope that the loss can have is zero at any higher weight.
     weights = np.minimum(weights, 4 * np.linalg.norm(matrix, axis=0) * np.linalg.norm(b) + 1e-300)
 
@@ -33,7 +36,10 @@ def small_lasso(matrix: Array, b: Array, weights: Array) -> tuple[Array, bool, i
         t = _smoothed(weights * np.linalg.norm(x, axis=1), mu)[0]
         return float(np.square(real @ x.ravel() - target).sum() + (t - mu * np.log(t / mu)).sum())
 
-    x, mu, n_iter, is_centred = np.zeros((n, d)), float(target @ target), 0, True
+    x = np.zeros((n, d))
+    mu = float(target @ target)
+    n_iter = 0
+    is_centred = True
     floor = 1e-26 * mu
     while mu > floor and mu > 1e-14 * value(x, mu):
         mu /= 10

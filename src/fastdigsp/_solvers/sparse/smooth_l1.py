@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._progress import Progress
-from ..linear.linear_map import Array
+from ..._types import Array
 
 #: The value at a point, and a function that gives the gradient there if it is wanted.
 Smooth: TypeAlias = Callable[[Array], tuple[float, Callable[[], Array]]]
@@ -22,9 +22,16 @@ class Stationary(NamedTuple):
 
 
 def minimize(
-    smooth: Smooth, start: Array, weights: Array, metric: Array, *, nonnegative: Array | bool,
-    tol: float, max_iter: int, progress: Progress,
-) -> Stationary:  # fmt: skip
+    smooth: Smooth,
+    start: Array,
+    weights: Array,
+    metric: Array,
+    *,
+    nonnegative: Array | bool,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Stationary:
     """Proximal gradient steps of Barzilai and Borwein's length (SpaRSA).
 
     `metric` stands for the inverse curvature of each entry, and an infinite weight holds one at
@@ -51,7 +58,8 @@ def minimize(
             new = shrunk(x - step * metric * gradient, step)
             with np.errstate(over="ignore", invalid="ignore"):
                 value, find_gradient = smooth(new)
-            value, distance = value + penalty(new), (np.square(new - x) / metric).sum()
+            value = value + penalty(new)
+            distance = (np.square(new - x) / metric).sum()
             if value <= max(history[-_MEMORY:]) - 1e-4 * distance / step:
                 break
             step /= 3
@@ -60,6 +68,7 @@ def minimize(
         new_gradient = find_gradient()
         curvature = np.vdot(new - x, new_gradient - gradient)
         step = min(distance / curvature, 1e3) if curvature > 0 else step
-        x, gradient = new, new_gradient
+        x = new
+        gradient = new_gradient
         history.append(value)
     return Stationary(x, history[-1], bool(converged), n_iter)

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._kernels.regression.proximal import inner
 from ..._progress import Progress
+from ..._types import Array
 from ..linear.conjugate_gradient import Solution, inverse_squares, least_squares
-from ..linear.linear_map import Array, LinearMap
+from ..linear.linear_map import LinearMap
 from .penalties import AbsoluteSum
 from .working_set import minimize_lasso
 
@@ -73,15 +74,18 @@ def _pruned(
 
     Each fit is only as accurate as the error that was left before it makes worthwhile.
     """
-    total, tol = inner(y, y), 1e-4
+    total = inner(y, y)
+    tol = 1e-4
     for n_prunings in range(_MOST_PRUNINGS + 1):
         x = refit(A, y, x, norms, nonnegative, tol).x
-        error, size = squared_error(A, y, x), np.count_nonzero(x, axis=0)
+        error = squared_error(A, y, x)
+        size = np.count_nonzero(x, axis=0)
         is_kept = np.abs(x) * norms[:, None] > threshold(error, total, size, A.shape)
         was_fine = tol <= max(1e-2 * np.sqrt((error / total).min()), 1e-11)
         if n_prunings == _MOST_PRUNINGS or (was_fine and np.array_equal(is_kept, x != 0)):
             break
-        x, tol = x * is_kept, tol if was_fine else max(1e-4 * tol, 1e-11)
+        x = x * is_kept
+        tol = tol if was_fine else max(1e-4 * tol, 1e-11)
     return x, error
 
 
@@ -96,11 +100,14 @@ def choose_support(
     A: LinearMap, y: Array, penalty: AbsoluteSum, norms: Array, progress: Progress
 ) -> Choice:
     """Each column of `y` gets its own weight and support."""
-    pull, total = A.adjoint(y), inner(y, y)
+    pull = A.adjoint(y)
+    total = inner(y, y)
     alpha = 2 * penalty.dual_norm(-pull)
     best = Choice(alpha.copy(), np.zeros_like(pull), np.zeros_like(pull), 0)
-    scores, n_stale = np.zeros(alpha.size), np.zeros(alpha.size, dtype=int)
-    columns, n_iter = np.flatnonzero(alpha > 0), 0
+    scores = np.zeros(alpha.size)
+    n_stale = np.zeros(alpha.size, dtype=int)
+    columns = np.flatnonzero(alpha > 0)
+    n_iter = 0
     x = np.zeros((A.shape[1], columns.size), dtype=A.dtype)
     for _ in range(N_LEVELS):
         if not columns.size:
@@ -117,11 +124,14 @@ def choose_support(
         score = criterion(error, total[columns], np.count_nonzero(fit, axis=0), A.shape)
         better = score < scores[columns] - 1e-6
         won = columns[better]
-        scores[won], best.alpha[won] = score[better], alpha[won]
-        best.lasso[:, won], best.x[:, won] = x[:, better], fit[:, better]
+        scores[won] = score[better]
+        best.alpha[won] = alpha[won]
+        best.lasso[:, won] = x[:, better]
+        best.x[:, won] = fit[:, better]
         n_stale[columns] = np.where(better, 0, n_stale[columns] + 1)
         best_size = np.count_nonzero(best.x, axis=0)[columns]
         is_open = ~is_exhausted(size, best_size, n_stale[columns], A.shape[0])
         is_open &= error > EXACT * total[columns]
-        columns, x = columns[is_open], x[:, is_open]
+        columns = columns[is_open]
+        x = x[:, is_open]
     return best._replace(n_iter=n_iter)

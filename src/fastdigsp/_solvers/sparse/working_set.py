@@ -10,8 +10,9 @@ from ..._kernels.regression import columns as kernels
 from ..._kernels.regression.step_control import duality_gap
 from ..._kernels.runtime.pool import spread
 from ..._progress import Progress
+from ..._types import Array
 from ..linear.column_store import ColumnStore
-from ..linear.linear_map import Array, LinearMap
+from ..linear.linear_map import LinearMap
 from .penalties import AbsoluteSum
 from .proximal_gradient import Minimum, proximal_gradient
 
@@ -21,21 +22,34 @@ _FIRST_SIZE = 100
 
 
 def _by_coordinates(
-    A: LinearMap, store: ColumnStore, y: Array, penalty: AbsoluteSum, levels: Array,
-    start: Array | None, tol: float, max_iter: int, progress: Progress,
-) -> Minimum:  # fmt: skip
+    A: LinearMap,
+    store: ColumnStore,
+    y: Array,
+    penalty: AbsoluteSum,
+    levels: Array,
+    start: Array | None,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Minimum:
     """Signals are rows here, since each is swept on its own."""
-    n_signals, weights, nonnegative = y.shape[1], penalty.weights, penalty.nonnegative
+    n_signals = y.shape[1]
+    weights = penalty.weights
+    nonnegative = penalty.nonnegative
     x = np.zeros((n_signals, A.shape[1]), dtype=A.dtype)
     if start is not None:
         x[:] = np.maximum(start.T, 0) if nonnegative else start.T
     residuals = np.ascontiguousarray((-y if start is None else A.forward(x.T.copy()) - y).T)
-    objective, converged = np.empty(n_signals), np.zeros(n_signals, dtype=bool)
-    stalls, pending, n_iter = np.zeros(n_signals), list(range(n_signals)), 0
+    objective = np.empty(n_signals)
+    converged = np.zeros(n_signals, dtype=bool)
+    stalls = np.zeros(n_signals)
+    pending = list(range(n_signals))
+    n_iter = 0
     most_sweeps = int(np.clip(2e8 // max(store.work, 1), 10, 200))
     while pending:
         slopes = np.ascontiguousarray(A.adjoint(residuals[pending].T.copy()).T)
-        sets, goals = {}, {}
+        sets = {}
+        goals = {}
         for c, slope in zip(pending, slopes, strict=True):
             support, others, pulls, dual, norm, alignment = kernels.survey(
                 x[c], slope, weights, levels[c], nonnegative
@@ -47,7 +61,8 @@ def _by_coordinates(
             )
             if converged[c] or stalls[c] >= _MOST_STALLS:
                 continue
-            count, goals[c] = max(support.size, _FIRST_SIZE), 0.1 * tol * levels[c]
+            count = max(support.size, _FIRST_SIZE)
+            goals[c] = 0.1 * tol * levels[c]
             if others.size > count:  # those left out will disturb the rest, so aim no closer
                 order = np.argpartition(-pulls, count)
                 others = others[order[:count]]
@@ -62,9 +77,18 @@ def _by_coordinates(
         def sweep(task: tuple[int, Array, Array, float]) -> bool:
             c, entries, held, goal = task
             return kernels.descend(
-                store.columns, store.squares, held, entries, x[c], residuals[c], weights,
-                levels[c], nonnegative, goal, most_sweeps,
-            )  # fmt: skip
+                store.columns,
+                store.squares,
+                held,
+                entries,
+                x[c],
+                residuals[c],
+                weights,
+                levels[c],
+                nonnegative,
+                goal,
+                most_sweeps,
+            )
 
         tasks = zip(pending, sets.values(), slots, goals.values(), strict=True)
         stalls[pending] += np.logical_not(
@@ -75,9 +99,16 @@ def _by_coordinates(
 
 
 def minimize_lasso(
-    A: LinearMap, y: Array, penalty: AbsoluteSum, alpha: Array, *, start: Array | None = None,
-    tol: float, max_iter: int, progress: Progress,
-) -> Minimum:  # fmt: skip
+    A: LinearMap,
+    y: Array,
+    penalty: AbsoluteSum,
+    alpha: Array,
+    *,
+    start: Array | None = None,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Minimum:
     """As `proximal_gradient`."""
     alpha = np.broadcast_to(alpha, y.shape[1])
     if A.store is None or not (alpha.all() and penalty.weights.all()):
@@ -90,7 +121,13 @@ def minimize_lasso(
         return first
     left = ~converged
     x[:, left], objective[left], converged[left], n_more = proximal_gradient(
-        A, y[:, left], penalty, alpha[left], start=x[:, left] if x.any() else None, tol=tol,
-        max_iter=max_iter - n_iter, progress=progress,
-    )  # fmt: skip
+        A,
+        y[:, left],
+        penalty,
+        alpha[left],
+        start=x[:, left] if x.any() else None,
+        tol=tol,
+        max_iter=max_iter - n_iter,
+        progress=progress,
+    )
     return Minimum(x, objective, converged, n_iter + n_more)

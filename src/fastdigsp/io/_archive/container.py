@@ -10,9 +10,9 @@ from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._checks import check_memory
+from ..._types import Array
 from .._files import replacing
 
 VERSION = 1
@@ -22,16 +22,24 @@ _LOCAL_HEADER_BYTES = 30 + 20  # ZIP's own, and its 64-bit sizes
 _PADDING_TAG = 0xD935
 _CHUNK_BYTES = 1 << 24
 _DAMAGE = (
-    zipfile.BadZipFile, EOFError, NotImplementedError, OverflowError, RuntimeError, SyntaxError,
-    TokenError, TypeError, ValueError, struct.error,
-)  # fmt: skip
+    zipfile.BadZipFile,
+    EOFError,
+    NotImplementedError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    TypeError,
+    ValueError,
+    struct.error,
+)
 
 
 class _Refusal(Exception):
     """The file is whole, but not one that this version reads."""
 
 
-def write_archive(path: Path, header: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+def write_archive(path: Path, header: dict[str, Any], arrays: Mapping[str, Array]) -> None:
     text = json.dumps({"version": VERSION, "arrays": sorted(arrays), **header})
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(HEADER), text)
@@ -48,7 +56,7 @@ def _data_offset(file: IO[bytes], member: zipfile.ZipInfo) -> int:
     return member.header_offset + 30 + int(sum(struct.unpack("<HH", file.read(4))))
 
 
-def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | None) -> NDArray[Any]:
+def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | None) -> Array:
     """Nothing is allocated until the declared shape is seen to match the bytes that are there.
 
     With `file`, the array is a map of it.
@@ -75,7 +83,7 @@ def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | No
 
 def _read(
     archive: zipfile.ZipFile, size: int, file: IO[bytes] | None
-) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+) -> tuple[dict[str, Any], dict[str, Array]]:
     members = archive.infolist()
     if HEADER not in archive.namelist():
         raise _Refusal("is a ZIP archive that fastdigsp.save did not write")
@@ -113,7 +121,7 @@ def is_archive(path: Path) -> bool:
     return start.startswith(b"PK\x03\x04") and start.endswith(HEADER.encode())
 
 
-def read_archive(path: Path, mmap: bool = False) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def read_archive(path: Path, mmap: bool = False) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header and the arrays, whose checksums are right but whose meaning is unchecked."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":

@@ -19,7 +19,8 @@ def _timestamp(text: str) -> Any:
 
 
 def _in_zone(parts: list[Any]) -> Any:
-    moment, zone = decode(parts[0]), parts[1]
+    moment = decode(parts[0])
+    zone = parts[1]
     try:
         return moment.astimezone(ZoneInfo(zone))
     except ZoneInfoNotFoundError:  # the offset still gives the same instant
@@ -35,9 +36,13 @@ def _is_timestamp(label: Any) -> bool:
 
 #: Types that their text describes in full.
 _BY_TEXT = {
-    Decimal: "decimal", Fraction: "fraction", UUID: "uuid", complex: "complex", float: "float",
+    Decimal: "decimal",
+    Fraction: "fraction",
+    UUID: "uuid",
+    complex: "complex",
+    float: "float",
     datetime.date: "date",
-}  # fmt: skip
+}
 _DECODERS: dict[str, Callable[[Any], Any]] = {
     "bytes": bytes.fromhex,
     "complex": complex,

@@ -14,18 +14,30 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from ..._checks import check_memory
+from ..._types import Array
 from ...graph._matrices import check_size
 from .._archive.container import HEADER, damaged
 from .._reading import Reading
 from .._table.cells import typed_labels
 
 _DAMAGE = (
-    zipfile.BadZipFile, zlib.error, struct.error, EOFError, IndexError, KeyError, OSError,
-    OverflowError, RuntimeError, SyntaxError, TokenError, TypeError, ValueError, AttributeError,
-)  # fmt: skip
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    EOFError,
+    IndexError,
+    KeyError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    TypeError,
+    ValueError,
+    AttributeError,
+)
 _LABELS = re.compile(r"(.*_)?(nodes?|ids?|names?|labels?|words)", re.IGNORECASE)
 
 
@@ -54,7 +66,7 @@ def _describe(opener: Callable[[], IO[bytes]], size: int) -> Variable:
         if not dtype.hasobject and math.prod(shape) * dtype.itemsize != size - stream.tell():
             raise ValueError("an array does not have the size that it declares")
 
-    def load() -> NDArray[Any]:
+    def load() -> Array:
         check_memory(size, "An array")
         with opener() as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)

@@ -86,7 +86,8 @@ def build_graph(
         both.any()
     )
     reading.notes["rows"] = f"{len(edges):,}"
-    ends, weights = np.vstack((ends, ends[both, ::-1])), np.concatenate((weights, weights[both]))
+    ends = np.vstack((ends, ends[both, ::-1]))
+    weights = np.concatenate((weights, weights[both]))
     values = weights if weights.imag.any() else weights.real
     shift = Digraph.from_edges(ends[:, 0], ends[:, 1], values, n_nodes=len(ids)).shift
     return Digraph._adopt(shift, nodes)

@@ -30,8 +30,11 @@ def _count_rows(table: Table, most: int) -> int:
 
 def _margins(table: Table) -> Margins | None:
     """The labels with which the table would be a square matrix of numbers."""
-    width, top, rest = table.n_columns, table.sample[0].cells, table.sample[1:]
-    height, header = _count_rows(table, width + 1), table.reading.header
+    width = table.n_columns
+    top = table.sample[0].cells
+    rest = table.sample[1:]
+    height = _count_rows(table, width + 1)
+    header = table.reading.header
     is_word = [as_number(cell) is None for cell in top]
     side = [row.cells[0] for row in rest]
     if height == width > 1 and header is not False:
@@ -103,7 +106,8 @@ def read_dense(table: Table, margins: Margins) -> tuple[Any, Any]:
     """The matrix, with its rows in the order of its columns, and any labels."""
     reading = table.reading
     reading.recognize("matrix as a table", *TABLE_ARGUMENTS, "orientation")
-    reading.notes["header"], top_line = "none", table.sample[0].line
+    reading.notes["header"] = "none"
+    top_line = table.sample[0].line
     if margins.top:
         table.skip_header()
     columns = list(range(margins.side, table.n_columns))

@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..._types import Array
 from ...graph import Digraph
 from ...graph._labels import factorize
 from ...graph._matrices import canonical, index_dtype
@@ -44,7 +44,7 @@ def _check_commas(table: Table) -> None:
         )
 
 
-def _refuse_id(table: Table, names: list[str], codes: NDArray[Any], odd: Any, cause: str) -> None:
+def _refuse_id(table: Table, names: list[str], codes: Array, odd: Any, cause: str) -> None:
     if (is_odd := np.array(odd, bool)[codes]).any():
         first = int(is_odd.argmax())
         raise table.error(
@@ -54,7 +54,7 @@ def _refuse_id(table: Table, names: list[str], codes: NDArray[Any], odd: Any, ca
         )
 
 
-def _check_text_ids(table: Table, names: list[str], ids: NDArray[Any]) -> None:
+def _check_text_ids(table: Table, names: list[str], ids: Array) -> None:
     """Refuse ids that are more likely a stray header, a total, a gap or a weight than nodes."""
     is_word = np.array([not _NUMERIC.fullmatch(name) for name in names])
     is_from_r = table.text.startswith(b'"') and b'"NA"' not in table.text  # it leaves NA bare
@@ -127,7 +127,7 @@ def _with_mirror(shift: Any, undirected: Any) -> Any:
     return canonical(shift + (mirror - mirror.multiply(shift != 0)), "The shift")
 
 
-def _doubt_first_row(table: Table, ends: NDArray[Any]) -> None:
+def _doubt_first_row(table: Table, ends: Array) -> None:
     """A first row whose ids never come again may be a header."""
     later = ends[:, 1:]
     if later.size and not ((later == ends[0, 0]) | (later == ends[1, 0])).any():
@@ -137,7 +137,8 @@ def _doubt_first_row(table: Table, ends: NDArray[Any]) -> None:
 
 def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, Any, Any, list[int]]:
     """The labels, the positions of the ends, any weights, and the columns that were read."""
-    reading, first = table.reading, table.sample[0]
+    reading = table.reading
+    first = table.sample[0]
     if table.n_columns < 2:
         raise table.error(
             first.line,
@@ -176,7 +177,8 @@ def read_edge_list(table: Table) -> Digraph:
         values = None if weights is None else weights[rows]
         return Digraph.from_edges(ends[0, rows], ends[1, rows], values, n_nodes=nodes.size).shift
 
-    shift, undirected = shift_of(slice(None)), _undirected_rows(table, used)
+    shift = shift_of(slice(None))
+    undirected = _undirected_rows(table, used)
     if np.any(undirected):
         table.reading.notes["direction"] += ", and back where undirected"
         shift = _with_mirror(shift, shift if np.all(undirected) else shift_of(undirected))

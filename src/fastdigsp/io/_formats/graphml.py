@@ -20,7 +20,8 @@ class _Collector:
     """Gathers the nodes and edges as the parser meets them."""
 
     def __init__(self, reading: Reading, parser: Any) -> None:
-        self.reading, self.parser = reading, parser
+        self.reading = reading
+        self.parser = parser
         self.nodes: dict[Hashable, dict[str, str]] = {}
         self.edges: list[Edge] = []
         self.names: dict[str, str] = {}  # of the keys
@@ -92,14 +93,17 @@ def read_graphml(reading: Reading, text: bytes) -> Digraph:
     reading.recognize("GraphML", "weight", "text_labels")
     parser = expat.ParserCreate("utf-8", " ")
     found = _Collector(reading, parser)
-    parser.StartElementHandler, parser.EndElementHandler = found.start, found.end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = found.text.append, found.refuse_entity
+    parser.StartElementHandler = found.start
+    parser.EndElementHandler = found.end
+    parser.CharacterDataHandler = found.text.append
+    parser.EntityDeclHandler = found.refuse_entity
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise reading.error(error.lineno, f"the XML is damaged or truncated: {cause}.") from None
-    ids, labels = list(found.nodes), None
+    ids = list(found.nodes)
+    labels = None
     if ids == [f"n{k}" for k in range(len(ids))]:  # igraph and yEd number the nodes like this
         labels = [node.get("name", node.get("label")) for node in found.nodes.values()]
     return build_graph(reading, ids, labels, found.edges)

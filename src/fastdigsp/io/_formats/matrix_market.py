@@ -54,7 +54,8 @@ def read_matrix_market(path: Path, text: bytes) -> Any:
         )
     check_size(n_rows)
     if layout == "array":
-        fields, n_entries = _VALUES[field], n_rows * (n_rows - 1) // 2
+        fields = _VALUES[field]
+        n_entries = n_rows * (n_rows - 1) // 2
     else:
         fields = [_INTEGER, _INTEGER, *_VALUES[field]]
     text = re.sub(rb"(?<=\s)\+(?=[0-9.])", b"", text) if b"+" in text else text

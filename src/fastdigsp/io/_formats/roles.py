@@ -7,13 +7,33 @@ from .._table.cells import as_number, is_like_number, normalized_name
 from .._table.table import Table
 
 _SOURCES = {
-    "source", "src", "from", "fromnode", "sourcenode", "origin", "sender", "cause", "tail",
-    "initnode", "regulator",
-}  # fmt: skip
+    "source",
+    "src",
+    "from",
+    "fromnode",
+    "sourcenode",
+    "origin",
+    "sender",
+    "cause",
+    "tail",
+    "initnode",
+    "regulator",
+}
 _TARGETS = {
-    "target", "dst", "dest", "tgt", "to", "tonode", "targetnode", "destination", "receiver",
-    "recipient", "effect", "head", "termnode",
-}  # fmt: skip
+    "target",
+    "dst",
+    "dest",
+    "tgt",
+    "to",
+    "tonode",
+    "targetnode",
+    "destination",
+    "receiver",
+    "recipient",
+    "effect",
+    "head",
+    "termnode",
+}
 _WEIGHTS = {"weight", "edgeweight", "w", "value"}
 _ADVICE = "Set columns to the source, the target and any weight, by name or by position from 0."
 
@@ -28,7 +48,8 @@ def _named(cells: list[str], names: set[str]) -> list[int]:
 
 
 def names_both_ends(cells: list[str]) -> bool:
-    sources, targets = _named(cells, _SOURCES), _named(cells, _TARGETS)
+    sources = _named(cells, _SOURCES)
+    targets = _named(cells, _TARGETS)
     return len(sources) == len(targets) == 1 and sources != targets
 
 
@@ -74,7 +95,8 @@ def has_header(table: Table) -> bool | None:
 
 
 def _positions(table: Table, names: list[str], wanted: Sequence[int | str], name: str) -> list[int]:
-    folded, found = [name.casefold() for name in names], []
+    folded = [name.casefold() for name in names]
+    found = []
     for column in wanted:
         if isinstance(column, str) and folded.count(column.casefold()) == 1:
             found.append(folded.index(column.casefold()))
@@ -90,7 +112,8 @@ def _positions(table: Table, names: list[str], wanted: Sequence[int | str], name
 
 def _unnamed_roles(table: Table, first: int) -> list[int]:
     """The first two columns are the ends, unless another could as well be."""
-    ends, others = [first, first + 1], range(first + 2, table.n_columns)
+    ends = [first, first + 1]
+    others = range(first + 2, table.n_columns)
     ids = {row.cells[k] for row in table.sample for k in ends}
     numeric = [k for k in others if _has_numbers(table, k)]
     like_ids = [k for k in others if k not in numeric and ids & {r.cells[k] for r in table.sample}]
@@ -117,7 +140,8 @@ def _named_roles(table: Table, names: list[str], weights_are_optional: bool) -> 
     if not names_both_ends(names):
         if len(others) != 2 or others[1] in sources or others[0] in targets:
             raise unclear
-        sources, targets = others[:1], others[1:]
+        sources = others[:1]
+        targets = others[1:]
     if table.reading.weight is False:
         return sources + targets
     positions = [*sources, *targets, *weights]
@@ -137,9 +161,11 @@ def _named_roles(table: Table, names: list[str], weights_are_optional: bool) -> 
 
 def find_roles(table: Table, weights_are_optional: bool) -> list[int]:
     """The positions of the source, the target and any weight."""
-    reading, names = table.reading, table.header
+    reading = table.reading
+    names = table.header
     if names is None and names_both_ends(commented := table.commented_header()):
-        names, reading.notes["header"] = commented, "in a comment"
+        names = commented
+        reading.notes["header"] = "in a comment"
     is_named = names is not None and not is_numbering(names[not names[0] :])
     if reading.columns is not None:
         positions = _positions(table, names or [], reading.columns, "columns")

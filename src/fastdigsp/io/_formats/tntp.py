@@ -50,7 +50,9 @@ def read_tntp(reading: Reading, text: bytes) -> Digraph:
         raise ValueError(f"{reading.path} is a TNTP table of trips, not a network.")
     n_nodes, n_links = (_declared(reading, metadata, name) for name in ("nodes", "links"))
     check_size(n_nodes or 0)
-    reading.delimiter, reading.comments, reading.header = " ", "~#", True
+    reading.delimiter = " "
+    reading.comments = "~#"
+    reading.header = True
     table = Table(reading, _as_table(metadata, text[end.end() :]), names_both_ends)
     nodes, ends, weights, _ = read_edges(table, weights_are_optional=True)
     if n_links not in (None, ends.shape[1]):
@@ -63,6 +65,7 @@ def read_tntp(reading: Reading, text: bytes) -> Digraph:
         if not is_known.all():
             line = table.row(int(is_known[ends].all(axis=0).argmin())).line
             raise reading.error(line, f"the nodes must be numbered from 1 to {n_nodes:,}.")
-        nodes, ends = np.arange(1, n_nodes + 1), nodes[ends] - 1
+        ends = nodes[ends] - 1
+        nodes = np.arange(1, n_nodes + 1)
     shift = Digraph.from_edges(ends[0], ends[1], weights, n_nodes=nodes.size).shift
     return Digraph._adopt(shift, nodes)

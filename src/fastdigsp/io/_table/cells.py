@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
-from numpy.typing import NDArray
-
+from ..._types import Array
 from ...graph._labels import as_labels
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
@@ -52,7 +50,7 @@ def is_fraction(cell: str) -> bool:
     )
 
 
-def typed_labels(names: Sequence[str], as_text: bool) -> NDArray[Any]:
+def typed_labels(names: Sequence[str], as_text: bool) -> Array:
     """Integers if all the names are whole numbers, and otherwise the names."""
     wholes = []
     for name in [] if as_text else names:

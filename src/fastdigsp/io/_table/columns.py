@@ -7,12 +7,13 @@ line that a complaint must name.
 import re
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.scanner import Scan, can_scan, scan
+from ..._types import Array
 from .cells import as_number
 from .rows import Row
 from .table import Table
@@ -30,14 +31,16 @@ class Columns(NamedTuple):
 
     ids: NDArray[np.int64]
     names: list[str] | None
-    numbers: NDArray[Any]
+    numbers: Array
 
 
 def _find_decimal(table: Table, rows: Iterable[Row], columns: list[int]) -> str:
     """A comma is surely decimal only if it cannot group thousands, and no point competes."""
     if table.reading.decimal:
         return table.reading.decimal
-    first, has_point, is_sure = None, False, False
+    first = None
+    has_point = False
+    is_sure = False
     for line, cells in rows:
         for cell in map(cells.__getitem__, columns):
             has_point |= "." in cell
@@ -71,7 +74,8 @@ def _id(table: Table, row: Row, column: int) -> str:
 
 def _scan(table: Table, ids: list[int], numbers: list[int], as_text: bool) -> Scan | None:
     """The furthest that the scanner gets."""
-    comments, start = table.reading.comments, table.offset(table.sample[0].line)
+    comments = table.reading.comments
+    start = table.offset(table.sample[0].line)
     if not can_scan(table.delimiter, comments):
         return None
     try:
@@ -80,9 +84,16 @@ def _scan(table: Table, ids: list[int], numbers: list[int], as_text: bool) -> Sc
         return None
     for is_text in [True] if as_text or not ids else [False, True]:
         found = scan(
-            table.text, start, n_columns=table.n_columns, ids=ids, numbers=numbers,
-            as_text=is_text, delimiter=table.delimiter, decimal=decimal, comments=comments,
-        )  # fmt: skip
+            table.text,
+            start,
+            n_columns=table.n_columns,
+            ids=ids,
+            numbers=numbers,
+            as_text=is_text,
+            delimiter=table.delimiter,
+            decimal=decimal,
+            comments=comments,
+        )
         if found.stop == len(table.text):
             break
     if decimal == ",":
@@ -111,7 +122,8 @@ def read_columns(
                 if not re.search("[.,]", row.cells[column]) and (row.cells[column] or not blank):
                     _number(table, row, column, ".", advice)
 
-    rows, codes = list(table.rows()), dict[str, int]()
+    rows = list(table.rows())
+    codes = dict[str, int]()
     positions = [[codes.setdefault(_id(table, r, k), len(codes)) for r in rows] for k in ids]
     if (decimal := _find_decimal(table, rows, numbers)) == ",":
         table.reading.notes["decimal mark"] = "comma"

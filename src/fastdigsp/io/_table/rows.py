@@ -37,7 +37,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         cells = line.split(None if delimiter == " " else delimiter)
     else:
-        mark, padding = re.escape(delimiter), "[ \t]*" if delimiter != "\t" else " *"
+        mark = re.escape(delimiter)
+        padding = "[ \t]*" if delimiter != "\t" else " *"
         line = re.sub(rf'(^|{mark}){padding}+("(?:[^"]|"")*+"){padding}(?={mark}|$)', r"\1\2", line)
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
     return [cell.strip() for cell in cells]
@@ -45,7 +46,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 def split(reading: Reading, text: bytes, delimiter: str, start: int = 0) -> Iterator[Row]:
     """The rows that are neither blank nor comments. A quoted cell may run over several lines."""
-    marks, source = tuple(reading.comments), lines(text, start)
+    marks = tuple(reading.comments)
+    source = lines(text, start)
     for number, line in source:
         if line.lstrip().startswith(marks) and not SPREADSHEET_ERROR.match(line):
             continue

@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable
 from typing import Any, BinaryIO
 
-from numpy.typing import NDArray
+from ..._types import Array
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 #: What a spreadsheet would run, or turn into a number, date or truth value, or we would misread.
@@ -33,7 +33,7 @@ def write_table(
     delimiter: str,
     header: list[str] | None,
     labels: list[Hashable] | None,
-    rows: NDArray[Any],
+    rows: Array,
 ) -> None:
     """Numbers keep all their digits."""
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")

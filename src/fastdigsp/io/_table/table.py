@@ -27,7 +27,8 @@ class Table:
     def __init__(
         self, reading: Reading, text: bytes, is_header: Callable[[list[str]], bool]
     ) -> None:
-        self.reading, self.error = reading, reading.error
+        self.reading = reading
+        self.error = reading.error
         self.text = _without_closing_semicolons(text)
         self.delimiter = reading.delimiter or detect_delimiter(reading, self.text)
         reading.notes["delimiter"] = DELIMITERS.get(self.delimiter, repr(self.delimiter))
@@ -43,7 +44,8 @@ class Table:
         self.header: list[str] | None = None
         self.header_line = 0
         if count := count_titles(reading, self.sample, is_header, self._lacks_corner):
-            first, last = self.sample[0].line, self.sample[count - 1].line
+            first = self.sample[0].line
+            last = self.sample[count - 1].line
             reading.notes["title"] = f"line {first}" if count == 1 else f"lines {first} to {last}"
             del self.sample[:count]
         if self._lacks_corner(self.sample):

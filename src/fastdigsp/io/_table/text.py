@@ -36,7 +36,8 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _evident_encoding(data: bytes) -> str | None:
     """UTF-16 without a mark shows in its zero bytes, and XML declares its own."""
-    even, odd = data[:400:2], data[1:400:2]
+    even = data[:400:2]
+    odd = data[1:400:2]
     for name, high, low in ("utf-16-le", odd, even), ("utf-16-be", even, odd):
         if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
             return name
