@@ -17,22 +17,31 @@ endif()
 set(kernels ${CMAKE_CURRENT_SOURCE_DIR}/src/kernels)
 file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*/*.pxd)
 
-# Builds src/kernels/<source>.pyx as fastdigsp/_kernels/<path>; further arguments are flags.
-function(add_kernel path source)
-  cmake_path(GET path FILENAME module)
+# A compiled module is declared by its stub: `_NAME.pyi` is built from src/kernels/*/NAME.pyx, and
+# installed beside the stub. `_NAME_baseline.pyi` is built once for each instruction set.
+set(door ${CMAKE_CURRENT_SOURCE_DIR}/src/fastdigsp/_kernels)
+file(GLOB_RECURSE stubs CONFIGURE_DEPENDS RELATIVE ${door} ${door}/*.pyi)
+list(TRANSFORM stubs REPLACE "\\.pyi$" "")
+
+# Builds fastdigsp/_kernels/<path><suffix>; further arguments are flags.
+function(add_kernel path suffix)
+  cmake_path(GET path FILENAME stem)
   cmake_path(GET path PARENT_PATH package)
+  string(SUBSTRING ${stem} 1 -1 source)
+  file(GLOB source ${kernels}/*/${source}.pyx)
   cmake_path(GET source PARENT_PATH folder)
-  string(REPLACE "/" "." name ${path})
+  string(REPLACE "/" "." name ${path}${suffix})
+  set(module ${stem}${suffix})
   set(generated ${CMAKE_CURRENT_BINARY_DIR}/${module}.cpp)
   add_custom_command(
     OUTPUT ${generated}
     COMMAND Python::Interpreter -m cython --cplus -3 -I ${kernels}/common
             -X boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False
-            --module-name fastdigsp._kernels.${name} ${kernels}/${source}.pyx -o ${generated}
-    DEPENDS ${kernels}/${source}.pyx ${declarations}
+            --module-name fastdigsp._kernels.${name} ${source} -o ${generated}
+    DEPENDS ${source} ${declarations}
     VERBATIM)
   python_add_library(${module} MODULE WITH_SOABI ${generated})
-  target_include_directories(${module} PRIVATE ${kernels}/common ${kernels}/${folder})
+  target_include_directories(${module} PRIVATE ${kernels}/common ${folder})
   target_compile_options(${module} PRIVATE ${ARGN})
   if(OpenMP_CXX_FOUND)
     target_link_libraries(${module} PRIVATE OpenMP::OpenMP_CXX)
@@ -40,17 +49,19 @@ function(add_kernel path source)
   install(TARGETS ${module} DESTINATION fastdigsp/_kernels/${package})
 endfunction()
 
-add_kernel(runtime/_runtime runtime/runtime)
-add_kernel(shift/_ordering shift/ordering)
-add_kernel(shift/_tiling shift/tiling)
-add_kernel(edges/_flows edges/flows)
-add_kernel(_scanner scanner/scanner)
+foreach(stub ${stubs})
+  if(NOT stub MATCHES "_baseline$")
+    add_kernel(${stub} "")
+  endif()
+endforeach()
 
-# The hot sources are built once for each instruction set; further arguments are its flags.
+# Builds the hot sources for one instruction set; further arguments are its flags.
 function(add_build name)
-  add_kernel(shift/_program_${name} shift/program ${ARGN})
-  add_kernel(edges/_variation_${name} edges/variation ${ARGN})
-  add_kernel(_stiefel_${name} stiefel/stiefel ${ARGN})
+  foreach(stub ${stubs})
+    if(stub MATCHES "^(.*)_baseline$")
+      add_kernel(${CMAKE_MATCH_1} _${name} ${ARGN})
+    endif()
+  endforeach()
 endfunction()
 
 add_build(baseline)

@@ -14,7 +14,11 @@ RELEASES = {
 NEEDS = {"fastdigsp.nn": "torch", "fastdigsp.plot": "matplotlib"}
 
 #: Defaults that gave wrong results, as "module.function(parameter)". CHANGELOG.md names each.
-CORRECTED_DEFAULTS = set()
+CORRECTED_DEFAULTS = {
+    "fastdigsp.sampling.denoise(regularizer)",
+    "fastdigsp.sampling.inpaint(regularizer)",
+    "fastdigsp.stationary.fit(method)",
+}
 
 
 @pytest.mark.parametrize(
