@@ -1,6 +1,6 @@
 """The graphs, taps and signals that all benchmarks share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,12 @@ REAL_GRAPHS = {
     "Slashdot": "snap/soc-Slashdot0902.txt.gz",
     "Gnutella31": "snap/p2p-Gnutella31.txt.gz",
     "wiki-Vote": "snap/wiki-Vote.txt.gz",
+    "Chicago regional": "tntp/ChicagoRegional_net.tntp.gz",
+    "cnr-2000": "web/cnr2000.npz",
+    "Notre Dame": "web/web_notredame.npz",
+    "hep-ph": "web/cit_hepph.npz",
 }
+RIVERS = {"Rhine": "rivers/rhine.npz"}
 TRANSFORMS = {
     "laplacian": partial(fd.gft.laplacian, symmetrize=True),
     "chung": fd.gft.chung,
@@ -47,8 +52,23 @@ def generated(kind: str, n_nodes: int, degree: int = DEGREE) -> Any:
     return shift
 
 
-def real(path: Path) -> Any:
-    return fd.read_graph(path).normalized("spectral").to_scipy("shift")
+def real(name: str, folder: Path = DATA) -> fd.Digraph:
+    """A real graph or river, with every weight 1 but where edges are repeated."""
+    path = folder / (REAL_GRAPHS | RIVERS)[name]
+    if path.suffix != ".npz":
+        return fd.read_graph(path, weight=False)
+    with np.load(path) as arrays:
+        ends = arrays["sources"], arrays["targets"]
+        return fd.Digraph.from_edges(*ends, n_nodes=int(arrays["n_nodes"]))
+
+
+def real_graphs(folder: Path) -> Iterator[tuple[str, fd.Digraph]]:
+    """Those whose files are in the folder."""
+    for name, file in REAL_GRAPHS.items():
+        if (folder / file).exists():
+            yield name, real(name, folder)
+        else:
+            print(f"({name} is left out: there is no {folder / file})")
 
 
 def signals(n_nodes: int, n_signals: int) -> NDArray[np.float64]:

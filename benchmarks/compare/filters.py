@@ -25,11 +25,8 @@ def generated(options: argparse.Namespace) -> Iterator[tuple[str, Any]]:
 
 
 def real(options: argparse.Namespace) -> Iterator[tuple[str, Any]]:
-    for name, file in workloads.REAL_GRAPHS.items():
-        if (options.data / file).exists():
-            yield name, workloads.real(options.data / file)
-        else:
-            print(f"({name} is left out: there is no {options.data / file})")
+    for name, graph in workloads.real_graphs(options.data):
+        yield name, graph.normalized("out").to_scipy("shift")
 
 
 def from_scratch(shift: Any, x: Any) -> Any:
