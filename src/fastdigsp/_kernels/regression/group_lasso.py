@@ -4,17 +4,28 @@ Groups are runs of d coefficients. G is ``gram - outer(own, own)``: one matrix s
 and `own` removes what an input of that target alone explains. An infinite weight bars a group.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
 from ..runtime.jit import inlined, kernel
 
-#: gram; the eigenvectors (as columns) and eigenvalues of its diagonal blocks; nonnegative.
-Shared: TypeAlias = tuple[Array, Array, Array, bool]
-#: c, own, weights, and the target's variance.
-Target: TypeAlias = tuple[Array, Array, Array, float]
+
+class Shared(NamedTuple):
+    """What all targets have in common."""
+
+    gram: Array
+    axes: Array  # the eigenvectors of each diagonal block, as columns
+    spectra: Array  # their eigenvalues, of shape (n_groups, d)
+    nonnegative: bool
+
+
+class Target(NamedTuple):
+    cross: Array  # c
+    own: Array
+    weights: Array
+    variance: float
 
 
 @kernel

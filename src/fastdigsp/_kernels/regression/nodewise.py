@@ -20,7 +20,7 @@ ALPHA, ERROR, OBJECTIVE, SWEEPS, CONVERGED = range(5)
 @kernel
 def _target(targets: Targets, i: int) -> Target:
     cross, own, weights, variances = targets
-    return cross[i], own[i % len(own)], weights[i], variances[i]
+    return Target(cross[i], own[i % len(own)], weights[i], variances[i])
 
 
 @kernel

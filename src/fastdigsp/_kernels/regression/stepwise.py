@@ -1,21 +1,40 @@
-"""Picks a sparse regression by an information criterion, from a lasso path and single steps."""
+"""Picks a sparse regression by an information criterion, from a lasso path and single steps.
 
-from typing import TypeAlias
+This is `_solvers.sparse.support_search` on a Gram matrix, under the same `support_rules`. Here the
+cost of dropping a group is known exactly, so pruning asks the criterion itself.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
 from ..runtime.jit import kernel
+from . import support_rules as rules
 from .group_lasso import Shared, Target, descend, gather, length, update_slope
-
-#: The number of samples; the charge for a coefficient and for a group; whether a group may keep
-#: only some of its coefficients. The criterion is ``n_samples * log(error)`` plus the charges.
-Criterion: TypeAlias = tuple[float, float, float, bool]
 
 _RATIOS = 0.75, 0.97  # the range of the step from one alpha of the path to the next
 _MOST_ALPHAS = 100
 _N_INVITED = 3
 _EXACT = 1e-12  # an error below this share of the variance is rounding in the Gram matrix
+_N_IMPLICIT = 2  # the intercept and the variance are fitted too
+_SLACK = 12  # groups that a proposal may have to spare
+
+
+class Criterion(NamedTuple):
+    """``n_samples * log(error)``, plus a charge for each coefficient and for each group."""
+
+    n_samples: float
+    column_charge: float
+    group_charge: float
+    is_divisible: bool  # whether a group may keep only some of its coefficients
+
+
+class Choice(NamedTuple):
+    alpha: float
+    error: float
+    score: float
+    n_sweeps: int
 
 
 @kernel
@@ -87,8 +106,8 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
         start = 0
         stop = 0
         k = 0
-        # As in the corrected AIC, since a support near the number of samples fits anything.
-        crowding = n_samples / max(n_samples - is_in.sum() - 2, 0.5)
+        n_fitted = is_in.sum() + _N_IMPLICIT
+        crowding = rules.crowding(n_samples, n_fitted)
         while k < size:
             first = k
             group = columns[k] // d
@@ -100,11 +119,11 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
             if not count:
                 continue
             is_free = weights[group] == 0
-            charge = crowding * (count * column_charge + (0.0 if is_free else group_charge))
+            charge = count * column_charge + (0.0 if is_free else group_charge)
             charges += charge
             if not is_free:
                 without = max(_error_without(table, members[:count], small), floor)
-                saved = charge - n_samples * np.log(without / error)
+                saved = crowding * charge - n_samples * np.log(without / error)
                 if saved > most_saved:
                     most_saved = saved
                     start = first
@@ -129,7 +148,7 @@ def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: A
     out[:] = 0
     for k in range(size):
         out[columns[k]] = table[k, size] if is_in[k] else 0.0
-    return n_samples * np.log(error) + charges
+    return rules.score(n_samples, error, charges, n_fitted)
 
 
 @kernel
@@ -142,7 +161,7 @@ def _next_alpha(shared: Shared, weights: Array, b: Array, slope: Array, alpha: f
         if length(b, g * d, d, False) > 0:
             n_active += 1
         elif weights[g] > 0:
-            pulls[g] = length(slope, g * d, d, shared[3]) / weights[g]
+            pulls[g] = length(slope, g * d, d, shared.nonnegative) / weights[g]
     if alpha == np.inf:
         return pulls.max()
     lower = _RATIOS[0] * alpha
@@ -157,9 +176,9 @@ def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: 
 
     The lasso misses a feature that those already chosen nearly imitate, since its slope is small.
     """
-    gram = shared[0]
-    own = target[1]
-    weights = target[2]
+    gram = shared.gram
+    own = target.own
+    weights = target.weights
     d = b.size // weights.size
     columns = np.flatnonzero(b)
     fresh = np.empty(b.size)
@@ -182,8 +201,10 @@ def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: 
             fresh[c] -= row[c] ** 2
     gains = np.zeros(weights.size)
     for c in range(b.size):
-        is_open = b[c] == 0 and weights[c // d] < np.inf and (slope[c] > 0 or not shared[3])
-        if is_open and fresh[c] > 1e-10 * shared[2][c // d, -1]:
+        is_open = (
+            b[c] == 0 and weights[c // d] < np.inf and (slope[c] > 0 or not shared.nonnegative)
+        )
+        if is_open and fresh[c] > 1e-10 * shared.spectra[c // d, -1]:
             gains[c // d] += slope[c] ** 2 / fresh[c]
     for count in range(_N_INVITED):
         g = gains.argmax()
@@ -198,12 +219,12 @@ def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: 
 @kernel
 def choose(
     shared: Shared, target: Target, criterion: Criterion, max_sweeps: int, best: Array, slope: Array
-) -> tuple[float, float, float, int]:
-    """Fill `best` and its `slope`. Returns its alpha, error and criterion, and the sweeps taken."""
-    gram = shared[0]
-    weights = target[2]
-    variance = target[3]
-    d = shared[2].shape[1]
+) -> Choice:
+    """Fill `best` with the chosen coefficients, and `slope` with theirs."""
+    gram = shared.gram
+    weights = target.weights
+    variance = target.variance
+    d = shared.spectra.shape[1]
     b = np.zeros(best.size)
     trial = np.zeros(best.size)
     error = update_slope(gram, target, b, slope)
@@ -213,6 +234,7 @@ def choose(
     best_alpha = alpha
     n_stale = 0
     was_active = b != 0
+
     for _ in range(_MOST_ALPHAS if alpha > 0 else 0):
         alpha = _next_alpha(shared, weights, b, slope, alpha)
         error, _, count = descend(shared, target, alpha, 1e-3, max_sweeps, b, slope, error)
@@ -225,12 +247,12 @@ def choose(
             best_size = best_size + (best[k] != 0)
             is_new |= b[k] != 0 and not was_active[k]
             was_active[k] = b[k] != 0
-        if size > 0.8 * criterion[0] or (n_stale >= 2 and size > 2 * best_size + 12 * d):
+        if rules.is_exhausted(criterion.n_samples, size, best_size, n_stale, _SLACK * d):
             break
         if is_new:
             score = refit(shared, target, criterion, b, trial)
             n_stale = n_stale + 1
-            if score < least - 1e-6:
+            if score < least - rules.MARGIN:
                 least = score
                 best_alpha = alpha
                 n_stale = 0
@@ -238,19 +260,19 @@ def choose(
                     best[k] = trial[k]
         if error <= _EXACT * variance:
             break
+
+    charge = criterion.column_charge + criterion.group_charge
     for _ in range(_MOST_ALPHAS):
         error = update_slope(gram, target, best, slope)
-        least_gain = (
-            max(error, _EXACT * variance) * (criterion[1] + criterion[2]) / criterion[0] / 2
-        )
+        least_gain = max(error, _EXACT * variance) * charge / criterion.n_samples / 2
         for k in range(b.size):
             b[k] = best[k]
         if not _invite(shared, target, least_gain, b, slope):
             break
         score = refit(shared, target, criterion, b, trial)
-        if not score < least - 1e-6:
+        if not score < least - rules.MARGIN:
             break
         least = score
         for k in range(b.size):
             best[k] = trial[k]
-    return best_alpha, update_slope(gram, target, best, slope), least, n_sweeps
+    return Choice(best_alpha, update_slope(gram, target, best, slope), least, n_sweeps)

@@ -4,6 +4,7 @@ The taps have a row for each group of x, which is split into equal blocks of row
 between a row and its block, so the rows are kept at unit norm.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,11 +15,14 @@ from ..._progress import Progress
 from ..._types import Array
 from ..linear.conjugate_gradient import inverse_squares, least_squares
 from ..linear.linear_map import LinearMap
-from . import sparse_regression as sparse
+from . import support_search
 from .penalties import AbsoluteSum
+from .sparse_regression import balanced_penalty
+from .support_search import EXACT, Refit
 from .working_set import minimize_lasso
 
 _LEVEL_RATIO = 0.6
+_N_LEVELS = 34
 _ROUGH: dict[str, Any] = {"tol": 0.01, "max_iter": 8, "max_inner": 60}  # for a fit among rivals
 
 
@@ -103,7 +107,7 @@ def refine(
     known = _square(y - model.operator(taps).forward(x * support))
     fit, A, residual = fitted(x, taps)
     for n_iter in range(max_iter):
-        if taps.shape[1] == 1 or fit.error <= 1e-4 * sparse.EXACT * total or not support.any():
+        if taps.shape[1] == 1 or fit.error <= 1e-4 * EXACT * total or not support.any():
             return fit._replace(n_iter=n_iter)
         tangent, _, imitation, rest = _linearize(model, A, fit, support, norms, 1e-3, max_inner)
         move = np.linalg.lstsq(rest, residual.ravel(), rcond=1e-6)[0]
@@ -120,7 +124,7 @@ def refine(
                 break
             move /= 4
         else:
-            is_noise = gain <= 1e-3 * fit.error or fit.error <= sparse.EXACT * total
+            is_noise = gain <= 1e-3 * fit.error or fit.error <= EXACT * total
             return fit._replace(converged=is_noise, n_iter=n_iter)  # the inner solves hide more
         fit, A, residual = trial
     return fit._replace(converged=False, n_iter=max_iter)
@@ -156,99 +160,99 @@ def is_identifiable(model: Model, fit: Estimate, support: Array) -> bool:
     return bool(values.size == rest.shape[1] and values[-1] > 1e-5 * np.linalg.norm(change))
 
 
-class Search:
-    """Looks for a sparse x and its taps, from one start, at a falling weight of the lasso.
+class _Run:
+    """A `support_search.Problem` of one member, all of x, whose taps are refitted on each support.
 
-    It is `sparse_regression.choose_support` with the taps refitted on each support.
+    It ends early if it comes to the taps of an earlier run, which it would only repeat.
     """
 
-    def __init__(self, model: Model, y: Array, taps: Array, progress: Progress) -> None:
+    n_members = 1
+    margin = 1.0
+
+    def __init__(
+        self, model: Model, y: Array, taps: Array, earlier: list["_Run"], progress: Progress
+    ) -> None:
         self._model = model
         self._y = y
-        self._progress = progress
-        self._taps = taps
         self._total = _square(y)
-        self._x = np.zeros((model.operator(taps).shape[1], y.shape[1]), dtype=y.dtype)
-        self._shape = y.size, self._x.size
-        self._level = self._n_stale = self.n_iter = 0
-        self.best = Estimate(self._x, taps, self._total)
+        self._known_taps = [run.best.taps for run in earlier if run.score < 0]
+        self._progress = progress
+
+        x = np.zeros((model.operator(taps).shape[1], y.shape[1]), dtype=y.dtype)
+        self.shape = y.size, x.size
+        self.n_other_unknowns = taps.size - len(taps)
+        self._fit = Estimate(x, taps, self._total)
+        self._norms = np.ones(len(x))
+
+        self.best = self._fit
         self.score = 0.0
-        self.is_open = self._total > 0
+        self.n_iter = 0
 
     @property
     def is_exact(self) -> bool:
-        return self.best.error <= sparse.EXACT * self._total
+        return self.best.error <= EXACT * self._total
 
-    def has_joined(self, other: "Search") -> bool:
-        """Whether it has come to the taps of a finished search, and so would only repeat it."""
-        overlaps = np.abs((self._taps.conj() * other.best.taps).sum(axis=1))
-        return other.score < 0 and bool(overlaps.min() > 0.999)
+    def _has_joined(self, taps: Array) -> bool:
+        overlaps = np.abs((self._fit.taps.conj() * taps).sum(axis=1))
+        return bool(overlaps.min() > 0.999)
 
-    def _pruned(self, support: Array, norms: Array) -> Estimate:
-        fit = Estimate(self._x, self._taps, np.inf)
-        for _ in range(4):
-            fit = refine(
-                self._model,
+    def proposals(self) -> Iterator[Array]:
+        for level in range(1, _N_LEVELS + 1):
+            if self._total == 0 or any(map(self._has_joined, self._known_taps)):
+                return
+
+            A = self._model.operator(self._fit.taps)
+            self._norms = A.column_norms(16)
+            penalty = balanced_penalty(self._norms)
+            largest = 2 * penalty.dual_norm(A.adjoint(self._y)).max()
+            rough = minimize_lasso(
+                A,
                 self._y,
-                fit.x,
-                fit.taps,
-                support,
-                norms,
+                penalty,
+                np.array(_LEVEL_RATIO**level * largest),
+                start=self._fit.x,
+                tol=3e-3,
+                max_iter=300,
                 progress=self._progress,
-                **_ROUGH,
             )
-            self.n_iter += fit.n_iter
-            least = sparse.threshold(fit.error, self._total, support.sum(), self._shape)
-            kept = np.abs(fit.x) * norms[:, None] > least
-            if np.array_equal(kept, support) or not kept.any():
-                break
-            support = kept
-        return fit
+            self.n_iter += rough.n_iter
+            self._fit = self._fit._replace(x=rough.x)
+            yield self._model.admissible(np.abs(rough.x) * self._norms[:, None]).reshape(-1, 1)
 
-    def step(self) -> None:
-        """Try the next weight."""
-        y = self._y
-        A = self._model.operator(self._taps)
-        self._level += 1
-        norms = A.column_norms(16)
-        penalty = sparse.balanced_penalty(norms)
-        alpha = 2 * _LEVEL_RATIO**self._level * penalty.dual_norm(A.adjoint(y)).max()
-        self._x, _, _, n_steps = minimize_lasso(
-            A,
-            y,
-            penalty,
-            np.array(alpha),
-            start=self._x,
-            tol=3e-3,
-            max_iter=300,
+    def refit(self, support: Array) -> Refit:
+        if not support.any():
+            return Refit(np.zeros(support.shape), np.ones(1))
+
+        x = self._fit.x
+        self._fit = refine(
+            self._model,
+            self._y,
+            x,
+            self._fit.taps,
+            support.reshape(x.shape),
+            self._norms,
             progress=self._progress,
+            **_ROUGH,
         )
-        self.n_iter += n_steps
-        support = self._model.admissible(np.abs(self._x) * norms[:, None])
-        size = support.sum()
-        self._n_stale += 1
-        if size + self._taps.size - len(self._taps) < y.size:
-            fit = self._pruned(support, norms)
-            score = sparse.criterion(fit.error, self._total, np.count_nonzero(fit.x), self._shape)
-            self._x = fit.x
-            self._taps = fit.taps
-            if score < self.score - 1:
-                self.best = fit
-                self.score = float(score)
-                self._n_stale = 0
-        is_exhausted = sparse.is_exhausted(
-            size, np.count_nonzero(self.best.x), self._n_stale, y.size
-        )
-        self.is_open = not (is_exhausted or self.is_exact or self._level >= 1.4 * sparse.N_LEVELS)
+        self.n_iter += self._fit.n_iter
+        strengths = np.abs(self._fit.x) * self._norms[:, None] / np.sqrt(self._total)
+        return Refit(strengths.reshape(-1, 1), np.array([self._fit.error / self._total]))
+
+    def keep(self, is_better: Array, scores: Array) -> None:
+        if is_better[0]:
+            self.best = self._fit
+            self.score = float(scores[0])
+
+    def retire(self, is_done: Array) -> None:
+        """The search ends with its only member."""
 
 
 def search(model: Model, y: Array, starts: list[Array], progress: Progress) -> Estimate:
     """The best sparse fit from these taps."""
-    runs: list[Search] = []
+    runs: list[_Run] = []
     for taps in starts:
-        run = Search(model, y, taps, progress)
-        while run.is_open and not any(run.has_joined(earlier) for earlier in runs):
-            run.step()
+        run = _Run(model, y, taps, runs, progress)
+        support_search.search(run)
         runs.append(run)
         if run.is_exact and 10 * np.count_nonzero(run.best.x) < y.size:
             break

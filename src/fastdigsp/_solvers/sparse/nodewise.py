@@ -8,6 +8,8 @@ import scipy.sparse as sp
 
 from ..._checks import check_memory
 from ..._kernels.regression import nodewise as kernels
+from ..._kernels.regression.group_lasso import Shared
+from ..._kernels.regression.stepwise import Criterion
 from ..._kernels.runtime.pool import spread
 from ..._progress import Progress
 from ..._types import Array
@@ -102,9 +104,10 @@ def regress(
     blocks = gram.reshape(n_groups, d, n_groups, d)[np.arange(n_groups), :, np.arange(n_groups)]
     spectra, axes = np.linalg.eigh(blocks)
     spectra[spectra <= 1e-13 * spectra[:, -1:]] = 0
-    shared = gram, np.ascontiguousarray(axes), spectra, bool(settings.nonnegative)
+    shared = Shared(gram, np.ascontiguousarray(axes), spectra, bool(settings.nonnegative))
     sizes = np.sqrt(spectra.sum(axis=1)) + 1e-150 if settings.alpha is None else 1.0
-    criterion = float(n_samples), *charges(settings.criterion, n_samples, n_groups), is_divisible
+    column_charge, group_charge = charges(settings.criterion, n_samples, n_groups)
+    criterion = Criterion(float(n_samples), column_charge, group_charge, is_divisible)
 
     scores = np.empty((n_targets, n_groups // groups_per_source))
     reports = np.empty((n_targets, 5))
