@@ -21,7 +21,7 @@ from .._checks import (
     shape_of,
 )
 from .._results import BaseResult
-from .._solvers.linear.arnoldi import Arnoldi
+from .._solvers.linear.krylov_basis import Arnoldi, nearest_polynomial
 from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import double_dtype
@@ -63,18 +63,12 @@ def _polynomial(
 ) -> Design:
     """The p of this length for which ``p(product) start`` is nearest to `target`."""
     krylov = Arnoldi(product, start.reshape(1, -1), real)
-    while krylov.size + 1 < n_taps and krylov.ranks[0] > krylov.size:
-        krylov.step()
-    rank = krylov.ranks[0]
-    wanted = np.ascontiguousarray(target, dtype=start.dtype).ravel()
-    basis = krylov.basis[0, :rank]
-    wanted = wanted.view(float) if real else wanted
-    parts = basis.conj() @ wanted
-    error = np.linalg.norm(wanted - parts @ basis) / (np.linalg.norm(wanted) or 1)
-    H = OrthogonalPolynomial(
-        graph, parts / krylov.norms[0], krylov.hessenberg[0, :rank, : rank - 1]
-    )
-    return Design(H, np.pad(H.monomial_taps(), (0, n_taps - rank)), float(error))
+    wanted = Arnoldi.as_rows(target.astype(start.dtype, copy=False), real).ravel()
+    found = nearest_polynomial(krylov, wanted, n_taps)
+
+    H = OrthogonalPolynomial(graph, found.coefficients, found.recurrence)
+    taps = np.pad(H.monomial_taps(), (0, n_taps - found.coefficients.size))
+    return Design(H, taps, found.residual / float(np.linalg.norm(wanted) or 1))
 
 
 def _disc_points(disc: Any, n_taps: int) -> Array:

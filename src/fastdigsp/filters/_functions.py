@@ -21,7 +21,7 @@ from .._checks import (
 )
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.arnoldi import function_times, through_eigenvalues
+from .._solvers.linear.matrix_function import function_times, through_eigenvalues
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph

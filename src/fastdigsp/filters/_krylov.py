@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._solvers.linear.arnoldi import Outcome
+from .._solvers.linear.gmres import Outcome
 from .._types import Array
 from ..graph._samples import double_dtype
 from ._linear import LinearFilter

@@ -9,7 +9,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from .._checks import as_finite, as_limits, as_real, check_flag
-from .._solvers.linear.arnoldi import Outcome, gmres
+from .._solvers.linear.gmres import Outcome, gmres
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph

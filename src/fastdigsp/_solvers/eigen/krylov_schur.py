@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ..._types import Array
+from ..linear.krylov_basis import project_out
 from .accelerators import RANGE
 from .schur import move
 
@@ -83,14 +84,17 @@ class KrylovSchur:
             self._rows = grown
         known = self._rows[:count]
         size = np.linalg.norm(block)
-        first = (known @ block.conj().T).conj()
-        left, singular, right = np.linalg.svd((block - first.T @ known).T, full_matrices=False)
+        rest = block.astype(known.dtype)
+        first = project_out(known, rest)
+        left, singular, right = np.linalg.svd(rest.T, full_matrices=False)
+
         # Where the block adds nothing new, a random direction keeps the search going.
         lost = singular <= 1e-14 * size
         left[:, lost] = self._rng.standard_normal((len(left), np.count_nonzero(lost)))
         mixing = np.where(lost, 0, singular)[:, None] * right
-        second = (known @ left.conj()).conj()
-        left, triangle = np.linalg.qr(left - (second.T @ known).T)
+
+        second = project_out(known, left.T)
+        left, triangle = np.linalg.qr(left)
         self._rows[count : count + WIDTH] = left.T
         return np.vstack((first + second @ mixing, triangle @ mixing))
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._progress import Progress
 from ..._types import Array
+from .krylov_basis import Arnoldi, nearest_polynomial
 
 _MOST_ENTRIES = 1 << 23
 
@@ -59,29 +60,14 @@ def design(
     def join(inside: Array, outside: Array) -> Array:
         return np.r_[inside.ravel(), (outside - band @ (adjoint @ outside)).ravel()]
 
-    first = join(np.eye(size) / np.sqrt(size), probes / np.linalg.norm(probes))
-    rest = join(np.eye(size) / np.sqrt(size), 0 * probes)
-    scale = np.linalg.norm(first)
-    terms = np.zeros((n_terms, first.size), dtype=band.dtype)
-    hessenberg = np.zeros((n_terms, n_terms), dtype=band.dtype)
-    terms[0] = first / scale
-    coefficients = []
-    for k in range(n_terms):
-        coefficients.append(np.vdot(terms[k], rest))
-        rest -= coefficients[-1] * terms[k]
-        if k + 1 == n_terms or np.linalg.norm(rest) <= tol:
-            break
-        inside, outside = np.split(terms[k], [size * size])
-        term = join(within @ inside.reshape(size, size), shift(outside.reshape(probes.shape)))
-        length = np.linalg.norm(term)
-        for _ in range(2):
-            overlaps = (terms[: k + 1] @ term.conj()).conj()
-            hessenberg[: k + 1, k] += overlaps
-            term -= overlaps @ terms[: k + 1]
-        hessenberg[k + 1, k] = np.linalg.norm(term)
-        if hessenberg[k + 1, k].real <= 1e-10 * length:
-            break
-        terms[k + 1] = term / hessenberg[k + 1, k]
-        progress.step()
-    count = len(coefficients)
-    return BandPolynomial(hessenberg[:count, :count], np.array(coefficients) / scale)
+    def product(row: Array) -> Array:
+        inside, outside = np.split(row[0], [size * size])
+        return join(within @ inside.reshape(size, size), shift(outside.reshape(probes.shape)))[None]
+
+    identity = np.eye(size) / np.sqrt(size)
+    start = join(identity, probes / np.linalg.norm(probes))
+    target = join(identity, np.zeros_like(probes))
+
+    krylov = Arnoldi(product, start[None], room=n_terms, negligible=1e-10)
+    found = nearest_polynomial(krylov, target, n_terms, tol, progress.step)
+    return BandPolynomial(np.pad(found.recurrence, ((0, 0), (0, 1))), found.coefficients)
