@@ -17,6 +17,7 @@ from .._kernels import Assign, Emit, Load, Plan, Product, Step, Term
 from .._kernels.runtime.threads import one_thread
 from .._types import Array
 from ..filters import LinearFilter
+from ..filters._combined import Cascade, Power, Reordered, Sum
 from ..graph import Digraph
 from ._dask import Parcel, with_columns
 from ._fingerprint import fingerprint
@@ -140,6 +141,24 @@ def _bounds(indptr: Array, count: int) -> Array:
 
 
 def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, count: int) -> Any:
+    """The lazy ``H @ x``. The parts of a combination are each split in their own way."""
+    apply = partial(by_row_blocks, dtype=dtype, width=width, count=count)
+    if isinstance(H, Sum):
+        terms = [scale * apply(part, x) for scale, part in zip(H._scales, H._parts, strict=True)]
+        return sum(terms[1:], terms[0]).astype(dtype)
+    if isinstance(H, Cascade | Power):
+        for stage in H._parts * H._exponent if isinstance(H, Power) else H._parts[::-1]:
+            x = apply(stage, x)
+        return x.astype(dtype)
+    if isinstance(H, Reordered):
+        inputs, outputs = H._rows()
+        return apply(H._parts[0], x[inputs])[outputs]
+    return _recurrence_by_row_blocks(H, x, dtype, width, count)
+
+
+def _recurrence_by_row_blocks(
+    H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, count: int
+) -> Any:
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
     from dask.tokenize import tokenize

@@ -49,7 +49,9 @@ class LinearFilter(NodeOperator):
     """The base of the linear filters, for ``isinstance`` and annotations; not for subclassing.
 
     ``H @ x`` filters a signal of shape ``(N,)`` or a batch of shape ``(N, n_signals)``, in the
-    precision of `x`. ``H.T`` and ``H.H`` are filters too, and run on the same kernels.
+    precision of `x`. ``H.T``, ``H.H``, ``H + G``, ``H - G``, ``H @ G``, ``c * H``, ``H / c`` and
+    ``H ** k`` are filters too, and run on the same kernels. G may be on another graph with the same
+    nodes; the result has the node order of H.
     """
 
     def __init__(
@@ -95,6 +97,41 @@ class LinearFilter(NodeOperator):
             check_output(out, shape, dtype, x if isinstance(x, np.ndarray) else signals)
         run(self._plan(False, False), signals, np.asarray(out))
         return out
+
+    # The combinations are subclasses, so they can be imported only once this class exists.
+    def dot(self, x: Any) -> Any:
+        if type(x) is np.ndarray:
+            return self.apply(x)
+        from ._combined import compose, scale
+
+        if np.isscalar(x):
+            return scale(self, x)
+        return compose(self, x) if self._combines_with(x, 0) else super().dot(x)
+
+    def __add__(self, x: Any) -> Any:
+        from ._combined import add
+
+        return add(self, x) if self._combines_with(x, 1) else super().__add__(x)
+
+    def __radd__(self, x: Any) -> Any:
+        """For the built-in ``sum``, which starts from 0."""
+        return self if isinstance(x, int) and x == 0 else NotImplemented
+
+    def __truediv__(self, x: Any) -> Any:
+        if not np.isscalar(x):
+            raise ValueError(f"A filter can be divided only by a number, not a {type(x).__name__}.")
+        return self.dot(1 / as_finite(x, "The divisor of a filter").item())
+
+    def __pow__(self, p: Any) -> Any:
+        from ._combined import power
+
+        return power(self, p) if np.isscalar(p) else NotImplemented
+
+    def _combines_with(self, other: Any, axis: int) -> bool:
+        """A bank may also feed a filter on a larger graph. That gives a plain operator."""
+        if not isinstance(other, LinearFilter):
+            return False
+        return other.graph.n_nodes == self._graph.n_nodes or other.shape[axis] != self.shape[1]
 
     def _transpose(self) -> LinearFilter:
         return self._flipped(True, False)

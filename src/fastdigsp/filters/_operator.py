@@ -21,7 +21,7 @@ def _times_adjoint(operator: LinearOperator, x: Array) -> Any:
 
 
 class NodeOperator(LinearOperator):
-    """Its rows and its columns are blocks of N nodes. Sums and products of these are too."""
+    """Its rows and its columns are blocks of N nodes. So are those of what is made from it."""
 
     def __init__(self, graph: Digraph, dtype: np.dtype[Any], shape: tuple[int, int]) -> None:
         super().__init__(dtype, shape)
@@ -107,7 +107,10 @@ class NodeOperator(LinearOperator):
 
 
 class Wrapped(NodeOperator):
-    """From its product and that of its adjoint, each on checked signals of one or two axes."""
+    """From its product and that of its adjoint, each on checked signals of one or two axes.
+
+    It is what a filter and a foreign operator make together, and a sum in a pickle of 0.1.0.
+    """
 
     def __init__(
         self,

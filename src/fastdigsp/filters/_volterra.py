@@ -68,6 +68,11 @@ class Volterra:
         """A copy, with the powers of each term in ascending order."""
         return dict(self._terms)
 
+    def __repr__(self) -> str:
+        n_nodes = self._graph.n_nodes
+        degree = max(map(len, self._terms))
+        return f"<Volterra {(n_nodes, n_nodes)}, {len(self._terms)} terms, degree {degree}>"
+
     def apply(self, x: ArrayLike) -> Array:
         """Filter an (N,) or (N, n_signals) array, in its precision."""
         n_powers = 1 + max(max(term, default=0) for term in self._terms)
