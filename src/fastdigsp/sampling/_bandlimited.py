@@ -65,19 +65,23 @@ def select(
     n_nodes, size = band.vectors.shape
     if size > n_nodes:
         raise ValueError(f"vectors has shape {band.vectors.shape}, and looks transposed.")
+
     pool = np.arange(n_nodes)
     if candidates is not None:
         pool = as_sample_nodes(candidates, n_nodes, band.graph, "candidates")
     if n_samples > pool.size:
         raise ValueError(f"n_samples is {n_samples}, but only {pool.size} nodes can be chosen.")
+
     rows = (band.orthonormal() if method == "mse" else band.vectors)[pool]
     rows /= np.abs(rows).max() or 1
     values = np.linalg.svd(rows, compute_uv=False)
-    if (rank := np.count_nonzero(values > 1e-3 * band.cutoff * values[0])) < min(size, n_samples):
+    rank = np.count_nonzero(values > 1e-3 * band.cutoff * values[0])
+    if rank < min(size, n_samples):
         raise np.linalg.LinAlgError(
             f"No samples can determine the signal: on the nodes that can be chosen, the {size} "
             f"vectors have rank {rank}."
         )
+
     chosen = []
     with serial_blas(), Progress("select", progress) as bar:
         for row in islice(RULES[method](rows), n_samples):
@@ -180,6 +184,7 @@ def reconstruct_aggregated(
             f"n_signals), but its shape is {values.shape}."
         )
     check_observed(values, "values")
+
     shift = Polynomial(graph, [0, 1])
     basis = band.orthonormal()
     power = basis
@@ -191,6 +196,7 @@ def reconstruct_aggregated(
         power = power / gain
         scaled[k:] = scaled[k:] / gain
         seen.append(power[rows])
+
     n_rows = len(values) * rows.size
     columns = scaled.reshape(n_rows, scaled.size // n_rows)
     x = basis @ fit(np.concatenate(seen), columns, alpha, band.cutoff)

@@ -66,6 +66,21 @@ def _as_filter(graph: Digraph, polynomial: BandPolynomial, n_passes: int) -> Lin
     return LinearOperator(shift.shape, forward, back, forward, polynomial.hessenberg.dtype, back)
 
 
+def _check_invariant(graph: Digraph, basis: Array, cutoff: float) -> None:
+    shifted = Polynomial(graph, [0, 1]) @ basis
+    leak = np.linalg.norm(shifted - basis @ (basis.conj().T @ shifted))
+    if leak > 1e3 * cutoff * np.linalg.norm(abs(graph.shift) @ np.abs(basis)):
+        raise ValueError(
+            "vectors must be eigenvectors of the graph's shift, or no filter can keep just them. "
+            "For a Laplacian's vectors, pass graph.laplacian(kind) as the graph."
+        )
+
+
+def _largest_error(x: Array, wanted: Array) -> float:
+    sizes = np.linalg.norm(wanted, axis=0).clip(1e-300)
+    return float((np.linalg.norm(x - wanted, axis=0) / sizes).max(initial=0))
+
+
 def percolate(
     graph: GraphLike,
     vectors: Vectors,
@@ -109,27 +124,23 @@ def percolate(
     tol = as_real(tol, "tol", 0)
     values, rows = as_observations(values, nodes, n, graph, "values")
     rows = np.arange(n) if rows is None else rows
+
     basis = band.orthonormal()
     basis = basis.astype(double_dtype(basis.dtype, graph.dtype), copy=False)
-    shift = Polynomial(graph, [0, 1])
-    shifted = shift @ basis
-    leak = np.linalg.norm(shifted - basis @ (basis.conj().T @ shifted))
-    if leak > 1e3 * band.cutoff * np.linalg.norm(abs(graph.shift) @ np.abs(basis)):
-        raise ValueError(
-            "vectors must be eigenvectors of the graph's shift, or no filter can keep just them. "
-            "For a Laplacian's vectors, pass graph.laplacian(kind) as the graph."
-        )
+    _check_invariant(graph, basis, band.cutoff)
     columns = as_columns(values, double_dtype(values.dtype))
     coefficients = fit(basis[rows], columns, 0, band.cutoff)
     size = min(n_taps, n) * (n * _N_PROBES + basis.shape[1] ** 2) + 2 * n * rows.size
     check_memory(size * basis.itemsize, "Designing the filter", "Lower n_taps.")
 
+    shift = Polynomial(graph, [0, 1])
     impulses = np.zeros((n, rows.size), dtype=basis.dtype)
     impulses[rows, np.arange(rows.size)] = 1
     probes = impulses @ np.random.default_rng(0).standard_normal((rows.size, _N_PROBES))
     with serial_blas(), Progress("percolate", progress) as bar:
         accuracy = 0.1 * tol * np.linalg.svd(basis[rows], compute_uv=False)[-1]
         polynomial = design(shift.apply, basis, probes, min(n_taps, n), accuracy, bar)
+
         responses = impulses
         wanted = basis @ coefficients
         for n_passes in 1, 2:  # a second pass removes what rounding let through the first
@@ -137,13 +148,11 @@ def percolate(
             seen = basis.conj().T @ responses
             injected = np.linalg.lstsq(seen, coefficients, rcond=band.cutoff)[0]
             x = responses @ injected
-            errors = np.linalg.norm(x - wanted, axis=0) / np.linalg.norm(wanted, axis=0).clip(
-                1e-300
-            )
-            error = float(errors.max(initial=0))
+            error = _largest_error(x, wanted)
             degree = n_passes * (polynomial.coefficients.size - 1)
             if error <= tol or 2 * degree >= n_taps:
                 break
+
     if error > tol:
         warn(
             f"After {degree} exchanges the relative error is {error:.2g}. Raise n_taps, end the "
@@ -151,10 +160,10 @@ def percolate(
             ConvergenceWarning,
         )
     return Percolation(
-        like(values, real_if(values, x)),
-        like(values, impulses @ injected),
-        _as_filter(graph, polynomial, n_passes),
-        error <= tol,
-        degree,
-        error,
+        x=like(values, real_if(values, x)),
+        seeds=like(values, impulses @ injected),
+        filter=_as_filter(graph, polynomial, n_passes),
+        converged=error <= tol,
+        n_iter=degree,
+        objective=error,
     )

@@ -20,7 +20,7 @@ from ..graph._signals import as_signals
 from . import _moments
 from ._input import Colour
 from ._likelihood import maximize_likelihood
-from ._moments import Candidate
+from ._moments import Candidate, Problem
 from ._powers import Powers
 from ._process import MODELS, Process
 
@@ -140,14 +140,14 @@ def fit(
         raise ValueError(f"A noise of {noise:g} leaves nothing of the signals to explain.")
 
     powers = Powers(graph, n_taps)
-    problem = powers, x, model, Colour(colour.root / input_scale), noise / scale
+    problem = Problem(powers, x, model, Colour(colour.root / input_scale), noise / scale)
     with Progress("fit", progress) as bar:
         with serial_blas():
-            found = _ranked(_moments.solve(_moments.equations(*problem, rng, bar), x.dtype, rng))
+            found = _ranked(_moments.solve(_moments.equations(problem, rng, bar), x.dtype, rng))
         if method == "likelihood":
             starts = [each.coefficients for each in found[:2]]
             starts.append(np.linalg.norm(starts[0]) * np.eye(powers.size, dtype=x.dtype)[0])
-            found = _ranked(maximize_likelihood(*problem, starts, bar))
+            found = _ranked(maximize_likelihood(problem, starts, bar))
     coefficients, objective, converged, n_iter = found[0]
     if powers.size < n_taps:
         warn(

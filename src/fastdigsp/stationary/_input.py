@@ -38,15 +38,19 @@ class Colour(NamedTuple):
     def of(cls, covariance: Any, graph: Digraph) -> Self:
         n = graph.n_nodes
         name = "input_covariance"
-        if len(shape := shape_of(covariance, name)) < 2:
+        shape = shape_of(covariance, name)
+        if len(shape) < 2:
             variances = as_nonnegative(covariance, name, n, "node")
             return cls(np.sqrt(variances[node_order(covariance, graph, name)])[:, None])
         if shape != (n, n):
             raise ValueError(f"{name} must have shape ({n}, {n}), not {shape}.")
+
         check_memory(40.0 * n * n, f"The square root of {name}", "Give variances instead.")
         matrix = as_finite(covariance.toarray() if sp.issparse(covariance) else covariance, name)
-        rows, columns = (node_order(covariance, graph, name, axis) for axis in (0, 1))
+        rows = node_order(covariance, graph, name, 0)
+        columns = node_order(covariance, graph, name, 1)
         matrix = matrix[rows][:, columns].astype(np.result_type(matrix, float))
+
         values, vectors = np.linalg.eigh(matrix)
         slack = 1e-6 * np.abs(values).max()
         if np.abs(matrix - matrix.conj().T).max() > slack or values[0] < -slack:

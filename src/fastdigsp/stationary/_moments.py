@@ -20,6 +20,16 @@ from ._powers import Powers, batches, gram, probes
 _N_STARTS = 24
 
 
+class Problem(NamedTuple):
+    """Realisations, as columns, and all of their model but the taps."""
+
+    powers: Powers
+    x: Array
+    model: str
+    colour: Colour
+    noise: float
+
+
 class Equations(NamedTuple):
     matrix: Array  # (n_equations, size, size)
     target: Array
@@ -41,20 +51,13 @@ def _whitened(products: Array, matrix: Array, target: Array) -> Equations:
     return Equations((mixer @ matrix).reshape(-1, size, size), mixer @ target)
 
 
-def equations(
-    powers: Powers,
-    x: Array,
-    model: str,
-    colour: Colour,
-    noise: float,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Equations:
+def equations(problem: Problem, rng: np.random.Generator, progress: Progress) -> Equations:
     """For an FIR model, the sample covariance and the model's agree along every ``q[a] W q[b]^H``.
 
     For an autoregressive one, that of the filtered signals and W agree along every
     ``q[a] q[b]^H``. Traces come from enough probes to add little to the error of the sample.
     """
+    powers, x, model, colour, noise = problem
     n, n_signals = x.shape
     size = powers.size
     state = rng.integers(1 << 62)

@@ -50,7 +50,8 @@ def _check_normal(graph: Digraph) -> None:
     back = S.conj().T
     one = S @ (back @ probes)
     other = back @ (S @ probes)
-    if (gap := np.linalg.norm(one - other)) > _slack(graph.dtype) * np.linalg.norm(one):
+    gap = np.linalg.norm(one - other)
+    if gap > _slack(graph.dtype) * np.linalg.norm(one):
         raise ValueError(
             "A power spectral density needs a normal shift, but S S^H and S^H S differ by "
             f"{gap / np.linalg.norm(one):.2g} of their size, so no covariance shares its "
@@ -89,10 +90,12 @@ def psd(graph: GraphLike | Process | ProcessFit, signals: ArrayLike | None = Non
     digraph = process.graph if process else as_digraph(graph)
     values = None if signals is None else as_realizations(signals, digraph)
     _check_normal(digraph)
+
     basis = gft.eigen(digraph)
     assert basis.eigenvalues is not None
     vectors, triangle = np.linalg.qr(basis.vectors.astype(double_dtype(basis.vectors.dtype)))
     vectors *= np.diag(triangle) / np.abs(np.diag(triangle))
+
     if process:
         image = process._times_covariance(vectors)
         dtype = process.filter.dtype

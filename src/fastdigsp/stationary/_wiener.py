@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -79,60 +79,90 @@ def _dense(process: Process, y: Array, rows: Array, noise: Array) -> tuple[Array
     return gains.conj().T @ innovations, np.maximum(variances, 0)
 
 
-def _iterative(
-    process: Process, rows: Array, noise: Array, tol: float, max_iter: int, progress: Progress
-) -> Callable[[Array], Solution]:
-    """A solver, in whichever of the covariance and its inverse is made of filters."""
-    n = process.graph.n_nodes
-    colour = process._colour
+class _Observed(NamedTuple):
+    """Where a process is seen, and the deviation of the noise there, as a column."""
 
-    def padded(values: Array) -> Array:
-        whole = np.zeros((n, values.shape[1]), dtype=values.dtype)
-        whole[rows] = values
+    process: Process
+    rows: Array
+    noise: Array
+
+    def padded(self, values: Array) -> Array:
+        whole = np.zeros((self.process.graph.n_nodes, values.shape[1]), dtype=values.dtype)
+        whole[self.rows] = values
         return whole
 
-    noise = noise[:, None]
-    if process.model == "ar" and colour.is_diagonal and colour.root.all():
-        A = operator_map(process.filter, process._dtype)
-        trust = padded(np.divide(1, noise**2, out=np.zeros_like(noise), where=noise > 0))
-        diagonal = (A.column_norms(16)[:, None] / colour.root) ** 2 + trust
-        scales = ~padded(noise == 0) / np.maximum(diagonal, 1e-300)
 
-        def precision(x: Array) -> Array:
-            return process._on_any(lambda z: A.adjoint(colour.power(A.forward(z), -2)), x)
+#: From observations and a tolerance to estimates.
+_Solver: TypeAlias = Callable[[Array, float], Solution]
 
-        def solve_for_change(y: Array) -> Solution:
-            whole = padded(y)
-            change = conjugate_gradient(
-                lambda x: precision(x) + trust * x,
-                -precision(whole),
-                np.zeros_like(whole),
-                scales,
-                tol,
-                max_iter,
-                progress,
-            )
-            return change._replace(x=whole + change.x)
 
-        return solve_for_change
+def _by_precision(observed: _Observed, max_iter: int, progress: Progress) -> _Solver:
+    """Solves for the change from the observations, with the inverse of the covariance."""
+    process, _, noise = observed
+    colour = process._colour
+    A = operator_map(process.filter, process._dtype)
+    trust = observed.padded(np.divide(1, noise**2, out=np.zeros_like(noise), where=noise > 0))
+    diagonal = (A.column_norms(16)[:, None] / colour.root) ** 2 + trust
+    scales = ~observed.padded(noise == 0) / np.maximum(diagonal, 1e-300)
 
-    roots = colour.power(white((n, 16), process._dtype, np.random.default_rng(0)), 1)
-    spreads = np.linalg.norm(process._response.forward(roots)[rows], axis=1, keepdims=True) / 4
-    scales = inverse_squares(np.hypot(spreads, noise))
+    def precision(x: Array) -> Array:
+        return process._on_any(lambda z: A.adjoint(colour.power(A.forward(z), -2)), x)
 
-    def solve(y: Array) -> Solution:
-        dual = conjugate_gradient(
-            lambda z: process._times_covariance(padded(z))[rows] + noise**2 * z,
-            y,
-            np.zeros_like(y),
-            scales,
-            tol,
-            max_iter,
-            progress,
+    def product(x: Array) -> Array:
+        return precision(x) + trust * x
+
+    def solve(y: Array, tol: float) -> Solution:
+        whole = observed.padded(y)
+        change = conjugate_gradient(
+            product, -precision(whole), np.zeros_like(whole), scales, tol, max_iter, progress
         )
-        return dual._replace(x=process._times_covariance(padded(dual.x)))
+        return change._replace(x=whole + change.x)
 
     return solve
+
+
+def _by_covariance(observed: _Observed, max_iter: int, progress: Progress) -> _Solver:
+    """Solves with the covariance of the observations, and spreads the result to all nodes."""
+    process, rows, noise = observed
+    inputs = white((process.graph.n_nodes, 16), process._dtype, np.random.default_rng(0))
+    draws = process._response.forward(process._colour.power(inputs, 1))
+    spreads = np.linalg.norm(draws[rows], axis=1, keepdims=True) / 4
+    scales = inverse_squares(np.hypot(spreads, noise))
+
+    def product(z: Array) -> Array:
+        return process._times_covariance(observed.padded(z))[rows] + noise**2 * z
+
+    def solve(y: Array, tol: float) -> Solution:
+        dual = conjugate_gradient(product, y, np.zeros_like(y), scales, tol, max_iter, progress)
+        return dual._replace(x=process._times_covariance(observed.padded(dual.x)))
+
+    return solve
+
+
+def _iterative(observed: _Observed, max_iter: int, progress: Progress) -> _Solver:
+    """A solver, in whichever of the covariance and its inverse is made of filters."""
+    colour = observed.process._colour
+    if observed.process.model == "ar" and colour.is_diagonal and colour.root.all():
+        return _by_precision(observed, max_iter, progress)
+    return _by_covariance(observed, max_iter, progress)
+
+
+def _simulated_variances(
+    observed: _Observed, solve: _Solver, n_draws: int, tol: float, rng: np.random.Generator
+) -> Solution:
+    """The mean squared error at each node, over realisations that are drawn and then estimated."""
+    process, rows, noise = observed
+    n = process.graph.n_nodes
+    variances = np.zeros(n)
+    converged = np.ones(0, dtype=bool)
+    n_iter = 0
+    for width in batch_widths(n_draws, 4 * n):
+        truth = process._draw(width, rng)
+        estimate = solve(truth[rows] + noise * white((rows.size, width), truth.dtype, rng), tol)
+        variances += np.square(np.abs(estimate.x - truth)).sum(axis=1) / n_draws
+        converged = np.append(converged, estimate.converged)
+        n_iter = max(n_iter, estimate.n_iter)
+    return Solution(variances, converged, n_iter)
 
 
 def wiener(
@@ -184,6 +214,7 @@ def wiener(
     noise = as_nonnegative(noise, "noise", len(values), "observed node")
     rows = np.arange(n) if rows is None else rows
     columns = as_columns(values, double_dtype(values.dtype, process._dtype))
+
     if n_draws is None and n <= _DENSE:
         x, exact = _dense(process, columns, rows, noise)
         variances = exact.astype(values.real.dtype)
@@ -191,26 +222,21 @@ def wiener(
 
     n_draws = _N_DRAWS if n_draws is None else as_count(n_draws, "n_draws", minimum=0)
     scales = unit_scales(columns)
-    squares = np.zeros(n)
+    observed = _Observed(process, rows, noise[:, None])
     with serial_blas(), Progress("wiener", progress) as bar:
-        solve = _iterative(process, rows, noise, tol, max_iter, bar)
-        x, converged, n_iter = solve(columns / scales)
+        solve = _iterative(observed, max_iter, bar)
+        estimate = solve(columns / scales, tol)
         # The draws are too few for a finer solution to improve the variances.
-        solve = (
-            _iterative(process, rows, noise, max(tol, 1e-5), max_iter, bar) if n_draws else solve
-        )
-        for width in batch_widths(n_draws, 4 * n):
-            truth = process._draw(width, rng)
-            fit = solve(truth[rows] + noise[:, None] * white((rows.size, width), truth.dtype, rng))
-            squares += np.square(np.abs(fit.x - truth)).sum(axis=1) / n_draws
-            converged = np.append(converged, fit.converged)
-            n_iter = max(n_iter, fit.n_iter)
-    warn_unconverged("wiener", n_iter, not converged.all())
+        errors = _simulated_variances(observed, solve, n_draws, max(tol, 1e-5), rng)
+
+    converged = bool(estimate.converged.all() and errors.converged.all())
+    n_iter = max(estimate.n_iter, errors.n_iter)
+    warn_unconverged("wiener", n_iter, not converged)
     return Wiener(
-        like(values, x * scales),
-        squares.astype(values.real.dtype) if n_draws else None,
-        n_draws,
-        bool(converged.all()),
-        n_iter,
-        float(squares.sum()) if n_draws else np.nan,
+        x=like(values, estimate.x * scales),
+        variances=errors.x.astype(values.real.dtype) if n_draws else None,
+        n_draws=n_draws,
+        converged=converged,
+        n_iter=n_iter,
+        objective=float(errors.x.sum()) if n_draws else np.nan,
     )

@@ -40,10 +40,10 @@ def _greedy(vectors: Array, *, by_error: bool) -> Iterator[int]:
     shares = np.zeros_like(rest) if by_error else rest[:0]
     for k in range(size):
         scores = _squares(rest)
-        taken.append(
-            j := _first_best(scores / (1 + _squares(shares)) if by_error else scores, taken)
-        )
+        j = _first_best(scores / (1 + _squares(shares)) if by_error else scores, taken)
+        taken.append(j)
         yield j
+
         along = rest @ (rest[j].conj() / scores[j])
         _subtract_outer(rest, along, rest[j].copy())
         if by_error:
@@ -55,8 +55,10 @@ def _greedy(vectors: Array, *, by_error: bool) -> Iterator[int]:
     while len(taken) < len(vectors):
         leverages = np.maximum(np.einsum("ij,ij->i", solved, conjugates).real, 0)
         scores = _squares(solved) / (1 + leverages) if by_error else leverages.copy()
-        taken.append(j := _first_best(scores, taken))
+        j = _first_best(scores, taken)
+        taken.append(j)
         yield j
+
         _subtract_outer(solved, solved @ conjugates[j] / (1 + leverages[j]), solved[j].copy())
 
 
@@ -76,11 +78,33 @@ def _raised_eigenvalue(gaps: Array, weights: Array) -> float:
     return low
 
 
-def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
-    """The secular function of a row is negative at a value just if the row would do better.
+def _raises_most(gaps: Array, lowest: Array, others: Array, taken: list[int]) -> int:
+    """The row that most raises the lowest eigenvalue, given its squares along the eigenvectors.
 
-    So one product with the best value so far discards nearly all rows, and a few find the best.
+    The secular function of a row is negative at a value just if the row would do better. So one
+    product with the best value so far discards nearly all rows, and a few find the best.
     """
+    lowest[taken] = -1
+    rivals = np.arange(len(lowest))
+    best = _first_best(lowest.copy(), taken)
+    rise = 0.0
+    while rivals.size:
+        rise = max(rise, _raised_eigenvalue(gaps, np.r_[lowest[best], others[best]]))
+        bar = rise * (1 + _TIE)
+        if bar >= gaps.min(initial=np.inf):
+            break
+
+        rows = others if rivals.size == len(lowest) else others[rivals]
+        margins = lowest[rivals] / (1 + rows @ (1 / (gaps - bar)))
+        is_better = margins > bar
+        rivals = rivals[is_better]
+        if rivals.size:
+            best = int(rivals[_first_best(margins[is_better], [])])
+            rivals = rivals[rivals != best]
+    return best
+
+
+def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
     size = vectors.shape[1]
     taken = [_first_best(_squares(vectors), [])]
     yield taken[0]
@@ -88,9 +112,10 @@ def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
         _, values, right = np.linalg.svd(vectors[taken], full_matrices=len(taken) < size)
         poles = np.r_[values, np.zeros(size - values.size)][::-1] ** 2
         coordinates = vectors @ right[::-1].conj().T
-        weights = np.square(coordinates.real) + (
-            coordinates.imag**2 if vectors.dtype.kind == "c" else 0
-        )
+        weights = np.square(coordinates.real)
+        if vectors.dtype.kind == "c":
+            weights += np.square(coordinates.imag)
+
         n_lowest = max(size - len(taken), 1)
         lowest = weights[:, :n_lowest].sum(axis=1)
         others = weights[:, n_lowest:]
@@ -98,26 +123,9 @@ def _by_smallest_singular_value(vectors: Array) -> Iterator[int]:
         is_tied = gaps <= _TIE * poles[0]
         if is_tied.any():  # no one row can raise a repeated value, so take the one that helps most
             taken.append(_first_best(lowest + others[:, is_tied].sum(axis=1), taken))
-            yield taken[-1]
-            continue
-        lowest[taken] = -1
-        rivals = np.arange(len(vectors))
-        best = _first_best(lowest.copy(), taken)
-        rise = 0.0
-        while rivals.size:
-            rise = max(rise, _raised_eigenvalue(gaps, np.r_[lowest[best], others[best]]))
-            bar = rise * (1 + _TIE)
-            if bar >= gaps.min(initial=np.inf):
-                break
-            rows = others if rivals.size == len(vectors) else others[rivals]
-            margins = lowest[rivals] / (1 + rows @ (1 / (gaps - bar)))
-            rivals = rivals[margins > bar]
-            margins = margins[margins > bar]
-            if rivals.size:
-                best = int(rivals[_first_best(margins, [])])
-                rivals = rivals[rivals != best]
-        taken.append(best)
-        yield best
+        else:
+            taken.append(_raises_most(gaps, lowest, others, taken))
+        yield taken[-1]
 
 
 #: From a C-ordered matrix of full column rank to its rows, the most useful first.

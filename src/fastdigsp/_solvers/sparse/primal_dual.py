@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels.regression.primal_dual import sweep
+from ..._kernels.regression.primal_dual import Iterates, Loss, Matrix, Pair, Penalty, sweep
 from ..._kernels.runtime.pool import checkpoint
 from ..._progress import Progress
 from ..._types import Array
@@ -56,43 +56,128 @@ class Roughness:
         return 2 * sizes * directions if self.is_square else directions
 
 
+def _as_matrix(matrix: Any) -> Matrix:
+    # One index type compiles once, and an unsigned one spares Numba's test for a negative.
+    return Matrix(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint64), matrix.data)
+
+
+def _row_sums(matrix: Any) -> Array:
+    sums = np.asarray(abs(matrix).sum(axis=1)).ravel()
+    return np.maximum(sums, 1e-9 * sums.max(initial=1e-200))
+
+
+def _copy(pair: Pair) -> Pair:
+    return Pair(pair.primal.copy(), pair.dual.copy())
+
+
+class _Halpern:
+    """The iterates, the sizes of the steps, and the residuals since the last restart.
+
+    `sums` are those of the columns and rows of ``|D|``. A larger `balance` lengthens the dual steps
+    and shortens the primal ones.
+    """
+
+    def __init__(
+        self, loss: Loss, penalty: Penalty, sums: Pair, start: Pair, balance: float
+    ) -> None:
+        self.image = _copy(start)
+        self.n_iter = 0
+        self.residual = np.inf
+        self._loss = loss
+        self._penalty = penalty
+        self._sums = sums
+        self._iterates = Iterates(_copy(start), _copy(start), self.image, np.empty_like(loss.y))
+        self._bounds = 1e-6 * balance, 1e6 * balance
+        self._begin(balance)
+
+    def _begin(self, balance: float) -> None:
+        self._balance = balance
+        self._steps = Pair(0.99 / (balance * self._sums.primal), 0.99 * balance / self._sums.dual)
+        self._age = 0
+
+    def _sweep(self, n_steps: int) -> None:
+        sweep(self._loss, self._penalty, self._steps, self._iterates, self._age, n_steps)
+        self._age += n_steps
+        self.n_iter += n_steps
+
+    def _measured_step(self) -> float:
+        """Takes one step, and says how far the map moved the point."""
+        before = _copy(self._iterates.point)
+        self._sweep(1)
+        return math.hypot(
+            _length(self.image.primal - before.primal, 1 / self._steps.primal),
+            _length(self.image.dual - before.dual, 1 / self._steps.dual),
+        )
+
+    def advance(self, max_iter: int) -> None:
+        """A burst of steps, after one that sets the standard for the next restart."""
+        if self._age == 0:
+            self.residual = self._measured_step()
+            self._first_residual = self.residual
+        self._previous_residual = self.residual
+        n_steps = min(_BURST, max_iter - self.n_iter)
+        if n_steps:
+            self._sweep(n_steps - 1)
+            self.residual = self._measured_step()
+
+    def is_due_to_restart(self) -> bool:
+        has_fallen = self.residual <= 0.2 * self._first_residual
+        has_stalled = self._previous_residual < self.residual <= 0.8 * self._first_residual
+        return has_fallen or has_stalled or self._age > 0.3 * self.n_iter
+
+    def restart(self) -> None:
+        """Anchors at the image, and balances the steps by how far each part has travelled."""
+        point, anchor, image, _ = self._iterates
+        primal = _length(image.primal - anchor.primal, self._sums.primal)
+        dual = _length(image.dual - anchor.dual, self._sums.dual)
+        balance = self._balance
+        if primal > 0 and dual > 0:
+            balance = float(np.clip(np.sqrt(balance * dual / primal), *self._bounds))
+
+        for pair in point, anchor:
+            pair.primal[:] = image.primal
+            pair.dual[:] = image.dual
+        self._begin(balance)
+
+
 class PrimalDual:
     """`y` is filled in at the nodes that were not observed. A weight of 0 means a constraint."""
 
     def __init__(self, roughness: Roughness, is_observed: Array) -> None:
         self._roughness = roughness
         self._is_observed = is_observed
-        matrices = roughness.D, roughness.adjoint
-        # One index type compiles once, and an unsigned one spares Numba's test for a negative.
-        self._arrays = [
-            (m.indptr.astype(np.uint64), m.indices.astype(np.uint64), m.data) for m in matrices
-        ]
-        sums = [np.asarray(abs(m).sum(axis=1)).ravel() for m in matrices[::-1]]
-        self._sums = [np.maximum(s, 1e-9 * s.max(initial=1e-200)) for s in sums]
+        self._D = _as_matrix(roughness.D)
+        self._adjoint = _as_matrix(roughness.adjoint)
+        self._sums = Pair(_row_sums(roughness.adjoint), _row_sums(roughness.D))
 
-    def _gap(
-        self, y: Array, x: Array, u: Array, alpha: float, knee: float, is_exact: bool, reach: float
-    ) -> tuple[float, float]:
+    def _gap(self, loss: Loss, alpha: float, at: Pair, reach: float) -> tuple[float, float]:
         """The objective and its duality gap. An infeasible dual costs `reach` for each unit."""
         roughness = self._roughness
         seen = self._is_observed
+        x, u = at
         drops = roughness.D @ x
         push = -(roughness.adjoint @ u)
         objective = alpha * roughness.of_drops(drops)
         gap = objective - (u.conj() * drops).real.sum() + reach * np.abs(push[~seen]).sum()
         if roughness.is_square:
             gap += (np.abs(u) ** 2).sum() / (4 * alpha)
-        if not is_exact:
-            error = (x - y)[seen]
-            push = push[seen]
-            loss = huber(np.abs(error), knee).sum()
-            sizes = np.abs(push)
-            allowed = np.minimum(sizes, 2 * knee)
-            feasible = push * (allowed / np.maximum(sizes, 1e-300))
-            gap += loss + (allowed**2).sum() / 4 - (feasible.conj() * error).real.sum()
-            gap += reach * (sizes - allowed).sum()
-            objective += loss
-        return float(objective), float(gap)
+        if loss.is_exact:
+            return float(objective), float(gap)
+
+        error = (x - loss.y)[seen]
+        misfit = huber(np.abs(error), loss.knee).sum()
+        sizes = np.abs(push[seen])
+        allowed = np.minimum(sizes, 2 * loss.knee)
+        feasible = push[seen] * (allowed / np.maximum(sizes, 1e-300))
+        gap += misfit + (allowed**2).sum() / 4 - (feasible.conj() * error).real.sum()
+        gap += reach * (sizes - allowed).sum()
+        return float(objective + misfit), float(gap)
+
+    def _first_balance(self, loss: Loss, alpha: float, slopes: Array, reach: float) -> float:
+        """The likely length of the dual solution over that of the primal one."""
+        node_sums, row_sums = self._sums
+        balance = alpha * _length(slopes, row_sums) / (reach * node_sums.sum() ** 0.5)
+        return float(balance if loss.is_exact else min(balance, 2 / node_sums.mean()))
 
     def solve(
         self,
@@ -106,79 +191,31 @@ class PrimalDual:
         progress: Progress,
     ) -> Point:
         roughness = self._roughness
-        node_sums, row_sums = self._sums
-        is_exact = alpha == 0
-        alpha = alpha or 1.0
         drops = roughness.D @ y
+        slopes = roughness.slopes(drops)
+        if not (slopes * drops).any():
+            return Point(y.copy(), None, True)
+
+        loss = Loss(y, self._is_observed, knee, is_exact=alpha == 0)
+        alpha = alpha or 1.0
+        penalty = Penalty(
+            self._D, self._adjoint, alpha, roughness.is_square, roughness.is_one_sided
+        )
         negligible = 1e-6 * alpha * float(roughness.of_drops(drops))
         seen = y[self._is_observed]
         reach = float(seen.std() or np.abs(seen).max())
-        if np.abs(roughness.slopes(drops) * drops).max(initial=0) <= 0:
-            return Point(y.copy(), None, True)
-        weight = (
-            alpha * _length(roughness.slopes(drops), row_sums) / (reach * node_sums.sum() ** 0.5)
-        )
-        weight = weight if is_exact else min(weight, 2 / node_sums.mean())
-        x = y if start is None else start.x
-        u = np.zeros_like(drops) if start is None or start.dual is None else start.dual
-        anchor = x.copy(), u.copy()
-        point = (x.copy(), u.copy())
-        image = (x.copy(), u.copy())
-        scratch = np.empty_like(y)
-        age = 0
-        n_iter = 0
-        first = np.inf
-        last = np.inf
-        bounds = 1e-6 * weight, 1e6 * weight
 
-        def run(n_steps: int) -> None:
-            sweep(
-                self._arrays[0],
-                self._arrays[1],
-                y,
-                self._is_observed,
-                knee,
-                is_exact,
-                alpha,
-                roughness.is_square,
-                roughness.is_one_sided,
-                steps,
-                point,
-                anchor,
-                image,
-                scratch,
-                age,
-                n_steps,
-            )
-
-        while n_iter < max_iter:
+        start = start or Point(y, None)
+        first = Pair(start.x, np.zeros_like(drops) if start.dual is None else start.dual)
+        balance = self._first_balance(loss, alpha, slopes, reach)
+        iteration = _Halpern(loss, penalty, self._sums, first, balance)
+        while iteration.n_iter < max_iter:
             checkpoint()
-            if age == 0:
-                steps = 0.99 / (weight * node_sums), 0.99 * weight / row_sums
-            count = min(_BURST if age else 1, max_iter - n_iter)
-            run(count - 1)
-            age += count - 1
-            before = point[0].copy(), point[1].copy()
-            run(1)
-            age = age + 1
-            n_iter = n_iter + count
-            residual = math.hypot(*(_length(image[k] - before[k], 1 / steps[k]) for k in (0, 1)))
-            if age == 1:
-                first = last = residual
-                continue
-            objective, gap = self._gap(y, *image, alpha, knee, is_exact, reach)
-            if gap <= tol * max(objective, negligible) or residual == 0:
-                return Point(*image, True, n_iter)
-            if residual <= 0.2 * first or last < residual <= 0.8 * first or age > 0.3 * n_iter:
-                moved = (
-                    _length(image[0] - anchor[0], node_sums),
-                    _length(image[1] - anchor[1], row_sums),
-                )
-                if min(moved) > 0:
-                    weight = float(np.clip(np.sqrt(weight * moved[1] / moved[0]), *bounds))
-                for k in 0, 1:
-                    anchor[k][:] = point[k][:] = image[k]
-                age = 0
-            last = residual
+            iteration.advance(max_iter)
+            objective, gap = self._gap(loss, alpha, iteration.image, reach)
+            if gap <= tol * max(objective, negligible) or iteration.residual == 0:
+                return Point(*iteration.image, True, iteration.n_iter)
+            if iteration.is_due_to_restart():
+                iteration.restart()
             progress.step()
-        return Point(*image, False, n_iter)
+        return Point(*iteration.image, False, iteration.n_iter)
