@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._results import BaseResult, signal_of
 from ._types import Array
 
 
@@ -34,13 +36,37 @@ def shape_of(values: Any, name: str) -> tuple[int, ...]:
     return values.shape if hasattr(values, "shape") else as_array(values, name).shape
 
 
-def as_numbers(values: ArrayLike, name: str) -> Array:
+def _without_nullable_types(values: Any, name: str) -> Any:
+    """A pandas object with nullable or Arrow numbers as an array, in which NA has become NaN."""
+    dtypes = (
+        list(values.dtypes) if getattr(values, "ndim", 0) == 2 else [getattr(values, "dtype", None)]
+    )
+    stored = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]
+    is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in stored)
+    if not is_numeric or all(isinstance(dtype, np.dtype) for dtype in dtypes):
+        return values
+    return values.to_numpy(working_dtype(np.result_type(*set(stored)), name), na_value=np.nan)
+
+
+def _array_like(values: Any, name: str) -> Any:
+    """What NumPy should convert in place of `values`, if it would misread them."""
+    if isinstance(values, BaseResult):
+        return signal_of(values, name)
+    if type(values).__module__.startswith("pandas") or hasattr(values, "iloc"):
+        return _without_nullable_types(values, name)
+    if hasattr(values, "tocsr"):
+        raise TypeError(f"{name} must be a dense array, not a sparse one; use .toarray().")
+    if isinstance(values, Mapping):
+        raise TypeError(f"{name} must be an array of numbers, not a {type(values).__name__}.")
+    if hasattr(values, "mask") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; choose their value with .filled().")
+    return values
+
+
+def as_numbers(values: Any, name: str) -> Array:
     """An aligned float or complex array in native byte order. It may be the caller's own."""
     if type(values) is not np.ndarray:
-        if hasattr(values, "tocsr"):
-            raise TypeError(f"{name} must be a dense array, not a sparse one; use .toarray().")
-        if hasattr(values, "mask") and np.ma.is_masked(values):
-            raise ValueError(f"{name} has masked entries; choose their value with .filled().")
+        values = _array_like(values, name)
     array = as_array(values, name)
     if array.dtype == object and all(isinstance(item, numbers.Number) for item in array.flat):
         is_complex = any(isinstance(item, complex | np.complexfloating) for item in array.flat)
@@ -48,7 +74,7 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
     return array.astype(working_dtype(array.dtype, name), copy=not array.flags.aligned)
 
 
-def as_finite(values: ArrayLike, name: str, *, real: bool = False) -> Array:
+def as_finite(values: Any, name: str, *, real: bool = False) -> Array:
     """As `as_numbers`, but with no NaN or infinity."""
     array = as_numbers(values, name)
     if real and array.dtype.kind == "c":

@@ -29,6 +29,31 @@ class BaseResult:
         __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __repr__(self) -> str:
-        names = [field.name for field in fields(self) if not field.name.startswith("_")]
-        shown = ", ".join(f"{name}={brief(getattr(self, name))}" for name in names)
+        shown = ", ".join(f"{name}={brief(value)}" for name, value in fields_of(self).items())
         return f"{type(self).__name__}({shown})"
+
+
+def fields_of(value: Any) -> dict[str, Any]:
+    """The public fields of a result; none for anything else."""
+    if not isinstance(value, BaseResult):
+        return {}
+    names = [field.name for field in fields(value) if not field.name.startswith("_")]
+    return {name: getattr(value, name) for name in names}
+
+
+def unwrap(value: Any, field: str) -> Any:
+    """That field of a result which has it, such as the filter of a `Design`; or else the value."""
+    return fields_of(value).get(field, value)
+
+
+def signal_of(result: BaseResult, name: str) -> Any:
+    """The one signal that a result holds, which is its `x` or its `y`."""
+    found = fields_of(result)
+    signals = [field for field in ("x", "y") if field in found]
+    if len(signals) == 1:
+        return found[signals[0]]
+    arrays = [field for field, value in found.items() if isinstance(value, np.ndarray)]
+    raise TypeError(
+        f"{name} must be an array, not a {type(result).__name__}. Pass the field that you mean: "
+        f"{' or '.join(f'.{field}' for field in signals or arrays or found)}."
+    )

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
@@ -110,3 +111,31 @@ def test_knn_keeps_k_neighbours_among_duplicates_and_outliers(bandwidth):
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_knn_labels_its_nodes(rng):
+    points = rng.random((7, 2))
+    names = list("gcafbed")
+    for named in pd.DataFrame(points, index=names), dict(zip(names, points, strict=True)):
+        graph = graphs.knn(named, 2)
+        assert graph.nodes.tolist() == names
+        assert (graph.shift != graphs.knn(points, 2).shift).nnz == 0
+    assert graphs.knn(pd.DataFrame(points, index=list("aabbccd")), 2).nodes.tolist() == [*range(7)]
+
+
+@pytest.mark.parametrize("n_dimensions", [3, 30])
+def test_knn_gives_copies_full_weight(rng, n_dimensions):
+    points = np.tile(rng.standard_normal((30, n_dimensions)), (4, 1))
+    sources, targets, weights = graphs.knn(points, 2).edges()
+    np.testing.assert_array_equal(sources % 30, targets % 30)
+    np.testing.assert_array_equal(weights, 1)
+
+
+@pytest.mark.parametrize("gap", [1e2, 1e5, 1e10])
+@pytest.mark.parametrize("n_dimensions", [3, 30])
+def test_knn_within_distant_groups(rng, n_dimensions, gap):
+    points = rng.standard_normal((90, n_dimensions)) + gap * (np.arange(90) % 3)[:, None]
+    distances = np.linalg.norm(points[:, None] - points, axis=2) + np.diag(np.full(90, np.inf))
+    reach = np.sort(distances, axis=1)[:, 3:4]
+    expected = np.exp(-((distances / reach) ** 2)) * (distances <= reach)
+    np.testing.assert_allclose(graphs.knn(points, 4).shift.toarray(), expected)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._checks import as_count, check_flag, check_memory
 from .._progress import Progress
+from .._results import unwrap
 from .._types import Array
 from .._warnings import warn
 from ..filters._linear import LinearFilter, result_dtype, run
@@ -125,7 +126,7 @@ def apply(
 
     Parameters
     ----------
-    H : any linear filter of `fd.filters`
+    H : any linear filter of `fd.filters`, or a `Design`
     signals : array, path of a .npy file or a Zarr array, or Dask array
         Of shape (N,) or (N, n_signals).
     out : array, or path that ends in .npy or .zarr, optional
@@ -156,6 +157,7 @@ def apply(
     >>> np.load(fd.batch.apply(H, "x.npy", "y.npy", memory_limit="2MB")).mean().item()
     1.5
     """
+    H = unwrap(H, "filter")
     if not isinstance(H, LinearFilter):
         raise TypeError(f"H must be a linear filter of fd.filters, not a {type(H).__name__}.")
     check_flag(restart, "restart")

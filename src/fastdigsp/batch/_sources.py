@@ -19,6 +19,8 @@ from ..graph._signals import as_signals, check_signal_shape
 from ..io._signals import map_npy
 
 ZARR_MARKS = ("zarr.json", ".zarray")
+#: Attributes of pandas objects, masked and sparse arrays and tensors, which need converting.
+_NOT_PLAIN = ("iloc", "isna", "mask", "tocsr", "grad")
 
 
 def import_zarr() -> Any:
@@ -128,7 +130,7 @@ def as_source(signals: Any, H: LinearFilter, window: int) -> Source:
     is_array = hasattr(signals, "dtype") and hasattr(signals, "shape")
     if isinstance(signals, str | os.PathLike):
         source = _open(Path(signals), window)
-    elif is_array and not any(hasattr(signals, name) for name in ("iloc", "mask", "tocsr", "grad")):
+    elif is_array and not any(hasattr(signals, name) for name in _NOT_PLAIN):
         source = Source(np.asarray(signals) if isinstance(signals, np.ndarray) else signals, window)
         source.file = getattr(signals, "filename", None) if isinstance(signals, np.memmap) else None
     else:

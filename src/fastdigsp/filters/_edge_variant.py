@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -79,6 +79,13 @@ def _as_edge_values(taps: Any, graph: Digraph, name: str) -> Array:
     return values
 
 
+def _is_diagonal(matrix: Any, name: str) -> bool:
+    """Whether it is given as a value for each node."""
+    if sp.issparse(matrix):
+        return False
+    return isinstance(matrix, Mapping) or as_numbers(matrix, name).ndim == 1
+
+
 def _stencil_of(matrix: Any) -> Stencil:
     return Stencil(matrix.indptr, matrix.indices, [matrix.data])
 
@@ -106,6 +113,8 @@ class EdgeVariant(LinearFilter):
 
     def __init__(self, graph: GraphLike, self_taps: ArrayLike, edge_taps: Iterable[Any]) -> None:
         graph = as_digraph(graph)
+        if isinstance(self_taps, Mapping):
+            self_taps = as_signals(self_taps, graph, name="self_taps")
         self._self_taps = as_taps(self_taps, "self_taps")
         if self._self_taps.shape != (graph.n_nodes,):
             raise ValueError(
@@ -197,7 +206,7 @@ class RecursiveEdgeVariant(LinearFilter):
         self._matrices = []
         for k, matrix in enumerate(_as_list(matrices, "matrices")):
             name = f"matrices[{k}]"
-            if not sp.issparse(matrix) and as_numbers(matrix, name).ndim == 1:
+            if _is_diagonal(matrix, name):
                 values = as_signals(matrix, graph, name=name)
                 matrix = sp.dia_array((values[None], [0]), shape=values.shape * 2)
             self._matrices.append(_as_matrix(matrix, graph, name))

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._checks import as_finite
 from .._kernels import Plan
 from .._kernels.regression.columns import impulse_responses
+from .._results import unwrap
 from .._solvers.linear.column_store import ColumnStore
 from .._solvers.linear.linear_map import LinearMap
 from .._types import Array
@@ -74,6 +75,7 @@ def _polynomial_store(H: Polynomial, dtype: np.dtype[Any]) -> ColumnStore:
 
 def as_operator(H: Any, name: str = "H") -> Any:
     """A LinearOperator, or a finite dense or CSR matrix."""
+    H = unwrap(H, "filter")
     if isinstance(H, Digraph):
         raise TypeError(
             f"{name} must be a filter or a matrix, not a graph. Use fd.filters.Polynomial(graph, "

@@ -10,9 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, check_memory, frozen
 from .._kernels import Plan, Step
+from .._results import unwrap
 from .._types import Array
 from ..graph._digraph import GraphLike, as_digraph
-from ..graph._signals import as_signals, node_order
+from ..graph._signals import as_signals, is_by_label, node_order
 from . import _recurrences
 from ._linear import LinearFilter, as_taps, result_dtype, run
 
@@ -104,6 +105,7 @@ class Polynomial(BasisFilter):
 
 def as_filter(graph: Any, taps: ArrayLike | None) -> LinearFilter:
     """From the arguments of something that takes a graph and its taps, or a filter alone."""
+    graph = unwrap(graph, "filter")
     if isinstance(graph, LinearOperator) == (taps is not None):
         raise TypeError("Give a graph and its taps, or a filter alone.")
     H = graph if taps is None else Polynomial(graph, taps)
@@ -118,7 +120,7 @@ class NodeVariant(LinearFilter):
     Parameters
     ----------
     graph : Digraph or shift matrix
-    taps : (n_taps, N) array
+    taps : (n_taps, N) array, or a dict from each node to its n_taps
 
     Examples
     --------
@@ -129,6 +131,8 @@ class NodeVariant(LinearFilter):
 
     def __init__(self, graph: GraphLike, taps: ArrayLike) -> None:
         graph = as_digraph(graph)
+        if is_by_label(taps):
+            taps = as_signals(taps, graph, name="taps").T
         self._taps = as_taps(taps)
         shape = self._taps.shape
         if len(shape) != 2 or shape[1] != graph.n_nodes:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numbers
+import os
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -12,10 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_real, check_choice, frozen
 from .._kernels import Stencil
+from .._results import fields_of
 from .._types import Array
 from . import _foreign, _shifts
 from ._edges import shift_from_edges
 from ._labels import as_labels, as_nodes, find, match_rows, quote
+from ._marks import NodeLabels, mark_positions
 from ._matrices import as_square_csr, canonical, entry_rows, with_values
 
 Labels: TypeAlias = Iterable[Hashable]
@@ -50,7 +54,7 @@ class Digraph:
         """Wrap a canonical CSR shift and distinct labels, to which nobody else can write."""
         graph = cls.__new__(cls)
         graph._stencil = Stencil(frozen(shift.indptr), frozen(shift.indices), [frozen(shift.data)])
-        graph._labels = None if labels is None else frozen(labels)
+        graph._labels = None if labels is None else frozen(np.asarray(labels))
         return graph
 
     @classmethod
@@ -186,7 +190,19 @@ class Digraph:
     @property
     def nodes(self) -> Array:
         """The label of each row of a signal; 0 to N - 1 if none were given."""
-        return frozen(np.arange(self.n_nodes)) if self._labels is None else self._labels.view()
+        if self._labels is None:
+            return frozen(np.arange(self.n_nodes))
+        return self._labels.view(NodeLabels if self._has_numeric_labels else np.ndarray)
+
+    @cached_property
+    def _has_numeric_labels(self) -> bool:
+        """Whether a number may name one node as a label and another as a position."""
+        labels = self._labels
+        if labels is None:
+            return False
+        if labels.dtype == object:
+            return any(issubclass(kind, numbers.Real) for kind in set(map(type, labels)))
+        return not np.array_equal(labels, np.arange(labels.size))
 
     def positions(self, labels: Labels) -> NDArray[np.intp]:
         """The row of each of these nodes in a signal.
@@ -200,7 +216,7 @@ class Digraph:
         positions = find(wanted, self.nodes)
         if (positions < 0).any():
             raise ValueError(f"These are not nodes of the graph: {quote(wanted[positions < 0])}.")
-        return positions
+        return mark_positions(positions) if self._has_numeric_labels else positions
 
     @property
     def shift(self) -> sp.csr_array:
@@ -384,8 +400,18 @@ GraphLike: TypeAlias = "Digraph | sp.sparray | sp.spmatrix | ArrayLike"
 
 
 def as_digraph(graph: GraphLike) -> Digraph:
+    """From a graph, a shift matrix, or a result or a fitted estimator that has found one."""
     if isinstance(graph, Digraph):
         return graph
+    if isinstance(graph, str | os.PathLike):
+        raise TypeError(
+            "graph must be a Digraph or a shift matrix, not the name of a file. Read it with "
+            f"fd.read_graph({str(graph)!r})."
+        )
+    if "shift" in (found := fields_of(graph)):
+        return as_digraph(found.get("graph", found["shift"]))
+    if hasattr(graph, "shift_") and hasattr(graph, "graph_"):
+        return as_digraph(graph.graph_)
     marks = {"is_multigraph": "networkx", "lap_type": "pygsp", "get_edgelist": "igraph"}
     for attribute, library in marks.items():
         if hasattr(graph, attribute):

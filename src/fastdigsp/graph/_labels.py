@@ -63,19 +63,20 @@ def as_labels(values: Any, name: str) -> Array:
     return labels
 
 
-def as_nodes(values: Any, n_nodes: int | None = None) -> Array:
+def as_nodes(values: Any, n_nodes: int | None = None, name: str = "nodes") -> Array:
     """A copy of the `nodes` argument, whose labels must be distinct."""
-    nodes = as_labels(values, "nodes").copy()
+    nodes = as_labels(values, name).copy()
     if n_nodes is not None and nodes.size != n_nodes:
-        raise ValueError(f"nodes has {nodes.size} labels, but the graph has {n_nodes} nodes.")
+        raise ValueError(f"{name} has {nodes.size} labels, but the graph has {n_nodes} nodes.")
     repeated = nodes[find(nodes, nodes) != np.arange(nodes.size)]
     if repeated.size:
-        raise ValueError(f"nodes must be distinct, but it repeats {quote(repeated)}.")
+        raise ValueError(f"{name} must be distinct, but it repeats {quote(repeated)}.")
     return nodes
 
 
 def find(labels: Array, nodes: Array) -> NDArray[np.intp]:
     """The position of each label among `nodes`, or -1."""
+    nodes = np.asarray(nodes)
     if nodes.size and labels.dtype == nodes.dtype != object:
         order = np.argsort(nodes, kind="stable")
         nearest = order[np.minimum(np.searchsorted(nodes[order], labels), nodes.size - 1)]

@@ -5,44 +5,106 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._checks import as_numbers
+from .._results import unwrap
 from .._types import Array
+from .._warnings import warn
 from ._digraph import Digraph
-from ._labels import as_labels, match_rows, quote
+from ._labels import as_labels, find, match_rows, quote
+from ._marks import NodeLabels, NodePositions, mark_positions
+from ._signals import from_mapping, is_by_label
 
 
-def as_sample_nodes(
-    nodes: Any, n_nodes: int, graph: Digraph | None = None, name: str = "nodes"
-) -> NDArray[np.intp]:
-    """Distinct positions, from positions, a mask, or labels of `graph` that are not numbers."""
-    labels = as_labels(nodes, name)
-    if not labels.size:
-        raise ValueError(f"{name} is empty; at least one node is needed.")
-    if labels.dtype == object and all(isinstance(item, bool | np.bool_) for item in labels):
-        if labels.size != n_nodes:
-            raise ValueError(f"As a mask, {name} must have {n_nodes} entries, not {labels.size}.")
-        if hasattr(nodes, "iloc") and graph is not None and graph._labels is not None:
-            labels = labels[match_rows(as_labels(nodes.index, name), graph.nodes, name)]
-        return as_sample_nodes(np.flatnonzero(labels), n_nodes, name=name)
-    if labels.dtype == object and graph is not None and graph.nodes.dtype == object:
-        positions = graph.positions(labels)
-    elif labels.dtype.kind != "i":
-        raise TypeError(f"{name} must hold whole-number positions, not {quote(labels)}.")
-    elif (outside := labels[(labels < 0) | (labels >= n_nodes)]).size:
-        hint = " graph.positions(labels) gives the positions of labels." * (graph is not None)
+def _from_mask(mask: Any, flags: Array, n_nodes: int, graph: Digraph | None, name: str) -> Array:
+    if flags.size != n_nodes:
+        raise ValueError(f"As a mask, {name} must have {n_nodes} entries, not {flags.size}.")
+    if hasattr(mask, "iloc") and graph is not None and graph._labels is not None:
+        flags = flags[match_rows(as_labels(mask.index, name), graph.nodes, name)]
+    return np.flatnonzero(flags)
+
+
+def _row_labels(values: Any) -> Array | None:
+    """The keys of a dict, or the index of a pandas object."""
+    if is_by_label(values):
+        return as_labels(list(values), "The keys of the values")
+    return as_labels(values.index, "The index of the values") if hasattr(values, "iloc") else None
+
+
+def _are_labels(given: Any, items: Array, graph: Digraph, values: Any, name: str) -> bool:
+    """Whether `items` name nodes by label. Whole numbers are positions unless something says no."""
+    if isinstance(given, NodeLabels):
+        return True
+    if items.dtype.kind != "i":
+        return graph.nodes.dtype.kind != "i"
+    if isinstance(given, NodePositions) or not graph._has_numeric_labels:
+        return False
+
+    as_labelled = find(items, graph.nodes)
+    if (as_labelled < 0).any() or np.array_equal(as_labelled, items):
+        return False
+    if items.min() < 0 or items.max() >= graph.n_nodes:
+        return True
+    if (rows := _row_labels(values)) is not None:
+        return set(rows.tolist()) == set(items.tolist())
+
+    first = (as_labelled != items).argmax()
+    warn(
+        f"{name} is read as positions, but its numbers are also labels of this graph: position "
+        f"{items[first]} is the node {quote(graph.nodes[items[[first]]])}. Say which you mean: "
+        f"pass graph.positions({name}) if they are labels, or graph.nodes[{name}] if they are "
+        "positions.",
+        UserWarning,
+    )
+    return False
+
+
+def _checked_positions(items: Array, n_nodes: int, graph: Digraph | None, name: str) -> Array:
+    if items.dtype.kind != "i":
+        raise TypeError(f"{name} must hold whole-number positions, not {quote(items)}.")
+    outside = items[(items < 0) | (items >= n_nodes)]
+    if outside.size:
+        hint = "" if graph is None else " graph.positions(labels) gives the positions of labels."
         raise ValueError(
             f"{name} must hold positions from 0 to {n_nodes - 1}, but these are out of range: "
             f"{quote(outside)}.{hint}"
         )
+    return items.astype(np.intp)
+
+
+def as_sample_nodes(
+    nodes: Any, n_nodes: int, graph: Digraph | None = None, name: str = "nodes", values: Any = None
+) -> NDArray[np.intp]:
+    """Distinct positions, from positions, a mask, labels of `graph`, or located sources.
+
+    `values` are those seen at the nodes. If they carry labels, these show what `nodes` holds.
+    """
+    nodes = unwrap(nodes, "nodes")
+    items = as_labels(nodes, name)
+    if items.dtype == object and items.size and set(map(type, items)) <= {bool, np.bool_}:
+        positions = _from_mask(nodes, items, n_nodes, graph, name)
+    elif not items.size:
+        positions = items
+    elif graph is not None and _are_labels(nodes, items, graph, values, name):
+        positions = graph.positions(items)
     else:
-        positions = labels.astype(np.intp)
+        positions = _checked_positions(items, n_nodes, graph, name)
+
+    if not positions.size:
+        raise ValueError(f"{name} is empty; at least one node is needed.")
     is_repeated = np.bincount(positions)[positions] > 1
     if is_repeated.any():
-        repeated = list(dict.fromkeys(labels[is_repeated].tolist()))
+        repeated = list(dict.fromkeys(items[is_repeated].tolist()))
         raise ValueError(f"{name} must be distinct, but these are repeated: {quote(repeated)}.")
-    return positions
+    if graph is None and isinstance(nodes, NodeLabels):
+        warn(
+            f"{name} holds labels of a graph, but is read as positions, since there is no graph "
+            f"to look them up in. Pass graph.positions({name}).",
+            UserWarning,
+        )
+    is_marked = graph is not None and graph._has_numeric_labels
+    return mark_positions(positions) if is_marked else positions
 
 
 def check_observed(values: Array, name: str) -> None:
@@ -56,14 +118,18 @@ def check_observed(values: Array, name: str) -> None:
 
 
 def as_observations(
-    y: ArrayLike, nodes: Any, n_nodes: int, graph: Digraph | None = None, name: str = "y"
+    y: Any, nodes: Any, n_nodes: int, graph: Digraph | None = None, name: str = "y"
 ) -> tuple[Array, NDArray[np.intp] | None]:
     """Finite values of shape (M,) or (M, n_signals), and their positions unless all are seen.
 
-    A pandas object on a labelled graph is put into the order of `nodes` by its index.
+    A dict, or a pandas object on a labelled graph, is put into the order of `nodes` by its labels.
     """
+    positions = None if nodes is None else as_sample_nodes(nodes, n_nodes, graph, values=y)
+    if is_by_label(y):
+        labels = np.arange(n_nodes) if graph is None else graph.nodes
+        y = from_mapping(y, labels if positions is None else labels[positions], name)
+
     values = as_numbers(y, name)
-    positions = None if nodes is None else as_sample_nodes(nodes, n_nodes, graph)
     count = n_nodes if positions is None else positions.size
     if values.ndim not in (1, 2) or len(values) != count:
         hint = ""
@@ -80,7 +146,7 @@ def as_observations(
     check_observed(values, name)
     if hasattr(y, "iloc") and graph is not None:
         wanted = graph.nodes if positions is None else graph.nodes[positions]
-        index = as_labels(y.index, f"The index of {name}")  # type: ignore[union-attr]
+        index = as_labels(y.index, f"The index of {name}")
         is_shuffled = index.dtype.kind == wanted.dtype.kind == "i" and set(index) == set(wanted)
         if graph._labels is not None or is_shuffled:
             values = values[match_rows(index, wanted, name)]

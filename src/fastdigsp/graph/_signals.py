@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._checks import as_numbers
 from .._types import Array
 from ._digraph import Digraph
-from ._labels import as_labels, match_rows
+from ._labels import as_labels, as_nodes, find, match_rows, quote
 
 
 def check_signal_shape(shape: tuple[int, ...], graph: Digraph, n_blocks: int, name: str) -> None:
@@ -24,11 +25,49 @@ def check_signal_shape(shape: tuple[int, ...], graph: Digraph, n_blocks: int, na
         )
 
 
-def as_signals(x: ArrayLike, graph: Digraph, *, n_blocks: int = 1, name: str = "x") -> Array:
+def is_by_label(values: Any) -> bool:
+    """Whether it is a dict. One of SciPy's sparse formats is a dict too, but not by label."""
+    return isinstance(values, Mapping) and not hasattr(values, "tocsr")
+
+
+def from_mapping(
+    values: Mapping[Any, Any], nodes: Array, name: str, fill: float | None = None
+) -> Array:
+    """The rows of a dict by label, in the order of `nodes`. `fill` is for those that it lacks."""
+    keys = as_labels(list(values), f"The keys of {name}")
+    rows = as_numbers(list(values.values()), f"The values of {name}")
+    positions = find(keys, nodes)
+    if (positions < 0).any():
+        raise ValueError(
+            f"The keys of {name} must be the labels of its nodes, but these are not: "
+            f"{quote(keys[positions < 0])}. The labels are {quote(nodes)}."
+        )
+    if fill is None and keys.size < nodes.size:
+        raise ValueError(
+            f"{name} needs a value for each of its nodes, but these are missing: "
+            f"{quote(np.delete(nodes, positions))}."
+        )
+    ordered = np.full((nodes.size, *rows.shape[1:]), fill or 0, rows.dtype)
+    ordered[positions] = rows
+    return ordered
+
+
+def as_signals(
+    x: Any, graph: Digraph, *, n_blocks: int = 1, name: str = "x", fill: float | None = None
+) -> Array:
     """An array of shape (rows,) or (rows, n_signals), where rows is `n_blocks` times N.
 
-    A pandas object on a labelled graph is put into node order by its index.
+    A dict, or a pandas object on a labelled graph, is put into node order by its labels. It may
+    leave nodes out only if `fill` gives their value.
     """
+    if type(x) is not np.ndarray and n_blocks == 1:
+        if is_by_label(x):
+            x = from_mapping(x, graph.nodes, name, fill)
+        elif fill is not None and hasattr(x, "iloc") and len(x) < graph.n_nodes:
+            labels = as_nodes(x.index, name=f"The index of {name}").tolist()
+            rows = dict(zip(labels, as_numbers(x, name), strict=True))
+            x = from_mapping(rows, graph.nodes, name, fill)
+
     signals = as_numbers(x, name)
     check_signal_shape(signals.shape, graph, n_blocks, name)
     if n_blocks == 1:

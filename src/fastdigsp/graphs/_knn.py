@@ -2,43 +2,94 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, as_real
 from .._kernels import get_num_threads
 from .._types import Array
 from ..graph import Digraph
+from ..graph._labels import as_nodes
 from ..graph._matrices import check_size
+from ..graph._signals import is_by_label
 
 _MOST_TREE_DIMENSIONS = 15  # beyond this a tree visits most points, and brute force is quicker
+_CLOSE = 1e-3  # at this fraction of a point's norm, a distance from products keeps nine digits
+_BLOCK = 1 << 16  # differences that are formed at once
 
 
-def _nearest(points: NDArray[np.float64], count: int) -> tuple[Array, Array]:
-    """The distances and positions of each point's `count` nearest, itself among the candidates."""
-    if points.shape[1] > _MOST_TREE_DIMENSIONS:
-        from sklearn.neighbors import NearestNeighbors
-
-        centred = points - points.mean(axis=0)  # its distances cancel badly far from the origin
-        return (
-            NearestNeighbors(n_neighbors=count, algorithm="brute").fit(centred).kneighbors(centred)
-        )
-
+def _by_tree(points: Array, rows: Array | None, count: int) -> tuple[Array, Array]:
+    """The distances and positions of the `count` nearest to these rows, or to all."""
     from scipy.spatial import KDTree
 
     tree = KDTree(points)
+    if rows is not None:
+        return tree.query(points[rows], count, workers=get_num_threads())
     # Asking in the tree's own order keeps it in cache.
     distances, positions = tree.query(points[tree.indices], count, workers=get_num_threads())
     back = np.argsort(tree.indices)
     return distances[back], positions[back]
 
 
-def knn(points: ArrayLike, k: int, *, bandwidth: float | None = None) -> Digraph:
+def _by_products(points: Array, count: int) -> tuple[Array, Array]:
+    """Brute force on ``|a|² - 2 a·b + |b|²``, which cancels where points are close for their size.
+
+    So the distances are computed again, and a tree takes the rows whose ranking is in doubt.
+    """
+    from sklearn.neighbors import NearestNeighbors
+
+    centred = points - np.median(points[:: 1 + len(points) // 1000], axis=0)
+    search = NearestNeighbors(n_neighbors=count, algorithm="brute").fit(centred)
+    positions = search.kneighbors(centred, return_distance=False)
+
+    distances = np.empty(positions.shape)
+    n_rows = max(_BLOCK // (count * points.shape[1]), 1)
+    for first in range(0, len(points), n_rows):
+        rows = slice(first, first + n_rows)
+        gaps = points[positions[rows]] - points[rows, None]
+        distances[rows] = np.sqrt(np.einsum("ijk,ijk->ij", gaps, gaps))
+
+    reach = distances.max(axis=1)
+    doubtful = np.flatnonzero((reach > 0) & (reach < _CLOSE * np.linalg.norm(centred, axis=1)))
+    if doubtful.size:
+        distances[doubtful], positions[doubtful] = _by_tree(points, doubtful, count)
+    order = np.argsort(distances, axis=1, kind="stable")
+    return np.take_along_axis(distances, order, 1), np.take_along_axis(positions, order, 1)
+
+
+def _nearest(points: Array, k: int) -> tuple[Array, Array]:
+    """The distances and positions of each point's k nearest others, the nearest first."""
+    if points.shape[1] > _MOST_TREE_DIMENSIONS:
+        distances, positions = _by_products(points, k + 1)
+    else:
+        distances, positions = _by_tree(points, None, k + 1)
+    # Among more than k copies of a point, the point itself may not have been found.
+    is_self = positions == np.arange(len(points))[:, None]
+    is_self[~is_self.any(axis=1), -1] = True
+    return distances[~is_self].reshape(-1, k), positions[~is_self].reshape(-1, k)
+
+
+def _labels_of(points: Any) -> Array | None:
+    """The keys of a dict, or the index of a table if it names its rows and does not count them."""
+    if is_by_label(points):
+        return as_nodes(list(points), name="The keys of points")
+    if not hasattr(points, "iloc"):
+        return None
+    try:
+        labels = as_nodes(points.index)
+    except ValueError:  # it has repeats or gaps
+        return None
+    return None if np.array_equal(labels, np.arange(labels.size)) else labels
+
+
+def knn(points: Any, k: int, *, bandwidth: float | None = None) -> Digraph:
     """An edge into each point from its `k` nearest, weighted ``exp(-(distance / bandwidth)²)``.
 
     Parameters
     ----------
-    points : (N, n_dimensions) or (N,) array
+    points : (N, n_dimensions) or (N,) array, table, or dict from label to point
+        A table's index labels the nodes, if its entries are distinct.
     k : int
         The number of in-neighbours of every node. A point is not its own neighbour.
     bandwidth : float, optional
@@ -51,7 +102,8 @@ def knn(points: ArrayLike, k: int, *, bandwidth: float | None = None) -> Digraph
     >>> sources.tolist(), targets.tolist()
     ([1, 0, 1], [0, 1, 2])
     """
-    array = as_finite(points, "points", real=True)
+    labels = _labels_of(points)
+    array = as_finite(list(points.values()) if is_by_label(points) else points, "points", real=True)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"points must have shape (N, n_dimensions), not {array.shape}.")
     n = len(array)
@@ -64,18 +116,14 @@ def knn(points: ArrayLike, k: int, *, bandwidth: float | None = None) -> Digraph
 
     # Scaling by a power of two is exact, and keeps squared distances within range.
     exponent = np.frexp(np.abs(array).max())[1]
-    distances, neighbours = _nearest(np.ldexp(array.reshape(n, -1).astype(float), -exponent), k + 1)
-    # Among more than k copies of a point, the point itself may not have been found.
-    is_self = neighbours == np.arange(n)[:, None]
-    is_self[~is_self.any(axis=1), -1] = True
-    distances = distances[~is_self].reshape(n, k)
-    neighbours = neighbours[~is_self]
+    distances, neighbours = _nearest(np.ldexp(array.reshape(n, -1).astype(float), -exponent), k)
 
     width = distances[:, -1:] if bandwidth is None else np.ldexp(float(bandwidth), -exponent)
     ratios = np.divide(distances, width, out=np.zeros_like(distances), where=distances > 0)
-    dtype = array.dtype
+    weights = np.exp(-(np.minimum(ratios, 100) ** 2))
     # A weight that underflowed to zero would take its edge with it.
-    weights = np.maximum(np.exp(-(np.minimum(ratios, 100) ** 2)), np.finfo(dtype).tiny).astype(
-        dtype
-    )
-    return Digraph.from_edges(neighbours, np.repeat(np.arange(n), k), weights.ravel(), n_nodes=n)
+    weights = np.maximum(weights, np.finfo(array.dtype).tiny).astype(array.dtype)
+
+    targets = np.repeat(np.arange(n), k)
+    graph = Digraph.from_edges(neighbours.ravel(), targets, weights.ravel(), n_nodes=n)
+    return Digraph._adopt(graph.shift, labels)

@@ -1,0 +1,145 @@
+"""Signals by label, results passed on, and numbers that may be labels or positions."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastdigsp as fd
+from fastdigsp.filters import EdgeVariant, NodeVariant, Polynomial, RecursiveEdgeVariant
+from fastdigsp.graph._signals import as_signals
+
+NAMED = fd.Digraph.from_edges(list("abc"), list("bca"))
+DELAY = Polynomial(NAMED, [0, 1])
+#: A ring whose nodes are numbered from 1, and the signal that is ten times the label.
+NUMBERED = fd.Digraph.from_edges(np.arange(1, 9), np.roll(np.arange(1, 9), -1))
+TENS = 10.0 * np.arange(1, 9)
+
+
+def read(nodes, graph=NUMBERED):
+    return fd.sampling.aggregate(graph, TENS, nodes, 1).ravel().tolist()
+
+
+def test_a_dict_is_a_signal():
+    np.testing.assert_array_equal(DELAY @ {"c": 3, "a": 1, "b": 2}, [3, 1, 2])
+    pairs = {"c": [3, 6], "a": [1, 2], "b": [2, 4]}
+    np.testing.assert_array_equal(DELAY @ pairs, [[3, 6], [1, 2], [2, 4]])
+    np.testing.assert_array_equal(NodeVariant(NAMED, pairs).taps, [[1, 2, 3], [2, 4, 6]])
+    gains = {"c": 3, "a": 1, "b": 2}
+    for H in EdgeVariant(NAMED, gains, []), RecursiveEdgeVariant(NAMED, [gains]):
+        np.testing.assert_array_equal(H @ np.ones(3), [1, 2, 3])
+    np.testing.assert_array_equal(as_signals({1: 5, 0: 4}, fd.graphs.path(2)), [4, 5])
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_absent_nodes_can_be_filled(form):
+    np.testing.assert_array_equal(as_signals(form({"c": 3}), NAMED, fill=0), [0, 0, 3])
+    np.testing.assert_array_equal(as_signals(form({8: 1}), NUMBERED, fill=0), np.eye(8)[7])
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        ({"a": 1}, "missing: 'b', 'c'"),
+        ({}, "missing: 'a'"),
+        ({"a": 1, "b": 2, "z": 3}, "these are not: 'z'"),
+        ({"a": 1, "b": [1, 2], "c": 3}, "rectangular"),
+    ],
+)
+def test_a_dict_that_does_not_fit(x, message):
+    with pytest.raises(ValueError, match=message):
+        DELAY @ x
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "UInt8", "Float64", "Float32", "boolean"])
+def test_nullable_types(dtype):
+    table = pd.DataFrame({"u": [1, 0, 1], "v": [0, None, 1]}, index=list("cba")).astype(dtype)
+    y = DELAY @ table
+    assert y.dtype == (np.float32 if dtype == "Float32" else np.float64)
+    np.testing.assert_array_equal(y[:, 0], [1, 1, 0])
+    assert np.isnan(y[2, 1])
+    np.testing.assert_array_equal(DELAY @ table["v"], y[:, 1])
+    np.testing.assert_array_equal(DELAY @ table["u"].array, y[:, 0])
+
+
+def test_a_result_is_passed_on_as_its_signal():
+    warm = fd.filters.heat(NAMED, [1, 0, 0], 0.5)
+    np.testing.assert_array_equal(DELAY @ warm, DELAY @ warm.y)
+    smooth = fd.sampling.denoise(NAMED, warm, alpha=1.0)
+    np.testing.assert_array_equal(fd.batch.apply(DELAY, smooth), DELAY @ smooth.x)
+    with pytest.raises(TypeError, match=r"\.x or \.y"):
+        DELAY @ fd.inverse.deconvolve(DELAY, [1, 0, 0], alpha=0.1)
+
+
+def test_a_design_is_passed_on_as_its_filter():
+    design = fd.filters.design(NAMED, lambda z: 2 + z, 2)
+    dense = 2 * np.eye(3) + NAMED.shift.toarray()
+    np.testing.assert_allclose(fd.batch.apply(design, np.eye(3)), dense, atol=1e-12)
+    np.testing.assert_allclose(fd.stationary.Process(design).covariance(), dense @ dense.T)
+    found = fd.inverse.deconvolve(design, dict(zip("abc", dense[:, 1], strict=True)), alpha=1e-6)
+    np.testing.assert_allclose(found.x, [0, 1, 0], atol=1e-4)
+    with pytest.raises(TypeError, match=r"\.taps"):
+        Polynomial(NAMED, design)
+
+
+def test_an_inferred_network_is_passed_on_as_its_graph():
+    X = pd.DataFrame(fd.topology.simulate_var(0.7 * np.eye(3, k=-1), 300), columns=list("abc"))
+    for found in fd.topology.granger(X, 1), fd.topology.VAR().fit(X):
+        graph = Polynomial(found, [1]).graph
+        assert graph.nodes.tolist() == list("abc")
+        assert graph.shift[1, 0] != 0
+
+
+@pytest.mark.parametrize("name", ["edges.csv", Path("edges.csv")])
+def test_a_file_name_is_not_a_graph(name):
+    with pytest.raises(TypeError, match=r"fd\.read_graph\('edges\.csv'\)"):
+        Polynomial(name, [1])
+
+
+def test_numbers_that_could_be_either_are_positions_with_a_warning():
+    with pytest.warns(UserWarning, match=r"position 5 is the node 6.*graph\.positions\(nodes\)"):
+        assert read([5, 2]) == [60, 30]
+    assert read(NUMBERED.positions([5, 2])) == [50, 20]
+    assert read(NUMBERED.nodes[[5, 2]]) == [60, 30]
+
+
+def test_numbers_that_can_be_only_one():
+    assert read([0, 2]) == [10, 30]
+    assert read([8, 2]) == [80, 20]
+    assert read([2.5, 1.0], fd.Digraph.from_shift(np.eye(8), nodes=np.arange(8) / 2)) == [60, 30]
+    with pytest.raises(ValueError, match="out of range: 8"):
+        read([0, 8])
+
+
+def test_located_sources_are_labels():
+    H = Polynomial(NUMBERED, [1, 0.6, 0.3])
+    found = fd.inverse.locate_sources(H, H @ (np.eye(8)[1] + 3 * np.eye(8)[4]))
+    assert read(found.nodes) == read(found) == read(pickle.loads(pickle.dumps(found))) == [50, 20]
+    with pytest.warns(UserWarning, match="no graph to look them up"):
+        fd.sampling.reconstruct(np.ones((8, 1)), found.nodes, [1, 1])
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_labelled_values_show_what_the_nodes_are(form):
+    values = form({6: 3.0, 1: 1.0, 4: 2.0})
+    for nodes in [1, 4, 6], [5, 0, 3], values.keys():
+        found = fd.sampling.inpaint(NUMBERED, nodes, values)
+        np.testing.assert_allclose(found.x[[0, 3, 5]], [1, 2, 3])
+
+
+def test_only_selections_of_labels_are_labels():
+    nodes = NUMBERED.nodes[[4, 1, 2]]
+    assert repr(nodes) == "array([5, 2, 3])"
+    assert read(np.sort(nodes)) == [20, 30, 50]
+    assert read(np.concatenate((nodes[1:], nodes[:1]))) == [20, 30, 50]
+    assert read(np.setdiff1d(nodes, [3])) == [20, 50]
+    changed = nodes.copy()
+    changed -= 1
+    for computed in nodes - 1, changed, nodes.argsort(), np.argsort(nodes), np.zeros_like(nodes):
+        assert type(computed) is np.ndarray
+    assert isinstance(nodes.max(), np.integer)
+    series = pd.Series(TENS, index=NUMBERED.nodes).sort_values(ascending=False)
+    assert series.loc[nodes].tolist() == [50, 20, 30]
+    assert series.groupby(NUMBERED.nodes > 4).sum().tolist() == [260, 100]
