@@ -13,7 +13,7 @@ from .._checks import as_count, as_finite, as_limits, as_real, check_flag, shape
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.linear_map import serial_blas
-from .._solvers.sparse import bilinear
+from .._solvers.sparse import bilinear, bilinear_lasso, bilinear_search
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -143,7 +143,7 @@ def _through_lifting(
         )
         x, taps = factorize(model, lifted.Z)
         if refine:
-            fit = bilinear.search(model, y, [taps, *_other_starts(taps)], bar)
+            fit = bilinear_search.search(model, y, [taps, *_other_starts(taps)], bar)
             warn_if_unidentified(model, fit, fit.x != 0)
         elif given:
             fit = bilinear.Estimate(x, taps, lifted.objective)
@@ -369,12 +369,12 @@ def blind_alternating(
         starts = [taps / np.linalg.norm(taps)]
     with serial_blas(), Progress("blind_alternating", progress) as bar:
         if alpha is None:
-            fit = bilinear.search(model, y, starts, bar)
+            fit = bilinear_search.search(model, y, starts, bar)
             warn_if_unidentified(model, fit, fit.x != 0)
         else:
             level = min(as_real(alpha, "alpha", 0) / observed.scale, 1e300)
             fits = [
-                bilinear.alternate(model, y, taps, level, tol=tol, max_iter=max_iter, progress=bar)
+                bilinear_lasso.alternate(model, y, taps, level, bilinear.Limits(tol, max_iter), bar)
                 for taps in starts
             ]
             fit = min(fits, key=lambda each: each.error)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import as_limits, check_flag
 from .._progress import Progress
 from .._solvers.linear.linear_map import serial_blas, triangular_factor
-from .._solvers.sparse import bilinear
+from .._solvers.sparse import bilinear, bilinear_search
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..filters import shift_powers
@@ -133,10 +133,10 @@ def blind_multichannel(
 
     with serial_blas(), Progress("blind_multichannel", progress) as bar:
         if sparse:
-            fit = bilinear.search(model, y, starts, bar)
+            fit = bilinear_search.search(model, y, starts, bar)
             support = fit.x != 0
         else:
-            fit = bilinear.dense_fit(model, y, starts, tol=tol, max_iter=max_iter, progress=bar)
+            fit = bilinear.dense_fit(model, y, starts, bilinear.Limits(tol, max_iter), bar)
             support = np.ones((n, 1), dtype=bool)
             if n_unseen := np.count_nonzero(model.operator(fit.taps).column_norms(8) == 0):
                 message = f"{n_unseen} nodes reach no observed node; x is set to zero there."

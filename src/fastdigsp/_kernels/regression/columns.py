@@ -3,7 +3,7 @@
 Columns are CSC arrays with unsigned indices, which spare Numba its test for a negative one.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,31 @@ from ..._types import Array
 from ..runtime.jit import kernel
 
 Columns: TypeAlias = tuple[Array, Array, Array]  # starts, rows, values
+
+
+class Threshold(NamedTuple):
+    """The lasso's penalty on one signal: ``2 * level * sum of weights |x|``."""
+
+    weights: Array
+    level: float
+    nonnegative: bool
+
+
+class Survey(NamedTuple):
+    """Where one signal stands."""
+
+    support: Array
+    others: Array  # the entries that would leave zero
+    pulls: Array  # how hard each of those pulls
+    dual: float  # the dual norm of the slope
+    norm: float  # the weighted 1-norm of x
+    alignment: float  # the inner product of x and the slope
+
+
+class WorkingSet(NamedTuple):
+    entries: Array
+    slots: Array  # where their columns are held
+    goal: float  # how near to its optimum each slope must come
 
 
 @kernel
@@ -26,10 +51,12 @@ def impulse_responses(
     starts = np.zeros(nodes.size + 1, dtype=np.int64)
     rows = np.empty(most_entries, np.uint32)
     values = np.empty(most_entries, taps.dtype)
+
     reached = np.empty(n + 1, np.uint32)
     is_reached = np.zeros(n, np.bool_)
     sums = np.zeros(n, taps.dtype)
     last = np.empty(n, taps.dtype)
+
     for k in range(nodes.size):
         node = nodes[k]
         count = 1
@@ -48,9 +75,10 @@ def impulse_responses(
                     target = np.uint32(targets[at])
                     sums[target] += weights[at] * value
                     reached[np.uint64(count)] = target
-                    count += not is_reached[target]
+                    count += not is_reached[target]  # a branch here would be mispredicted
                     is_reached[target] = True
             sums[node] += taps[power]
+
         if starts[k] + count > most_entries:
             return (starts, rows, values), k
         starts[k + 1] = starts[k] + count
@@ -67,7 +95,8 @@ def _dot(columns: Columns, j: int, vector: Array) -> Any:
     starts, rows, values = columns
     at = starts[j]
     stop = starts[j + 1]
-    even = odd = 0 * vector[0]
+    even = 0 * vector[0]
+    odd = 0 * vector[0]
     one = np.uint64(1)
     two = np.uint64(2)
     while at + one < stop:  # two sums, so that an addition need not wait for the last
@@ -117,16 +146,14 @@ def gram_product(columns: Columns, slots: Array, x: Array, n_rows: int) -> Array
 
 
 @kernel
-def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bool) -> Any:
-    """For one signal: its support, the entries that would leave zero, and how hard they pull.
-
-    Also the dual norm of `slope`, the weighted 1-norm of `x`, and their inner product.
-    """
+def survey(x: Array, slope: Array, threshold: Threshold) -> Survey:
+    weights, level, nonnegative = threshold
     support = np.empty(x.size, np.int64)
     others = np.empty(x.size, np.int64)
     pulls = np.empty(x.size)
     n_support = 0
     n_others = 0
+
     dual = 0.0
     norm = 0.0
     alignment = 0.0
@@ -142,7 +169,8 @@ def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bo
             others[n_others] = j
             pulls[n_others] = pull
             n_others += 1
-    return (
+
+    return Survey(
         support[:n_support].copy(),
         others[:n_others].copy(),
         pulls[:n_others].copy(),
@@ -156,21 +184,19 @@ def survey(x: Array, slope: Array, weights: Array, level: float, nonnegative: bo
 def descend(
     columns: Columns,
     squares: Array,
-    slots: Array,
-    entries: Array,
+    working_set: WorkingSet,
+    threshold: Threshold,
     x: Array,
     residual: Array,
-    weights: Array,
-    level: float,
-    nonnegative: bool,
-    tol: float,
     most_sweeps: int,
 ) -> bool:
-    """Coordinate descent on these entries of x, which keeps ``residual = A x - y``.
+    """Coordinate descent on some entries of x, which keeps ``residual = A x - y``.
 
     After a sweep of all, it sweeps those that are not zero until they rest. Returns whether a sweep
-    of all found no slope more than `tol` from its optimum.
+    of all found no slope further from its optimum than the goal.
     """
+    entries, slots, goal = working_set
+    weights, level, nonnegative = threshold
     is_full = True
     for _ in range(most_sweeps):
         worst = 0.0
@@ -187,7 +213,7 @@ def descend(
                 _add(columns, slot, new - x[j], residual)
                 worst = max(worst, abs(new - x[j]) * squares[slot] / weights[j])
                 x[j] = new
-        if worst <= tol and is_full:
+        if worst <= goal and is_full:
             return True
-        is_full = worst <= tol
+        is_full = worst <= goal
     return False

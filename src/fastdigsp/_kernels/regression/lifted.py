@@ -39,6 +39,7 @@ def _clip_singular_values(matrix: Array, bound: float, out: Array) -> float:
         for a in range(size):
             for b in range(size):
                 mixer[a, b] += factor * vectors[a, k] * vectors[b, k].conjugate()
+
     change = 0.0
     for a in range(size):
         for j in range(matrix.shape[1]):
@@ -48,6 +49,22 @@ def _clip_singular_values(matrix: Array, bound: float, out: Array) -> float:
             change += _square(value - out[a, j])
             out[a, j] = value
     return change
+
+
+@kernel
+def _shrink_columns(point: Array, pull: Array, amount: float, weights: Array, out: Array) -> float:
+    """Set `out` to ``point - pull`` with each column shortened. Returns their weighted lengths."""
+    value = 0.0
+    for k in range(point.shape[1]):
+        square = 0.0
+        for a in range(len(point)):
+            square += _square(point[a, k] - pull[a, k])
+        norm = np.sqrt(square)
+        shrunk = max(norm - amount * weights[k], 0.0)
+        value += weights[k] * shrunk
+        for a in range(len(point)):
+            out[a, k] = (point[a, k] - pull[a, k]) * (shrunk / norm if shrunk else 0.0)
+    return value
 
 
 @kernel
@@ -68,8 +85,12 @@ def shrink(z: Array, amount: float, nuclear: float, weights: Array, dual: Array)
         if square > (amount * weights[j]) ** 2:
             kept[count] = j
             count += 1
+
+    kept_weights = np.empty(count)
     point = np.empty((size, count), dtype=z.dtype)
     pull = np.empty((size, count), dtype=z.dtype)
+    for k in range(count):
+        kept_weights[k] = weights[kept[k]]
     for a in range(size):
         for k in range(count):
             point[a, k] = z[a, kept[k]]
@@ -77,29 +98,22 @@ def shrink(z: Array, amount: float, nuclear: float, weights: Array, dual: Array)
 
     result = np.empty_like(point)
     total = np.empty_like(point)
-    first = 0.0
-    value = 0.0
-    change = np.inf
-    for sweep in range(_MOST_SWEEPS + 1):
-        value = 0.0
-        for k in range(count):
-            square = 0.0
-            for a in range(size):
-                square += _square(point[a, k] - pull[a, k])
-            norm = np.sqrt(square)
-            shrunk = max(norm - amount * weights[kept[k]], 0.0)
-            value += weights[kept[k]] * shrunk
-            for a in range(size):
-                result[a, k] = (point[a, k] - pull[a, k]) * (shrunk / norm if shrunk else 0.0)
+    value = _shrink_columns(point, pull, amount, kept_weights, result)
+    all_changes = 0.0
+    for _ in range(_MOST_SWEEPS if nuclear else 0):
+        for a in range(size):
+            for k in range(count):
                 total[a, k] = result[a, k] + pull[a, k]
-        if nuclear == 0 or sweep == _MOST_SWEEPS or change <= _FORCING * first:
-            break
         change = _clip_singular_values(total, amount * nuclear, pull)
-        first += change
+        value = _shrink_columns(point, pull, amount, kept_weights, result)
+        all_changes += change
+        if change <= _FORCING * all_changes:
+            break
 
     for a in range(size):
         for j in range(n):
-            z[a, j] = dual[a, j] = 0
+            z[a, j] = 0
+            dual[a, j] = 0
         for k in range(count):
             z[a, kept[k]] = result[a, k]
             dual[a, kept[k]] = pull[a, k] / amount if amount else 0.0

@@ -49,7 +49,7 @@ def advance(
 @kernel
 def review(
     x_new: Array, x: Array, x_old: Array, slope_new: Array, momentum: Array, metric: Array
-) -> Array:
+) -> tuple[Array, Array, Array]:
     """Three sums for each column, over the move from the extrapolated point to `x_new`.
 
     They are its squared length, its product with ``x_new - x``, and ``<x_new, slope_new>``.
@@ -65,11 +65,13 @@ def review(
             length[c] += weight * _dot(move, move)
             onward[c] += weight * _dot(move, change)
             alignment[c] += _dot(x_new[i, c], slope_new[i, c])
-    return np.stack((length, onward, alignment))
+    return length, onward, alignment
 
 
 @kernel
-def review_residuals(new: Array, y: Array, now: Array, old: Array, momentum: Array) -> Array:
+def review_residuals(
+    new: Array, y: Array, now: Array, old: Array, momentum: Array
+) -> tuple[Array, Array]:
     """Subtract `y` from `new`. Returns its squared norm, and that of the image of the move."""
     error = np.zeros(y.shape[1])
     curvature = np.zeros(y.shape[1])
@@ -80,7 +82,7 @@ def review_residuals(new: Array, y: Array, now: Array, old: Array, momentum: Arr
             image = residual - now[i, c] - momentum[c] * (now[i, c] - old[i, c])
             error[c] += _dot(residual, residual)
             curvature[c] += _dot(image, image)
-    return np.stack((error, curvature))
+    return error, curvature
 
 
 @kernel

@@ -37,14 +37,21 @@ class ColumnStore:
         )
         self.squares = np.zeros(0)
 
+    @property
+    def n_entries(self) -> int:
+        return self.columns[2].size
+
     def _find(self, missing: Array, limit: int) -> list[Any] | None:
         """CSC matrices that hold these columns in order."""
         if missing.size < 256:
-            return None if (whole := self.source(missing, limit)) is None else [whole]
+            whole = self.source(missing, limit)
+            return None if whole is None else [whole]
+
         # A sample says cheaply when the columns are far too full.
         sample = self.source(missing[:: missing.size // 16][:16], 32 * limit // missing.size)
         if sample is None:
             return None
+
         parts = spread(
             lambda part: self.source(part, limit // 2),
             np.array_split(missing, _N_PARTS),
@@ -68,16 +75,19 @@ class ColumnStore:
         """Where the columns of each set are held; None if whole products would be cheaper."""
         wanted = np.concatenate(sets)
         budget = len(sets) * max(2 * self.work, _SMALL)
-        if self.columns[2].size > _MOST_ENTRIES:
+        if self.n_entries > _MOST_ENTRIES:
             self._clear()
+
         missing = np.flatnonzero(np.bincount(wanted[self._slots[wanted] < 0]))
         if missing.size >= self._too_many:
             return None
         if missing.size:
-            if (parts := self._find(missing, min(budget, _MOST_ENTRIES))) is None:
+            parts = self._find(missing, min(budget, _MOST_ENTRIES))
+            if parts is None:
                 self._too_many = missing.size
                 return None
             self._append(missing, parts)
+
         if np.diff(self.columns[0])[self._slots[wanted]].sum() > budget:
             return None
         return [self._slots[each] for each in sets]

@@ -4,26 +4,26 @@ The taps have a row for each group of x, which is split into equal blocks of row
 between a row and its block, so the rows are kept at unit norm.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from ..._progress import Progress
 from ..._types import Array
-from ..linear.conjugate_gradient import inverse_squares, least_squares
+from ..linear.conjugate_gradient import least_squares
 from ..linear.linear_map import LinearMap
-from . import support_search
-from .penalties import AbsoluteSum
-from .sparse_regression import balanced_penalty
-from .support_search import EXACT, Refit
-from .working_set import minimize_lasso
+from .support_search import EXACT
 
-_LEVEL_RATIO = 0.6
-_N_LEVELS = 34
-_ROUGH: dict[str, Any] = {"tol": 0.01, "max_iter": 8, "max_inner": 60}  # for a fit among rivals
+
+class Limits(NamedTuple):
+    tol: float
+    max_iter: int
+    max_inner: int = 2000  # the most steps of each least-squares problem in x
+
+
+ROUGH = Limits(tol=0.01, max_iter=8, max_inner=60)  # for a fit among rivals
+_MOST_SHORTENINGS = 5
 
 
 class Model(Protocol):
@@ -45,7 +45,7 @@ class Estimate(NamedTuple):
     n_iter: int = 0
 
 
-def _square(array: Array) -> float:
+def square(array: Array) -> float:
     return float(np.vdot(array, array).real)
 
 
@@ -55,98 +55,146 @@ def rescaled(x: Array, taps: Array, factors: Array) -> tuple[Array, Array]:
     return blocks.reshape(x.shape), taps / factors[:, None]
 
 
-def _linearize(
-    model: Model,
-    A: LinearMap,
-    fit: Estimate,
-    support: Array,
-    norms: Array,
-    tol: float,
-    max_iter: int = 2000,
-) -> tuple[Array, Array, Array, Array]:
-    """The directions that change more than the taps' scale, and three arrays on them.
+class _Linearization(NamedTuple):
+    """Each array has a column for each direction that changes more than the scale of the taps."""
 
-    These are the change of y, the change of x that best imitates it, and what that leaves.
-    """
+    tangent: Array  # the change of the taps
+    change: Array  # that of y
+    imitation: Array  # the change of x that best imitates it
+    rest: Array  # what that leaves
+
+
+def _linearize(
+    model: Model, A: LinearMap, fit: Estimate, support: Array, norms: Array, limits: Limits
+) -> _Linearization:
     tangent = scipy.linalg.block_diag(*(scipy.linalg.null_space(t.conj()[None]) for t in fit.taps))
     size = tangent.shape[1]
     change = (model.responses(fit.x) @ tangent).reshape(A.shape[0], -1)
     imitation = least_squares(
-        A, change, support.repeat(size, axis=1), norms, tol=tol, max_iter=max_iter
+        A, change, support.repeat(size, axis=1), norms, tol=limits.tol, max_iter=limits.max_inner
     ).x
     rest = change - A.forward(imitation)
-    return tangent, change.reshape(-1, size), imitation.reshape(-1, size), rest.reshape(-1, size)
+    return _Linearization(tangent, *(part.reshape(-1, size) for part in (change, imitation, rest)))
+
+
+class _Point(NamedTuple):
+    """Some taps and the best x for them."""
+
+    fit: Estimate
+    A: LinearMap
+    residual: Array
+
+
+class _Step(NamedTuple):
+    move: Array  # in the directions of `linear`
+    linear: _Linearization
+    gain: float  # the squared error that the whole step would remove
+
+
+class _Projection:
+    """Least squares in the taps alone, with the marked entries of x solved for at each."""
+
+    def __init__(
+        self, model: Model, y: Array, support: Array, norms: Array, limits: Limits
+    ) -> None:
+        self._model = model
+        self._y = y
+        self._support = support
+        self._norms = norms
+        self._limits = limits
+        self.total = max(square(y), 1e-300)
+
+    def at(self, x: Array, taps: Array, likely_error: float | None = None) -> _Point:
+        """Solve for x from this start, as accurately as the likely error makes worthwhile."""
+        A = self._model.operator(taps)
+        if likely_error is None:
+            likely_error = square(self._y - A.forward(x * self._support))
+        accuracy = 1e-3 * np.sqrt(self._limits.tol * likely_error / self.total)
+        x = least_squares(
+            A,
+            self._y,
+            self._support,
+            self._norms,
+            start=x,
+            tol=float(np.clip(accuracy, 1e-12, 1e-4)),
+            max_iter=self._limits.max_inner,
+        ).x
+        residual = self._y - A.forward(x)
+        return _Point(Estimate(x, taps, square(residual)), A, residual)
+
+    def gauss_newton_step(self, point: _Point) -> _Step:
+        limits = self._limits._replace(tol=1e-3)
+        linear = _linearize(self._model, point.A, point.fit, self._support, self._norms, limits)
+        move = np.linalg.lstsq(linear.rest, point.residual.ravel(), rcond=1e-6)[0]
+        return _Step(move, linear, square(linear.rest @ move))
+
+    def line_search(self, fit: Estimate, step: _Step, progress: Progress) -> _Point | None:
+        """A point along the step that has a lower error, if there is one."""
+        move = step.move / max(float(np.linalg.norm(step.move)), 1)
+        likely_error = max(fit.error - square(step.linear.rest @ move), 1e-6 * fit.error)
+        for _ in range(_MOST_SHORTENINGS):
+            taps = fit.taps + (step.linear.tangent @ move).reshape(fit.taps.shape)
+            x = fit.x - (step.linear.imitation @ move).reshape(fit.x.shape)
+            x, taps = rescaled(x, taps, np.linalg.norm(taps, axis=1))
+            trial = self.at(x, taps, likely_error)
+            progress.step()
+            if trial.fit.error < fit.error:
+                return trial
+            move /= 4
+        return None
 
 
 def refine(
     model: Model,
     y: Array,
-    x: Array,
-    taps: Array,
+    start: Estimate,
     support: Array,
     norms: Array,
-    *,
-    tol: float,
-    max_iter: int,
-    max_inner: int = 2000,
+    limits: Limits,
     progress: Progress,
 ) -> Estimate:
     """Least squares in the taps and the marked entries of x, by variable projection.
 
-    It stops when a Gauss–Newton step would remove less than `tol` of the squared error.
+    It stops when a Gauss–Newton step would remove less than ``limits.tol`` of the squared error.
     """
+    problem = _Projection(model, y, support, norms, limits)
+    point = problem.at(start.x, start.taps)
+    if start.taps.shape[1] == 1 or not support.any():
+        return point.fit
 
-    def fitted(x: Array, taps: Array) -> tuple[Estimate, LinearMap, Array]:
-        A = model.operator(taps)
-        accuracy = float(np.clip(1e-3 * np.sqrt(tol * known / total), 1e-12, 1e-4))
-        x = least_squares(A, y, support, norms, start=x, tol=accuracy, max_iter=max_inner).x
-        residual = y - A.forward(x)
-        return Estimate(x, taps, _square(residual)), A, residual
+    for n_iter in range(limits.max_iter):
+        fit = point.fit._replace(n_iter=n_iter)
+        if fit.error <= 1e-4 * EXACT * problem.total:
+            return fit
 
-    total = max(_square(y), 1e-300)
-    known = _square(y - model.operator(taps).forward(x * support))
-    fit, A, residual = fitted(x, taps)
-    for n_iter in range(max_iter):
-        if taps.shape[1] == 1 or fit.error <= 1e-4 * EXACT * total or not support.any():
-            return fit._replace(n_iter=n_iter)
-        tangent, _, imitation, rest = _linearize(model, A, fit, support, norms, 1e-3, max_inner)
-        move = np.linalg.lstsq(rest, residual.ravel(), rcond=1e-6)[0]
-        if (gain := _square(rest @ move)) <= tol * fit.error:
-            return fit._replace(n_iter=n_iter)
-        move /= max(float(np.linalg.norm(move)), 1)
-        known = max(fit.error - _square(rest @ move), 1e-6 * fit.error)
-        for _ in range(5):
-            new_taps = fit.taps + (tangent @ move).reshape(taps.shape)
-            guess = fit.x - (imitation @ move).reshape(x.shape)
-            trial = fitted(*rescaled(guess, new_taps, np.linalg.norm(new_taps, axis=1)))
-            progress.step()
-            if trial[0].error < fit.error:
-                break
-            move /= 4
-        else:
-            is_noise = gain <= 1e-3 * fit.error or fit.error <= EXACT * total
-            return fit._replace(converged=is_noise, n_iter=n_iter)  # the inner solves hide more
-        fit, A, residual = trial
-    return fit._replace(converged=False, n_iter=max_iter)
+        step = problem.gauss_newton_step(point)
+        if step.gain <= limits.tol * fit.error:
+            return fit
+
+        lower = problem.line_search(fit, step, progress)
+        if lower is None:  # the inner solves may hide a small gain
+            is_noise = step.gain <= 1e-3 * fit.error or fit.error <= EXACT * problem.total
+            return fit._replace(converged=is_noise)
+        point = lower
+    return point.fit._replace(converged=False, n_iter=limits.max_iter)
 
 
 def dense_fit(
-    model: Model, y: Array, starts: list[Array], *, tol: float, max_iter: int, progress: Progress
+    model: Model, y: Array, starts: list[Array], limits: Limits, progress: Progress
 ) -> Estimate:
     """The best least-squares fit from these taps, with no zeros asked of x."""
     fits = []
     for taps in starts:
         A = model.operator(taps)
-        x = np.zeros((A.shape[1], y.shape[1]), dtype=y.dtype)
-        norms = A.column_norms(16)
-        fits.append(refine(model, y, x, taps, x == 0, norms, progress=progress, **_ROUGH))
-        if fits[-1].error <= 1e-8 * _square(y):
+        zero = Estimate(np.zeros((A.shape[1], y.shape[1]), dtype=y.dtype), taps, square(y))
+        everywhere = np.ones(zero.x.shape, dtype=bool)
+        fits.append(refine(model, y, zero, everywhere, A.column_norms(16), ROUGH, progress))
+        if fits[-1].error <= 1e-8 * square(y):
             break
+
     best = min(fits, key=lambda fit: fit.error)
     norms = model.operator(best.taps).column_norms(16)
-    fit = refine(
-        model, y, best.x, best.taps, x == 0, norms, tol=tol, max_iter=max_iter, progress=progress
-    )
+    fit = refine(model, y, best, everywhere, norms, limits, progress)
     return fit._replace(n_iter=fit.n_iter + sum(each.n_iter for each in fits))
 
 
@@ -155,175 +203,7 @@ def is_identifiable(model: Model, fit: Estimate, support: Array) -> bool:
     if fit.taps.shape[1] == 1:
         return True
     A = model.operator(fit.taps)
-    _, change, _, rest = _linearize(model, A, fit, support, A.column_norms(8), 1e-7)
-    values = np.linalg.svd(rest, compute_uv=False)
-    return bool(values.size == rest.shape[1] and values[-1] > 1e-5 * np.linalg.norm(change))
-
-
-class _Run:
-    """A `support_search.Problem` of one member, all of x, whose taps are refitted on each support.
-
-    It ends early if it comes to the taps of an earlier run, which it would only repeat.
-    """
-
-    n_members = 1
-    margin = 1.0
-
-    def __init__(
-        self, model: Model, y: Array, taps: Array, earlier: list["_Run"], progress: Progress
-    ) -> None:
-        self._model = model
-        self._y = y
-        self._total = _square(y)
-        self._known_taps = [run.best.taps for run in earlier if run.score < 0]
-        self._progress = progress
-
-        x = np.zeros((model.operator(taps).shape[1], y.shape[1]), dtype=y.dtype)
-        self.shape = y.size, x.size
-        self.n_other_unknowns = taps.size - len(taps)
-        self._fit = Estimate(x, taps, self._total)
-        self._norms = np.ones(len(x))
-
-        self.best = self._fit
-        self.score = 0.0
-        self.n_iter = 0
-
-    @property
-    def is_exact(self) -> bool:
-        return self.best.error <= EXACT * self._total
-
-    def _has_joined(self, taps: Array) -> bool:
-        overlaps = np.abs((self._fit.taps.conj() * taps).sum(axis=1))
-        return bool(overlaps.min() > 0.999)
-
-    def proposals(self) -> Iterator[Array]:
-        for level in range(1, _N_LEVELS + 1):
-            if self._total == 0 or any(map(self._has_joined, self._known_taps)):
-                return
-
-            A = self._model.operator(self._fit.taps)
-            self._norms = A.column_norms(16)
-            penalty = balanced_penalty(self._norms)
-            largest = 2 * penalty.dual_norm(A.adjoint(self._y)).max()
-            rough = minimize_lasso(
-                A,
-                self._y,
-                penalty,
-                np.array(_LEVEL_RATIO**level * largest),
-                start=self._fit.x,
-                tol=3e-3,
-                max_iter=300,
-                progress=self._progress,
-            )
-            self.n_iter += rough.n_iter
-            self._fit = self._fit._replace(x=rough.x)
-            yield self._model.admissible(np.abs(rough.x) * self._norms[:, None]).reshape(-1, 1)
-
-    def refit(self, support: Array) -> Refit:
-        if not support.any():
-            return Refit(np.zeros(support.shape), np.ones(1))
-
-        x = self._fit.x
-        self._fit = refine(
-            self._model,
-            self._y,
-            x,
-            self._fit.taps,
-            support.reshape(x.shape),
-            self._norms,
-            progress=self._progress,
-            **_ROUGH,
-        )
-        self.n_iter += self._fit.n_iter
-        strengths = np.abs(self._fit.x) * self._norms[:, None] / np.sqrt(self._total)
-        return Refit(strengths.reshape(-1, 1), np.array([self._fit.error / self._total]))
-
-    def keep(self, is_better: Array, scores: Array) -> None:
-        if is_better[0]:
-            self.best = self._fit
-            self.score = float(scores[0])
-
-    def retire(self, is_done: Array) -> None:
-        """The search ends with its only member."""
-
-
-def search(model: Model, y: Array, starts: list[Array], progress: Progress) -> Estimate:
-    """The best sparse fit from these taps."""
-    runs: list[_Run] = []
-    for taps in starts:
-        run = _Run(model, y, taps, runs, progress)
-        support_search.search(run)
-        runs.append(run)
-        if run.is_exact and 10 * np.count_nonzero(run.best.x) < y.size:
-            break
-    best = min(runs, key=lambda run: run.score).best
-    norms = model.operator(best.taps).column_norms(16)
-    fit = refine(
-        model, y, best.x, best.taps, best.x != 0, norms, tol=1e-8, max_iter=50, progress=progress
-    )
-    return fit._replace(n_iter=fit.n_iter + sum(run.n_iter for run in runs))
-
-
-def _shrunk_taps(design: Array, y: Array, weight: float) -> Array:
-    """Minimise ``|y - design h|² + weight |h|₂``: a ridge whose size depends on its own answer."""
-    left, values, right = np.linalg.svd(design, full_matrices=False)
-    pull = values * (left.conj().T @ y)
-    if 2 * np.linalg.norm(pull) <= weight:
-        return np.zeros(design.shape[1], dtype=design.dtype)
-
-    def excess(ridge: float) -> float:
-        return float(2 * ridge * np.linalg.norm(pull / (values**2 + ridge)) - weight)
-
-    low = 1e-30 * values[0] ** 2
-    high = 1e17 * values[0] ** 2
-    if excess(low) >= 0 or excess(high) <= 0:
-        ridge = low if excess(low) >= 0 else high
-    else:
-        ridge = np.exp(scipy.optimize.brentq(lambda t: excess(np.exp(t)), *np.log([low, high])))
-    return right.conj().T @ (pull / (values**2 + ridge))
-
-
-def alternate(
-    model: Model,
-    y: Array,
-    taps: Array,
-    alpha: float,
-    *,
-    tol: float,
-    max_iter: int,
-    progress: Progress,
-) -> Estimate:
-    """Minimise ``|y - A(taps) x|² + alpha |x|₁ |taps|₂`` in x and one row of taps in turn.
-
-    It stops when the best taps for x are within `tol` of the last. The error returned is the
-    objective.
-    """
-    x = None
-    change = 1.0
-    for n_iter in range(1, max_iter + 1):
-        A = model.operator(taps)
-        penalty = AbsoluteSum(np.ones(A.shape[1]), inverse_squares(A.column_norms(8)))
-        accuracy = max(0.1 * change, tol, 1e-12)
-        x, objective, solved, _ = minimize_lasso(
-            A,
-            y,
-            penalty,
-            np.array(alpha),
-            start=x,
-            tol=min(accuracy, 1e-2),
-            max_iter=10_000,
-            progress=progress,
-        )
-        design = model.responses(x).reshape(y.size, -1)
-        new = (
-            _shrunk_taps(design, y.ravel(), alpha * np.abs(x).sum())[None] if x.any() else 0 * taps
-        )
-        size = np.linalg.norm(new, axis=1)
-        change = float(np.linalg.norm(new / size - taps)) if size.any() else 0.0
-        converged = change <= tol and accuracy <= max(tol, 1e-12) and bool(solved.all())
-        if converged or n_iter == max_iter:
-            break
-        if size.any():
-            x, taps = rescaled(x, new, size)
-    assert x is not None
-    return Estimate(x, taps, float(objective.sum()), converged, n_iter)
+    linear = _linearize(model, A, fit, support, A.column_norms(8), Limits(1e-7, 1))
+    values = np.linalg.svd(linear.rest, compute_uv=False)
+    has_full_rank = values.size == linear.rest.shape[1]
+    return bool(has_full_rank and values[-1] > 1e-5 * np.linalg.norm(linear.change))
