@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -24,9 +26,48 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def serial_blas() -> AbstractContextManager[Any]:
+class _SerialBlas:
+    """BLAS has one thread count for the process, so calls that overlap share one limit.
+
+    The first to enter sets it, and the last to leave puts back what the first found.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders: list[int] = []  # a thread's identity, for each block that it is inside
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._limit is None:
+                self._limit = _pools().limit(limits=1, user_api="blas")
+            self._holders.append(threading.get_ident())
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders.remove(threading.get_ident())
+            self._lift_if_unused()
+
+    def _lift_if_unused(self) -> None:
+        if self._limit is not None and not self._holders:
+            self._limit.restore_original_limits()
+            self._limit = None
+
+    def forget_other_threads(self) -> None:
+        """They do not exist in a forked child, and so would never leave."""
+        self._lock = threading.Lock()
+        self._holders = [each for each in self._holders if each == threading.get_ident()]
+        self._lift_if_unused()
+
+
+_SERIAL_BLAS = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_SERIAL_BLAS.forget_other_threads)
+
+
+def serial_blas() -> AbstractContextManager[None]:
     """For loops on our kernels, against which idle BLAS threads would spin."""
-    return _pools().limit(limits=1, user_api="blas")
+    return _SERIAL_BLAS
 
 
 def unit_scales(y: Array) -> Array:
