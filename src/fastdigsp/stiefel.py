@@ -50,11 +50,12 @@ def _run(
         shape = ()
     if not shape or x.shape[-2:] != v.shape[-2:]:
         raise ValueError(f"{name} has shape {v.shape}, which does not match points, {x.shape}.")
+
     dtype = np.result_type(x, v)
+    all_x = np.broadcast_to(x.astype(dtype, copy=False), shape)
+    all_v = np.broadcast_to(v.astype(dtype, copy=False), shape)
     try:
-        return function(
-            *(np.broadcast_to(a.astype(dtype, copy=False), shape) for a in (x, v)), *rest
-        )
+        return function(all_x, all_v, *rest)
     except _geometry.NotFiniteError:  # the kernels notice this at no cost; now say where it is
         pass
     return function(as_finite(x, "points"), as_finite(v, name), *rest)
@@ -205,6 +206,7 @@ def minimize(
     points = _as_start(start)
     default_tol = 1e-4 if points.real.dtype == np.float32 else 1e-8
     tol = default_tol if tol is None else as_real(tol, "tol", 0)
+
     values, gradient = _evaluate(objective, points)
     as_finite(values, "The value at the start")
     as_finite(gradient, "The gradient at the start")

@@ -85,11 +85,13 @@ def total(graph: GraphLike, x: ArrayLike) -> Any:
     signals = as_signals(x, graph)
     if graph.dtype.kind == "c":
         signals = signals.astype(np.result_type(signals, np.complex64), copy=False)
+
     # The weights are scaled first, since they may lie outside the range of a float32 signal.
     stencil = graph._unit_radius._stencil
     plan = Plan(stencil, [[Load(0)], [Emit(0, [Term(-1, Product(stencil, 0)), Term(1, 0)])]])
     change = np.empty(_columns(signals).shape, dtype=signals.dtype)
     plan.run(_columns(signals), change)
+
     size = np.abs(change) if change.dtype.kind == "c" else np.abs(change, out=change)
     return _per_signal(size.sum(axis=0, dtype=np.float64), signals)
 

@@ -28,6 +28,15 @@ class Operation(IntEnum):
     CAYLEY = 3
 
 
+def _private_bytes(n: int, p: int, itemsize: int) -> int:
+    """The work memory of one thread, in whole cache lines."""
+    row_bytes = p * itemsize
+    # Rows are padded to a power of two, or to whole registers.
+    row_bytes += -row_bytes % min(1 << (row_bytes - 1).bit_length(), LINE_BYTES)
+    total = (3 * n + 6 * p) * row_bytes
+    return total + -total % LINE_BYTES
+
+
 def run(operation: Operation, points: Array, tangents: Array) -> tuple[Array, NDArray[np.intp]]:
     """The results, and the positions of those left undefined: too ill-conditioned, or not finite.
 
@@ -36,12 +45,11 @@ def run(operation: Operation, points: Array, tangents: Array) -> tuple[Array, ND
     count, n, p = points.shape
     out = np.empty_like(points)
     succeeded = np.empty(count, dtype=np.uint8)
+
     n_threads = min(threads_for(points.nbytes * max(4, p // 2)), count)
     share = max(1, min(_SHARE_BYTES // points[0].nbytes, count // (4 * n_threads)))
-    row_bytes = p * points.itemsize
-    # Rows are padded to a power of two, or to whole registers.
-    row_bytes += -row_bytes % min(1 << (row_bytes - 1).bit_length(), LINE_BYTES)
-    private_bytes = -(-(3 * n + 6 * p) * row_bytes // LINE_BYTES) * LINE_BYTES
+    private_bytes = _private_bytes(n, p, points.itemsize)
+
     memory = workspace.borrow(n_threads * private_bytes + LINE_BYTES)
     _build.run(operation, points, tangents, out, succeeded, memory, private_bytes, share, n_threads)
     workspace.give_back(memory)

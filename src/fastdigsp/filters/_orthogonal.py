@@ -26,32 +26,31 @@ class OrthogonalPolynomial(LinearFilter):
         rows = np.eye(self._weights.size, dtype=self._recurrence.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             for k, column in enumerate(self._recurrence.T):
-                rows[k + 1] = (np.roll(rows[k], 1) - column[: k + 1] @ rows[: k + 1]) / column[
-                    k + 1
-                ]
+                shifted = np.roll(rows[k], 1)
+                rows[k + 1] = (shifted - column[: k + 1] @ rows[: k + 1]) / column[k + 1]
             return self._weights @ rows + 0
 
     def _steps(self, transposed: bool) -> list[Step]:
         """The p_k go round a ring of panels as long as the recurrence, and the total follows it."""
         stencil = self.graph._stencil.transposed if transposed else self.graph._stencil
         sizes = np.abs(self._recurrence)
-        weights = self._weights.tolist()
         is_used = np.triu(sizes > _ROUNDING * sizes.max(axis=0, initial=0))
         ring = 2 + int(np.diff(np.nonzero(is_used), axis=0).max(initial=0))
+
+        def next_polynomial(k: int) -> list[Term]:
+            column = self._recurrence[:, k - 1]
+            shifted = Term((1 / column[k]).item(), Product(stencil, (k - 1) % ring))
+            earlier = np.flatnonzero(is_used[:, k - 1]).tolist()
+            return [shifted, *(Term((-column[j] / column[k]).item(), j % ring) for j in earlier)]
+
         steps: list[Step] = []
-        for k, weight in enumerate(weights):
-            step: Step = [Load(0)]
+        for k, weight in enumerate(self._weights.tolist()):
+            total = [Term(weight, k % ring)]
             if k:
-                column = (self._recurrence[:, k - 1] / -self._recurrence[k, k - 1]).tolist()
-                terms = [
-                    Term((1 / self._recurrence[k, k - 1]).item(), Product(stencil, (k - 1) % ring))
-                ]
-                terms += [
-                    Term(column[j], j % ring) for j in np.flatnonzero(is_used[:, k - 1]).tolist()
-                ]
-                step = [Assign(k % ring, terms)]
-            total = [Term(weight, k % ring)] + [Term(1, ring)] * (k > 0)
-            steps.append([*step, Emit(0, total) if k + 1 == len(weights) else Assign(ring, total)])
+                total.append(Term(1, ring))
+            is_last = k + 1 == self._weights.size
+            step: Step = [Assign(k % ring, next_polynomial(k)) if k else Load(0)]
+            steps.append([*step, Emit(0, total) if is_last else Assign(ring, total)])
         return steps
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:

@@ -80,7 +80,8 @@ class Basis(BaseResult):
 
     def __post_init__(self) -> None:
         for item in fields(self):
-            if isinstance(value := getattr(self, item.name), np.ndarray):
+            value = getattr(self, item.name)
+            if isinstance(value, np.ndarray):
                 object.__setattr__(self, item.name, frozen(np.ascontiguousarray(value)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -131,9 +132,10 @@ class Basis(BaseResult):
         size = self.frequencies.size
         if coefficients.ndim not in (1, 2) or len(coefficients) != size:
             is_transposed = coefficients.ndim == 2 and coefficients.shape[1] == size
+            hint = " It looks transposed." if is_transposed else ""
             raise ValueError(
                 f"c must have shape ({size},) or ({size}, n_signals), one row for each frequency, "
-                f"but its shape is {coefficients.shape}." + " It looks transposed." * is_transposed
+                f"but its shape is {coefficients.shape}.{hint}"
             )
         return _in_precision_of(coefficients, self.vectors @ coefficients)
 

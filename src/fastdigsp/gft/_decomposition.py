@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
@@ -45,12 +44,9 @@ class Decomposition(NamedTuple):
 def _spectral_norm(matrix: Array) -> float:
     if min(matrix.shape) > 600:
         start = np.random.default_rng(0).standard_normal(min(matrix.shape))
-        try:
-            return float(
-                svds(matrix, 1, v0=start, tol=1e-4, maxiter=50, return_singular_vectors=False)[0]
-            )
-        except ArpackError:
-            pass
+        with suppress(ArpackError):
+            values = svds(matrix, 1, v0=start, tol=1e-4, maxiter=50, return_singular_vectors=False)
+            return float(values[0])
     return float(scipy.linalg.svdvals(matrix)[0])
 
 
@@ -82,6 +78,7 @@ def _dual(groups: list[Group], left_vectors: list[list[Array]]) -> Array | None:
             return None
         rows = np.linalg.qr(np.hstack(parts))[0].T
         blocks.append((rows @ group.vectors).conj().T @ rows)
+
     vectors = stack(groups)
     rows = np.vstack(blocks)
     correction = inverse(rows @ vectors)
@@ -99,6 +96,7 @@ class Decomposer:
         self.operator = operator
         self.frequency = frequency
         self.limit = limit
+
         self.norm = operator.norm or 1.0
         self.noise = SOLVER_NOISE * self.norm
         self.closeness = 4 * rounding
@@ -108,20 +106,22 @@ class Decomposer:
     def _describe(self, subspace: Subspace, span: Array | None, is_real: bool) -> Group:
         vectors = subspace.vectors if span is None else span @ subspace.vectors
         vectors = canonical_basis(vectors, is_real)
+
         image = self.operator @ vectors
         error = np.linalg.norm(image - subspace.mean * vectors, axis=0).max()
         allowed = self.tolerance + 10 * self.closeness * abs(subspace.mean)
         is_eigenspace = vectors.shape[1] == 1 or error <= allowed
         if not is_eigenspace:
             error = np.linalg.norm(image - vectors @ (vectors.conj().T @ image), axis=0).max()
+
         frequencies = self.frequency(np.r_[subspace.mean, subspace.eigenvalues])
         return Group(
-            vectors,
-            subspace.mean,
-            frequencies[0],
-            frequencies.min(),
-            is_eigenspace,
-            error / self.norm,
+            vectors=vectors,
+            eigenvalue=subspace.mean,
+            frequency=frequencies[0],
+            least_frequency=frequencies.min(),
+            is_eigenspace=is_eigenspace,
+            residual=error / self.norm,
         )
 
     def _groups(self, span: Array | None, noise: float) -> list[Group]:
@@ -130,21 +130,25 @@ class Decomposer:
         matrix = operator.toarray() if span is None else span.conj().T @ (operator @ span)
         if operator.is_hermitian:
             matrix = (matrix + matrix.conj().T) / 2
+        subspaces = invariant_subspaces(matrix, noise, self.limit, self.closeness)
+
         groups: list[Group] = []
-        for number, subspace in enumerate(
-            invariant_subspaces(matrix, noise, self.limit, self.closeness)
-        ):
+        for number, subspace in enumerate(subspaces):
             if subspace.mirror is not None and subspace.mirror < number:
                 twin = groups[subspace.mirror]
                 groups.append(twin._replace(vectors=twin.vectors.conj(), eigenvalue=subspace.mean))
             else:
                 groups.append(self._describe(subspace, span, subspace.mirror == number))
+        return self._in_order(groups, noise)
 
+    def _in_order(self, groups: list[Group], noise: float) -> list[Group]:
+        """By frequency. Those that tie share one, and go by their real and imaginary parts."""
         values = np.array([group.eigenvalue for group in groups])
         frequencies = np.array([group.frequency for group in groups])
         close = 10 * noise + self.closeness * np.abs(values)
         ties = tie_numbers(frequencies, close)
         order = np.lexsort((values.imag, tie_numbers(-values.real, close), ties))
+
         shared = np.bincount(ties, frequencies) / np.bincount(ties)
         shared[shared <= 10 * noise + self.closeness] = 0
         return [groups[k]._replace(frequency=shared[ties[k]]) for k in order]
@@ -154,6 +158,7 @@ class Decomposer:
         ends = np.cumsum([group.vectors.shape[1] for group in groups])
         count = min(int(np.searchsorted(ends, k)), len(groups) - 1)
         last = groups[count]
+
         if self.operator.dtype.kind != "c" and last.eigenvalue.imag:
             twins = (j for j, g in enumerate(groups) if g.eigenvalue == last.eigenvalue.conjugate())
             return groups[: max(count, next(twins)) + 1]
@@ -203,13 +208,20 @@ class Decomposer:
         # The coefficients come from the left eigenvectors of the same eigenvalues.
         transposed = operator.transposed()
         left = nearest_subspace(transposed, max(vectors.shape[1] - n_known, 1), known[1], progress)
-        small = left.vectors.conj().T @ (transposed @ left.vectors)
+        matches = self._match(groups, transposed, left.vectors, noise)
+        dual = _dual(chosen, matches[: len(chosen)])
+        converged = right.converged and left.converged
+        return Decomposition(chosen, dual, defect, converged, right.n_steps + left.n_steps)
+
+    def _match(
+        self, groups: list[Group], transposed: Operator, span: Array, noise: float
+    ) -> list[list[Array]]:
+        """For each group, the parts of a left invariant subspace that have its eigenvalue."""
+        small = span.conj().T @ (transposed @ span)
         values = np.array([group.eigenvalue for group in groups])
-        matches = defaultdict(list)
+        matches: list[list[Array]] = [[] for _ in groups]
         for subspace in invariant_subspaces(small, noise, self.limit, self.closeness):
             distances = np.abs(values - subspace.mean)
             if distances.min() <= 1e-6 * self.norm:
-                matches[int(distances.argmin())].append(left.vectors @ subspace.vectors)
-        dual = _dual(chosen, [matches[number] for number in range(len(chosen))])
-        converged = right.converged and left.converged
-        return Decomposition(chosen, dual, defect, converged, right.n_steps + left.n_steps)
+                matches[distances.argmin()].append(span @ subspace.vectors)
+        return matches

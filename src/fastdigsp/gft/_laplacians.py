@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +13,7 @@ from .._progress import Progress
 from .._solvers.eigen.accelerators import Operator
 from .._solvers.eigen.canonical import rotation, runs, tie_numbers
 from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
+from .._types import Array
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import quote
@@ -20,6 +21,7 @@ from ._basis import Basis
 from ._preparation import (
     DENSE_AT_LAST,
     SOLVER_NOISE,
+    Size,
     choose_size,
     unit_shift,
     warn_unconverged,
@@ -27,47 +29,66 @@ from ._preparation import (
 )
 
 
-def _lowest(
-    kind: str,
-    graph: Digraph,
-    matrix: Any,
-    scale: float,
-    size: tuple[int, bool],
-    progress: bool | None,
-) -> Basis:
-    """The first eigenvectors of a positive semi-definite matrix."""
-    k, is_sparse = size
-    n = graph.n_nodes
-    matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
-    bound = 2.0 if kind == "chung" else float(abs(matrix).sum(axis=1).max()) or 1.0
-    converged = True
-    n_iter = 0
-    with Progress(kind, progress) as bar:
-        if is_sparse:
-            flipped = Operator(sp.csr_array(sp.identity(n) - 2 / bound * matrix))
-            span, converged, n_iter = nearest_subspace(flipped, k, np.empty((n, 0)), bar)
-            values, vectors = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
-            vectors = span @ vectors
-        if not is_sparse or (not converged and n <= DENSE_AT_LAST):
-            converged = True
-            values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
+class _Eigenpairs(NamedTuple):
+    values: Array  # ascending
+    vectors: Array
+    converged: bool
+    n_iter: int
 
+
+def _eigenpairs(matrix: Any, bound: float, size: Size, progress: Progress) -> _Eigenpairs:
+    """At least the first k, of a matrix whose eigenvalues lie between 0 and `bound`."""
+    n = matrix.shape[0]
+    n_iter = 0
+    if size.is_sparse:
+        flipped = Operator(sp.csr_array(sp.identity(n) - 2 / bound * matrix))
+        span, converged, n_iter = nearest_subspace(flipped, size.k, np.empty((n, 0)), progress)
+        if converged or n > DENSE_AT_LAST:
+            values, turn = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
+            return _Eigenpairs(values, span @ turn, converged, n_iter)
+
+    values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
+    return _Eigenpairs(values, vectors, True, n_iter)
+
+
+def _residuals(matrix: Any, values: Array, vectors: Array) -> Array:
+    return np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
+
+
+def _group(matrix: Any, bound: float, pairs: _Eigenpairs, rounding: float) -> Array:
+    """Number the distinct eigenvalues. Those that cannot be told from zero become it, in place."""
     # A residual bounds the error of its eigenvalue. One heavy edge can make any blunter bound hide
     # the low frequencies. A relative change in the weights moves each one in proportion.
-    errors = np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
+    values = pairs.values
+    errors = _residuals(matrix, values, pairs.vectors)
     errors = np.minimum(errors, SOLVER_NOISE * bound) + np.finfo(float).eps * bound
     values[values <= errors] = 0
-    errors += np.r_[0, errors[:-1]] + (1e-11 + 4 * weight_noise(graph)) * values
-    groups = tie_numbers(values, errors)
+
+    errors += np.r_[0, errors[:-1]] + (1e-11 + 4 * rounding) * values
+    return tie_numbers(values, errors)
+
+
+def _lowest(
+    kind: str, graph: Digraph, matrix: Any, scale: float, size: Size, progress: bool | None
+) -> Basis:
+    """The first eigenvectors of a positive semi-definite matrix."""
+    k = size.k
+    matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
+    bound = 2.0 if kind == "chung" else float(abs(matrix).sum(axis=1).max()) or 1.0
+    with Progress(kind, progress) as bar:
+        pairs = _eigenpairs(matrix, bound, size, bar)
+
+    groups = _group(matrix, bound, pairs, weight_noise(graph))
     for group in runs(groups):
         if group.start < k:
-            vectors[:, group] = vectors[:, group] @ rotation(vectors[:, group])
-            values[group] = values[group].mean()
-    values = values[:k]
-    vectors = vectors[:, :k]
-    residual = float(np.linalg.norm(matrix @ vectors - vectors * values, axis=0).max() / bound)
-    if not converged:
-        warn_unconverged(residual, stacklevel=3)
+            pairs.vectors[:, group] = pairs.vectors[:, group] @ rotation(pairs.vectors[:, group])
+            pairs.values[group] = pairs.values[group].mean()
+
+    values = pairs.values[:k]
+    vectors = pairs.vectors[:, :k]
+    residual = float(_residuals(matrix, values, vectors).max() / bound)
+    if not pairs.converged:
+        warn_unconverged(residual)
     return Basis(
         kind=kind,
         graph=graph,
@@ -76,8 +97,8 @@ def _lowest(
         groups=groups[:k],
         eigenvalues=scale * values,
         residual=residual,
-        converged=converged,
-        n_iter=n_iter,
+        converged=pairs.converged,
+        n_iter=pairs.n_iter,
     )
 
 
@@ -85,7 +106,8 @@ def _check_symmetric(graph: Digraph, shift: Any) -> None:
     excess = (shift - shift.T).multiply((shift + shift.T).power(-1)).tocoo()
     if excess.nnz and excess.data.max() > 1e-12 + 4 * weight_noise(graph):
         worst = excess.data.argmax()
-        source, target = (quote(graph.nodes[[ends[worst]]]) for ends in (excess.col, excess.row))
+        source = quote(graph.nodes[[excess.col[worst]]])
+        target = quote(graph.nodes[[excess.row[worst]]])
         raise ValueError(
             f"laplacian needs a symmetric graph, but the edge {source} → {target} outweighs its "
             "reverse. Pass symmetrize=True to ignore direction, or keep it with magnetic, chung, "

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from .._solvers.eigen.canonical import tie_numbers
 from .._solvers.manifold.rotations import Search, without
 from .._types import Array
-from .._warnings import ConvergenceWarning
+from .._warnings import ConvergenceWarning, warn
 from ..graph import Digraph
 from ..graph._matrices import canonical, entry_rows, with_values
 from ._basis import Basis
@@ -56,11 +54,10 @@ def learned_basis(
     order = np.argsort(tie_numbers(frequencies, 1e-12 * frequencies.max(initial=0)), kind="stable")
     frequencies = np.maximum.accumulate(np.r_[0, frequencies[order]])
     if not found.converged:
-        warnings.warn(
+        warn(
             f"{kind} stopped after {found.n_iter} steps, while it was still improving. The basis "
             "is orthonormal, and the best so far. To go on, raise max_time or max_iter.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return Basis(
         kind=kind,

@@ -24,9 +24,10 @@ def _count_cluster_vectors(energies: Array) -> int:
     """The number of eigenvalues before the last clear gap among the low ones, or the widest."""
     low = energies[: (energies.size + 1) // 3 + 1] + 1e-9 * energies.max()
     ratios = low[1:] / low[:-1]
-    return (
-        int(np.flatnonzero(ratios >= min(ratios.max(), _CLEAR_GAP))[-1]) + 1 if ratios.size else 0
-    )
+    if not ratios.size:
+        return 0
+    is_clear = ratios >= min(ratios.max(), _CLEAR_GAP)
+    return int(np.flatnonzero(is_clear)[-1]) + 1
 
 
 def _search(
@@ -37,23 +38,25 @@ def _search(
     energies = edge_sums(stencil, Penalty.SQUARE, columns)
     lower = partial(lower_cut, stencil, curvature=float(energies.max()), progress=progress)
     count = _count_cluster_vectors(energies) if n_clusters is None else n_clusters - 1
+
     # The long steps that the rest need would break up the clusters, so those are settled first.
     low = Search(columns[:, :0], True, 0)
     if count:
         start = columns[:, :count].copy()
         low = lower(start, move_freely, rigidity=1.0, tol=1e-5 * tol, max_iter=max_iter)
+
     fixed = orthonormal_beside(low.columns, constant(graph))
     for vector in fixed.T:
         columns = without(columns, vector)
     if not columns.size:
         return low
+
     rest = lower(
         in_single(columns), move_within_span, rigidity=0.15, tol=tol, max_iter=max_iter - low.n_iter
     )
     columns = orthonormal_beside(rest.columns, np.hstack((constant(graph), fixed)))
-    return Search(
-        np.hstack((fixed, columns)), low.converged and rest.converged, low.n_iter + rest.n_iter
-    )
+    converged = low.converged and rest.converged
+    return Search(np.hstack((fixed, columns)), converged, low.n_iter + rest.n_iter)
 
 
 def min_cut(
@@ -99,6 +102,7 @@ def min_cut(
         raise ValueError(f"n_clusters must be at most the {graph.n_nodes} nodes, not {n_clusters}.")
     tol = as_real(tol, "tol", 1e-6, 1)
     max_iter = as_count(max_iter, "max_iter", minimum=0)
+
     with Progress("min_cut", progress, max_time) as bar:
         unit, scale = unit_graph(graph)
         if unit.n_edges:

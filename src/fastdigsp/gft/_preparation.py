@@ -1,13 +1,12 @@
 """What the transforms check and derive before they begin."""
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import as_count, check_memory
 from .._solvers.eigen.nearest_eigenvalues import most_vectors
-from .._warnings import ConvergenceWarning
+from .._warnings import ConvergenceWarning, warn
 from ..graph import Digraph
 from ..graph._matrices import with_values
 from ..graph._shifts import in_double
@@ -22,6 +21,11 @@ _SPARSE_ADVICE = (
 )
 
 
+class Size(NamedTuple):
+    k: int  # the number of vectors wanted
+    is_sparse: bool  # whether to find them by the sparse solver
+
+
 def check_dense(graph: Digraph, n_copies: float) -> None:
     """Refuse work that holds `n_copies` real N × N matrices, if they cannot fit."""
     n = graph.n_nodes
@@ -29,17 +33,17 @@ def check_dense(graph: Digraph, n_copies: float) -> None:
     check_memory(8 * n_copies * n * n, what, _SPARSE_ADVICE)
 
 
-def choose_size(graph: Digraph, k: int | None, n_copies: float) -> tuple[int, bool]:
-    """The number of vectors wanted, and whether to find them by the sparse solver."""
+def choose_size(graph: Digraph, k: int | None, n_copies: float) -> Size:
     n = graph.n_nodes
     k = n if k is None else as_count(k, "k")
     if k > n:
         raise ValueError(f"k must be at most the number of nodes, {n:,}, not {k:,}.")
+
     if n <= most_vectors(k):
         check_dense(graph, n_copies)
-        return k, False
+        return Size(k, is_sparse=False)
     check_memory(16 * n * (4 * k + 150), f"Finding {k:,} vectors on {n:,} nodes", "Lower k.")
-    return k, True
+    return Size(k, is_sparse=True)
 
 
 def unit_shift(graph: Digraph) -> tuple[Any, float]:
@@ -58,11 +62,10 @@ def weight_noise(graph: Digraph) -> float:
     return 0.0 if are_counts else float(np.finfo(np.float32).eps)
 
 
-def warn_unconverged(residual: float, stacklevel: int) -> None:
-    warnings.warn(
+def warn_unconverged(residual: float) -> None:
+    warn(
         "The sparse eigensolver stopped short, so these may not be the lowest frequencies; their "
         f"relative residual is {residual:.1e}. The eigenvalues are crowded or ill-conditioned. "
         "Try another k, or the full basis.",
         ConvergenceWarning,
-        stacklevel=stacklevel + 1,
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ from .._solvers.eigen.accelerators import Operator
 from .._solvers.eigen.jordan_chains import jordan_chains
 from .._solvers.eigen.stationary import stationary_distribution
 from .._types import Array
+from .._warnings import warn
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._matrices import with_values
 from ._basis import Basis
-from ._decomposition import Decomposer, Decomposition, condition_number, inverse, stack
+from ._decomposition import Decomposer, Decomposition, Group, condition_number, inverse, stack
 from ._preparation import (
     check_dense,
     choose_size,
@@ -42,9 +42,8 @@ def _shift_decomposer(graph: Digraph, limit: float) -> tuple[Decomposer, float]:
     shift = _shifts.in_double(graph.shift)
     scale = graph._spectral_scale() or 1.0
     operator = Operator(with_values(shift, shift.data / scale))
-    return Decomposer(
-        operator, lambda values: np.abs(1 - values), weight_noise(graph), limit
-    ), scale
+    decomposer = Decomposer(operator, lambda values: np.abs(1 - values), weight_noise(graph), limit)
+    return decomposer, scale
 
 
 def _basis(
@@ -83,8 +82,25 @@ def _checked_partial(basis: Basis) -> Basis:
             "smaller k. With non-negative weights, magnetic and chung work on any graph."
         )
     if not basis.converged:
-        warn_unconverged(basis.residual or 0, stacklevel=3)
+        warn_unconverged(basis.residual or 0)
     return basis
+
+
+def _check_diagonalizable(found: Decomposition) -> None:
+    is_passed = found.first_defect < found.groups[-1].frequency * (1 - 1e-9)
+    if not is_passed and all(group.is_eigenspace for group in found.groups):
+        return
+
+    n_sound = sum(
+        group.vectors.shape[1]
+        for group in found.groups
+        if group.is_eigenspace and group.frequency < found.first_defect * (1 - 1e-6)
+    )
+    advice = f"eigen(graph, k={n_sound}) stops before that. " if n_sound else ""
+    raise np.linalg.LinAlgError(
+        f"The shift is defective or nearly so: from frequency {found.first_defect:.3g} it has "
+        f"too few independent eigenvectors for a basis. {advice}{_ALTERNATIVES}"
+    )
 
 
 def eigen(
@@ -130,23 +146,13 @@ def eigen(
             "The shift is defective: all its eigenvalues are zero, as on any acyclic graph, so its "
             f"eigenvectors are not a basis. {_ALTERNATIVES}"
         )
+
     decomposer, scale = _shift_decomposer(graph, max(limit, _MAX_CONDITION))
     with Progress("eigen", progress) as bar:
         nothing = np.empty((graph.n_nodes, 0))
         found = decomposer.sparse(k, (nothing, nothing), bar) if is_sparse else decomposer.dense(k)
-    defective = [group for group in found.groups if not group.is_eigenspace]
-    if defective or found.first_defect < found.groups[-1].frequency * (1 - 1e-9):
-        n_sound = sum(
-            g.vectors.shape[1]
-            for g in found.groups
-            if g.frequency < found.first_defect * (1 - 1e-6) and g.is_eigenspace
-        )
-        raise np.linalg.LinAlgError(
-            f"The shift is defective or nearly so: from frequency {found.first_defect:.3g} it has "
-            "too few independent eigenvectors for a basis. "
-            + f"eigen(graph, k={n_sound}) stops before that. " * (n_sound > 0)
-            + _ALTERNATIVES
-        )
+    _check_diagonalizable(found)
+
     basis = _basis("eigen", graph, found, scale)
     if limit < basis.condition_number < np.inf:
         raise np.linalg.LinAlgError(
@@ -188,6 +194,22 @@ def projectors(graph: GraphLike, *, max_condition: float = _MAX_CONDITION) -> Ba
     return _basis("projectors", graph, decomposer.dense(graph.n_nodes), scale)
 
 
+def _in_chains(group: Group, decomposer: Decomposer) -> tuple[Group, Array]:
+    """The same subspace with Jordan chains for its vectors, and their couplings."""
+    vectors = group.vectors
+    if group.is_eigenspace:
+        return group, np.zeros(vectors.shape[1])
+
+    operator = decomposer.operator
+    value = group.eigenvalue if vectors.dtype.kind == "c" else group.eigenvalue.real
+    nilpotent = vectors.conj().T @ (operator @ vectors - value * vectors)
+    vectors, couplings = jordan_chains(nilpotent, vectors, decomposer.tolerance)
+
+    error = operator @ vectors - value * vectors - couplings * np.roll(vectors, 1, axis=1)
+    residual = np.linalg.norm(error, axis=0).max() / decomposer.norm
+    return group._replace(vectors=vectors, residual=residual), couplings
+
+
 def jordan(graph: GraphLike) -> Basis:
     """Generalised eigenvectors of the shift, in Jordan chains, for a small graph.
 
@@ -220,21 +242,10 @@ def jordan(graph: GraphLike) -> Basis:
     check_dense(graph, _N_COPIES)
     decomposer, scale = _shift_decomposer(graph, _HOPELESS)
     found = decomposer.dense(graph.n_nodes)
-    operator = decomposer.operator
-    groups = []
-    links = []
-    for group in found.groups:
-        vectors = group.vectors
-        couplings = np.zeros(group.vectors.shape[1])
-        if not group.is_eigenspace:
-            value = group.eigenvalue if vectors.dtype.kind == "c" else group.eigenvalue.real
-            nilpotent = vectors.conj().T @ (operator @ vectors - value * vectors)
-            vectors, couplings = jordan_chains(nilpotent, vectors, decomposer.tolerance)
-            error = operator @ vectors - value * vectors - couplings * np.roll(vectors, 1, axis=1)
-            residual = np.linalg.norm(error, axis=0).max() / decomposer.norm
-            group = group._replace(vectors=vectors, residual=residual)
-        groups.append(group)
-        links.append(couplings)
+
+    chained = [_in_chains(group, decomposer) for group in found.groups]
+    groups = [group for group, _ in chained]
+    links = [couplings for _, couplings in chained]
     found = found._replace(groups=groups, dual=inverse(stack(groups)))
     basis = _basis("jordan", graph, found, scale, couplings=scale * np.concatenate(links))
 
@@ -247,8 +258,17 @@ def jordan(graph: GraphLike) -> Basis:
     if condition > _HOPELESS or residual > 1e-3:
         raise np.linalg.LinAlgError(f"No Jordan basis was found in double precision. {report}")
     if condition > 1e8 or residual > 1e-8 + 10 * decomposer.closeness:
-        warnings.warn(report, LinAlgWarning, stacklevel=2)
+        warn(report, LinAlgWarning)
     return basis
+
+
+def _first_vectors(walk: Any, jump: float) -> tuple[Array, Array]:
+    """The right and left eigenvectors outside the unit disc: one column each, if it jumps."""
+    n = walk.shape[0]
+    if not jump:
+        return np.empty((n, 0)), np.empty((n, 0))
+    visits = stationary_distribution(walk.T.tocsr(), jump)
+    return np.full((n, 1), n**-0.5), visits[:, None] / np.linalg.norm(visits)
 
 
 def random_walk(
@@ -286,6 +306,7 @@ def random_walk(
     k, is_sparse = choose_size(graph, k, _N_COPIES)
     teleport = None if teleport is None else as_real(teleport, "teleport", 0, 0.999)
     graph._check_nonnegative("A random walk")
+
     n = graph.n_nodes
     shift = unit_shift(graph)[0]
     jump = _shifts.choose_teleport(shift, teleport)
@@ -301,12 +322,7 @@ def random_walk(
     decomposer = Decomposer(operator, frequency, weight_noise(graph), _MAX_CONDITION)
     with Progress("random_walk", progress) as bar:
         if is_sparse:
-            right = left = np.empty((n, 0))
-            if jump:
-                visits = stationary_distribution(walk.T.tocsr(), jump)
-                right = np.full((n, 1), n**-0.5)
-                left = visits[:, None] / np.linalg.norm(visits)
-            found = decomposer.sparse(k, (right, left), bar)
+            found = decomposer.sparse(k, _first_vectors(walk, jump), bar)
         else:
             found = decomposer.dense(k)
     return _checked_partial(_basis("random_walk", graph, found, jump - 1, offset=1.0))

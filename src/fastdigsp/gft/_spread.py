@@ -44,7 +44,7 @@ def _peaks(graph: Digraph) -> Array:
     """Signals with high DV: a peak where many edges leave, or a pit where many arrive."""
     degrees = np.r_[graph.degrees("out"), graph.degrees("in")]
     is_pit, hubs = np.divmod(np.argsort(degrees, kind="stable")[-2 * _N_STARTS :], graph.n_nodes)
-    return (np.arange(graph.n_nodes)[:, None] == hubs) * (1.0 - 2 * is_pit)
+    return np.where(np.arange(graph.n_nodes)[:, None] == hubs, np.where(is_pit, -1.0, 1.0), 0)
 
 
 def _highest(graph: Digraph, eigenvectors: Array, rng: np.random.Generator) -> Array:
@@ -58,6 +58,7 @@ def _highest(graph: Digraph, eigenvectors: Array, rng: np.random.Generator) -> A
         x = gradient[:, is_alive]
         values = values[is_alive]
         x /= np.linalg.norm(x, axis=0)
+
     # Many starts meet, so the finalists are the best with values that differ.
     distinct = np.unique(np.round(values / values.max(), 3), return_index=True)[1]
     return _climb(graph, x[:, np.r_[distinct[-_N_FINALISTS:], values.argmax()]])
@@ -75,6 +76,7 @@ def _with_runners_up(graph: Digraph, columns: Array, top: Array) -> Array:
             x = x[:, lengths > 1e-6] / lengths[lengths > 1e-6]
         if not x.size:
             break
+
         best = edge_sums(graph._stencil, _DV, x, threaded=False).argmax()
         taken = np.column_stack((taken, x[:, best]))
         columns = without(columns, x[:, best])
@@ -98,7 +100,21 @@ def _quick(graph: Digraph) -> Array:
     options = np.column_stack(both_signs(graph._stencil, _DV, columns)).ravel()
     top, is_flipped = divmod(int((options >= options.max() * (1 - 1e-9)).argmax()), 2)
     rest = _with_best_signs(graph, np.delete(columns, top, axis=1), options.max())
-    return np.column_stack((rest, (-1) ** is_flipped * columns[:, top]))
+    return np.column_stack((rest, -columns[:, top] if is_flipped else columns[:, top]))
+
+
+def _spread_below(
+    graph: Digraph, columns: Array, top: Array, tol: float, max_iter: int, progress: Progress
+) -> tuple[Search, Array]:
+    """The columns spread beneath `top`, which comes last; and their DV as shares of its own."""
+    highest = float(edge_sums(graph._stencil, _DV, top[:, None])[0])
+    scaled = Digraph._adopt(graph.shift / highest)
+    columns = _with_runners_up(scaled, without(columns, top), top)
+    columns = _with_best_signs(scaled, columns, 1)
+
+    found = spread_columns(scaled._stencil, columns, tol, max_iter, progress)
+    columns = np.column_stack((found.columns, top))
+    return found._replace(columns=columns), edge_sums(scaled._stencil, _DV, columns)
 
 
 def _search(
@@ -107,21 +123,18 @@ def _search(
     coarse = coarsened(graph)
     columns = laplacian_start(coarse)
     top = _highest(coarse, columns, rng)
+
     n_iter = 0
     while True:
-        highest = float(edge_sums(coarse._stencil, _DV, top[:, None])[0])
-        scaled = Digraph._adopt(coarse.shift / highest)
-        columns = _with_runners_up(scaled, without(columns, top), top)
-        columns = _with_best_signs(scaled, columns, 1)
-        found = spread_columns(scaled._stencil, columns, tol, max_iter - n_iter, progress)
-        columns = np.column_stack((found.columns, top))
-        n_iter = n_iter + found.n_iter
-        reached = edge_sums(scaled._stencil, _DV, columns)
+        found, reached = _spread_below(coarse, columns, top, tol, max_iter - n_iter, progress)
+        columns = found.columns
+        n_iter += found.n_iter
         if reached.max() <= 1 + 1e-4:
             break
         # A column has risen above the supposed maximum, and so leads to a better one.
         columns = orthonormal_beside(columns, constant(graph))
         top = _climb(coarse, columns[:, [reached.argmax()]])
+
     top = _climb(graph, top[:, None])  # with the exact weights
     columns = orthonormal_beside(without(columns, top), np.column_stack((constant(graph), top)))
     return Search(np.column_stack((columns, top)), found.converged, n_iter)
@@ -175,6 +188,7 @@ def spread(
     tol = min(max(graph.n_nodes / 20_000, 1e-3), 0.1) if tol is None else as_real(tol, "tol", 0, 1)
     max_iter = as_count(max_iter, "max_iter", minimum=0)
     rng = as_generator(seed)
+
     with Progress("spread", progress, max_time) as bar:
         unit, scale = unit_graph(graph)
         if not unit.n_edges:
@@ -183,6 +197,7 @@ def spread(
             found = Search(_quick(unit), True, 0)
         else:
             found = _search(unit, rng, tol, max_iter, bar)
+
     frequencies = scale * edge_sums(unit._stencil, _DV, found.columns)
     with np.errstate(over="ignore"):
         dispersion = float(np.square(np.diff(np.sort(frequencies), prepend=0)).sum())

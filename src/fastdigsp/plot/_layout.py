@@ -21,6 +21,31 @@ _MOST_NODES = 3000
 _STEPS = 100
 
 
+def _classical_scaling(distances: Array) -> Array:
+    n = len(distances)
+    squares = distances**2 - np.mean(distances**2, axis=0)
+    gram = (squares.mean(axis=1, keepdims=True) - squares) / 2
+
+    rng = np.random.default_rng(0)
+    values, vectors = eigsh(gram, 2, which="LA", v0=rng.standard_normal(n))
+    # The jitter parts nodes that have the same distances to all the others.
+    return vectors[:, ::-1] * np.sqrt(np.abs(values[::-1])) + 0.02 * rng.standard_normal((n, 2))
+
+
+def _lower_stress(points: Array, distances: Array) -> Array:
+    """Both arrays change."""
+    np.fill_diagonal(distances, np.inf)
+    weights = distances**-2
+    pulls = 1 / distances
+    totals = weights.sum(axis=1, keepdims=True)
+
+    for _ in range(_STEPS):
+        push = pulls / np.maximum(cdist(points, points), 1e-9)
+        best = ((weights - push) @ points + push.sum(axis=1, keepdims=True) * points) / totals
+        points += 0.8 * (best - points)
+    return points
+
+
 def _by_stress(graph: Digraph) -> Array:
     """Distances on the page follow hops: classical scaling, then stress majorisation."""
     n = graph.n_nodes
@@ -32,23 +57,10 @@ def _by_stress(graph: Digraph) -> Array:
     if n <= 3:
         angles = 2 * np.pi * np.arange(n) / n
         return np.column_stack((-np.cos(angles), np.sin(angles)))
+
     hops = shortest_path(graph.shift.astype(bool), directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() / 1.5 + 1
-    squares = hops**2 - np.mean(hops**2, axis=0)
-    rng = np.random.default_rng(0)
-    gram = (squares.mean(axis=1, keepdims=True) - squares) / 2
-    values, vectors = eigsh(gram, 2, which="LA", v0=rng.standard_normal(n))
-    # The jitter parts nodes that have the same distances to all the others.
-    points = vectors[:, ::-1] * np.sqrt(np.abs(values[::-1])) + 0.02 * rng.standard_normal((n, 2))
-    np.fill_diagonal(hops, np.inf)
-    weights = hops**-2
-    pulls = 1 / hops
-    totals = weights.sum(axis=1, keepdims=True)
-    for _ in range(_STEPS):
-        push = pulls / np.maximum(cdist(points, points), 1e-9)
-        best = ((weights - push) @ points + push.sum(axis=1, keepdims=True) * points) / totals
-        points += 0.8 * (best - points)
-    return points
+    return _lower_stress(_classical_scaling(hops), hops)
 
 
 def as_positions(positions: ArrayLike | Mapping[Any, ArrayLike] | None, graph: Digraph) -> Array:
@@ -56,7 +68,8 @@ def as_positions(positions: ArrayLike | Mapping[Any, ArrayLike] | None, graph: D
     if positions is None:
         return _by_stress(graph)
     if isinstance(positions, Mapping):
-        if missing := [node for node in graph.nodes.tolist() if node not in positions]:
+        missing = [node for node in graph.nodes.tolist() if node not in positions]
+        if missing:
             raise ValueError(f"positions lacks the nodes {quote(missing)}.")
         pairs: Any = [positions[node] for node in graph.nodes.tolist()]
         positions = as_finite(pairs, "positions")

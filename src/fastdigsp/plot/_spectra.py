@@ -54,6 +54,7 @@ def spectrum(
     is_list = isinstance(labels, Sized) and not isinstance(labels, str)
     if labels is not None and not (is_list and len(labels) == signals.shape[1]):
         raise ValueError(f"labels must be a list of {signals.shape[1]} names, one for each signal.")
+
     signals = signals.astype(np.result_type(signals, np.float64))
     sizes = np.abs(basis.forward(signals))
     whole = np.linalg.norm(signals if basis._dual is None else sizes, axis=0)
@@ -67,10 +68,12 @@ def spectrum(
         ax.vlines(places, 0, sizes[:, k], color=f"C{k}", linewidth=0.8, alpha=0.6)
         ax.plot(places, sizes[:, k], "o", color=f"C{k}", markersize=3, label=name)
         right.step(places, energy[:, k], "--", where="post", color=f"C{k}", linewidth=1.2)
+
     ax.set(xlabel="frequency" if by_frequency else "component", ylabel="size of coefficient")
     ax.set_ylim(bottom=0)
     if not by_frequency:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+
     # A large mean would press the whole curve against the top.
     least = energy.min(initial=1)
     rise = max(1.1 * (1 - least), 0.01) if least > 0.8 else 1
@@ -106,6 +109,7 @@ def eigenvalues(source: Basis | Digraph | ArrayLike, *, ax: Axes | None = None) 
             raise ValueError(
                 f"source must be a Basis, a Digraph or a vector, not of shape {values.shape}."
             )
+
     ax = axes_or_new(ax, (5.4, 4.4))
     ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
     ax.axvline(0, color="0.85", linewidth=0.8, zorder=0)
@@ -141,6 +145,7 @@ def frequencies(
         raise ValueError("bases is empty.")
     for basis in rows:
         _check_basis(basis, "Each of bases")
+
     ax = axes_or_new(ax, (6.4, 1 + 0.5 * len(rows)))
     for k, basis in enumerate(rows):
         scale = (basis.frequencies.max() or 1) if normalize else 1

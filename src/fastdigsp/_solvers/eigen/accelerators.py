@@ -79,6 +79,7 @@ class Polynomial:
         self._radius = radius
         self._found = found
         self._is_chebyshev = operator.is_hermitian
+
         fastest = max((self.rate(value) for value in found_values), default=0)
         self._n_stages = min(max(math.ceil(degree * fastest / math.log(RANGE / 10)), 1), degree)
         self._stage = degree // self._n_stages
@@ -102,11 +103,14 @@ class Polynomial:
         steps: list[Step] = [[Load(0)]]
         for k in range(degree):
             is_three_term = self._is_chebyshev and k > 0
-            scale = (1 + is_three_term) / self._radius
+            scale = (2 if is_three_term else 1) / self._radius
             old = k % 2
             new = (k + 1) % 2
-            terms = [Term(scale, Product(self._operator.stencil, old))]
-            terms += [Term(-scale * self._centre, old)] + [Term(-1, new)] * is_three_term
+
+            shifted = Product(self._operator.stencil, old)
+            terms = [Term(scale, shifted), Term(-scale * self._centre, old)]
+            if is_three_term:
+                terms.append(Term(-1, new))
             steps.append([Emit(0, terms) if k == degree - 1 else Assign(new, terms)])
         return steps
 
@@ -127,7 +131,10 @@ class Polynomial:
         for _ in range(1, self._n_stages):
             rows = without(rows, self._found)
             later = self._run_stage(rows)
-            earlier, rows = rows, 2 * later - earlier if self._is_chebyshev else later
+            if self._is_chebyshev:
+                later = 2 * later - earlier
+            earlier = rows
+            rows = later
         return rows
 
 
@@ -144,6 +151,7 @@ class Inverse:
             pole += 1e-9  # it met an eigenvalue exactly
         self._factors = factors
         self.pole = pole
+
         if operator.outer:  # Sherman and Morrison
             response = self._solve(operator.outer[0][None])[0]
             self._response = response / (1 - operator.outer[1] @ response)

@@ -32,11 +32,13 @@ def balanced(matrix: Any) -> Any:
         weights = sp.csr_array((squares(0.0), columns, matrix.indptr), shape=matrix.shape)
         into = np.bincount(rows, weights.data, n)
         out = np.bincount(columns, weights.data, n)
+
         # The Hessian is the weights' Laplacian; a little more on its diagonal makes it definite.
         degrees = (into + out) * (1 + 1e-12) + 1e-200
         hessian = sp.diags(degrees) - weights - weights.T
         step = cg(hessian, (into - out) / 2, rtol=1e-6, maxiter=2000, M=sp.diags(1 / degrees))[0]
         growth = step[columns] - step[rows]
+
         before = weights.data.sum()
         trials = [(squares(length * growth).sum(), length) for length in (0.01, 0.1, 0.5, 1, 2, 8)]
         after, length = min((trial for trial in trials if trial[0] < before), default=(before, 0))

@@ -52,9 +52,8 @@ def _enclosed(block: Array, others: Array, noise: float) -> NDArray[np.intp]:
     """
     values = block.diagonal()
     shifted = np.array(block, order="F")
-    inside = np.flatnonzero(
-        np.abs(others - values.mean()) <= 2 * np.abs(values - values.mean()).max()
-    )
+    radius = np.abs(values - values.mean()).max()
+    inside = np.flatnonzero(np.abs(others - values.mean()) <= 2 * radius)
     probe = np.random.default_rng(0).standard_normal(values.size)
 
     def is_near(value: complex) -> bool:
@@ -90,6 +89,16 @@ def _unresolved(
     return first, second
 
 
+def _close_pairs(
+    values: Array, labels: Array, noise: float, closeness: float
+) -> tuple[Array, Array]:
+    """Positions of distinct values that count as equal. Each is also paired with itself."""
+    distinct = np.unique(labels, return_index=True)[1]
+    reach = 2 * noise + closeness * np.abs(values[distinct])
+    rows, columns = np.nonzero(np.abs(values[distinct, None] - values[distinct]) <= reach)
+    return distinct[rows], distinct[columns]
+
+
 def invariant_subspaces(
     matrix: Array, noise: float, limit: float, closeness: float
 ) -> list[Subspace]:
@@ -101,22 +110,25 @@ def invariant_subspaces(
     values = schur.triangle.diagonal().copy()
     partners = schur.partners
     labels = np.unique(values, return_inverse=True)[1]
-    distinct = np.unique(labels, return_index=True)[1]
-    reach = 2 * noise + closeness * np.abs(values[distinct])
-    near = np.nonzero(np.abs(values[distinct, None] - values[distinct]) <= reach)
-    first = distinct[near[0]]
-    second = distinct[near[1]]
+
+    first, second = _close_pairs(values, labels, noise, closeness)
     while first.size:
         labels = _join(labels, first, second, partners)
         order = gather(schur, labels)
         values = values[order]
         labels = labels[order]
         partners = None if partners is None else np.argsort(order)[partners[order]]
+
         columns = invariant_columns(schur.triangle, labels)
         norms = _projector_norms(schur.triangle, columns, labels)
         first, second = _unresolved(schur.triangle, labels, norms, noise, limit)
+    return _subspaces(schur.unitary @ columns, values, labels, partners)
 
-    vectors = schur.unitary @ columns
+
+def _subspaces(
+    vectors: Array, values: Array, labels: Array, partners: Array | None
+) -> list[Subspace]:
+    """One for each run of labels. Those that mirror each other get exactly conjugate means."""
     spans = runs(labels)
     number = np.repeat(np.arange(len(spans)), [span.stop - span.start for span in spans])
     subspaces = []

@@ -18,6 +18,7 @@ def _staircase(matrix: Array, tolerance: float) -> list[Array]:
         width = int(np.clip(np.count_nonzero(singular <= tolerance), 1, width))
         kept = right[:-width].conj().T
         null = right[-width:].conj().T
+
         levels.append(rest @ null)
         rest = rest @ kept
         matrix = kept.conj().T @ matrix @ kept
@@ -37,11 +38,11 @@ def jordan_chains(nilpotent: Array, basis: Array, tolerance: float) -> tuple[Arr
     while levels:
         level = levels.pop()
         if level.shape[1] > current.shape[1]:
-            fresh = (
-                level @ np.linalg.qr(level.conj().T @ current, "complete")[0][:, current.shape[1] :]
-            )
+            turn = np.linalg.qr(level.conj().T @ current, "complete")[0]
+            fresh = level @ turn[:, current.shape[1] :]
             current = np.hstack((current, fresh @ rotation(basis @ fresh)))
         rows.append(current)
+
         below = np.hstack([nilpotent[:, :0], *levels])
         current = below @ (below.conj().T @ (nilpotent @ current))
         links.append(np.linalg.norm(current, axis=0))

@@ -1,6 +1,7 @@
 """Eigenvalue methods that need only products with the matrix."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
@@ -8,6 +9,22 @@ from threadpoolctl import threadpool_limits
 
 from ..._kernels import Emit, Load, Plan, Product, Stencil, Term
 from ..._types import Array
+
+
+class _Arpack(NamedTuple):
+    solver: Callable[..., tuple[Array, Array]]
+    which: str
+    n_pairs: int
+    n_vectors: int
+    tol: float
+
+
+_SETTINGS = {
+    "nonnegative": _Arpack(eigs, "LR", n_pairs=1, n_vectors=24, tol=1e-12),
+    "hermitian": _Arpack(eigsh, "LM", n_pairs=1, n_vectors=32, tol=1e-12),
+    # With fewer pairs, a crowded rim hides the largest.
+    "general": _Arpack(eigs, "LM", n_pairs=8, n_vectors=64, tol=1e-10),
+}
 
 
 def as_operator(matrix: Any) -> LinearOperator:
@@ -30,22 +47,17 @@ def extreme_eigenpairs(
 
     `kind` is "nonnegative", "hermitian" or "general".
     """
-    solver, which, count, n_vectors = {
-        "nonnegative": (eigs, "LR", 1, 24),
-        "hermitian": (eigsh, "LM", 1, 32),
-        "general": (eigs, "LM", 8, 64),  # with fewer, a crowded rim hides the largest
-    }[kind]
+    settings = _SETTINGS[kind]
     start = np.random.default_rng(seed).uniform(0.5, 1.5, matrix.shape[0]).astype(matrix.dtype)
-    tol = 1e-10 if kind == "general" else 1e-12
     try:
         with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
-            return solver(
+            return settings.solver(
                 as_operator(matrix),
-                count,
-                which=which,
+                settings.n_pairs,
+                which=settings.which,
                 v0=start,
-                ncv=n_vectors,
-                tol=tol,
+                ncv=settings.n_vectors,
+                tol=settings.tol,
                 maxiter=n_restarts,
             )
     except ArpackError:
@@ -61,16 +73,22 @@ def checked_radius(matrix: Any, kind: str, n_restarts: int) -> float | None:
     right = extreme_eigenpairs(matrix, kind, n_restarts)
     if right is None:
         return None
-    largest = np.abs(right[0]).argmax()
-    value = right[0][largest]
-    vector = right[1][:, largest]
+    values, vectors = right
+    largest = np.abs(values).argmax()
+    radius = float(abs(values[largest]))
     if kind == "hermitian":
-        return float(abs(value))
+        return radius
+
     left = extreme_eigenpairs(matrix.T.tocsr(), kind, n_restarts)
-    if left is None or np.abs(left[0]).max() > abs(value) * (1 + 1e-9):
+    if left is None:
         return None
-    same = np.abs(left[0] - value) <= 1e-9 * abs(value)
-    return float(abs(value)) if np.any(np.abs(vector @ left[1][:, same]) > 1e-5) else None
+    left_values, left_vectors = left
+    if np.abs(left_values).max() > radius * (1 + 1e-9):
+        return None
+
+    is_same = np.abs(left_values - values[largest]) <= 1e-9 * radius
+    overlaps = np.abs(vectors[:, largest] @ left_vectors[:, is_same])
+    return radius if np.any(overlaps > 1e-5) else None
 
 
 def is_nilpotent(matrix: Any) -> bool:

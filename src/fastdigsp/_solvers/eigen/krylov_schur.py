@@ -5,6 +5,7 @@ for several vectors, and lets the function change while the vectors already foun
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -36,6 +37,19 @@ def _dominant_first(matrix: Array, is_hermitian: bool) -> tuple[Array, Array]:
     return triangle, unitary
 
 
+class _Ritz(NamedTuple):
+    """The Schur form of the function within the search space, greatest values first."""
+
+    triangle: Array
+    unitary: Array
+    gains: Array  # the moduli of the values
+    residuals: Array  # for each Schur vector, the coordinates of its image in the waiting block
+
+    def splits_a_pair(self, count: int) -> bool:
+        """Whether the first `count` vectors hold just one of a real form's conjugate pair."""
+        return count > 0 and bool(self.triangle[count, count - 1])
+
+
 class KrylovSchur:
     """Orthonormal rows: those found, those still searching, and a block that waits to join them."""
 
@@ -43,11 +57,13 @@ class KrylovSchur:
         self._rng = np.random.default_rng(0)
         self._n_kept = n_kept
         self._is_hermitian = is_hermitian
+
         self._rows = known
         self._n_found = len(known)
         self._n_searching = 0
         self._projection = np.zeros((2 * n_kept + 2 * WIDTH,) * 2, dtype=known.dtype)
         self._peak = 0.0
+
         #: The moduli of the function's values: the last one found, and the greatest not yet found.
         self.last_gain = np.inf
         self.next_gain = np.inf
@@ -70,6 +86,7 @@ class KrylovSchur:
         block = self._rng.standard_normal((WIDTH, self._rows.shape[1]))
         if not afresh:  # a little noise keeps in play what the last function could not see
             block = 1e-6 * block + (block @ self.searching.conj().T) @ self.searching
+
         self._n_searching = 0
         self._peak = 0.0
         self.last_gain = np.inf
@@ -82,6 +99,7 @@ class KrylovSchur:
             grown = np.empty((count + 3 * self._n_kept, block.shape[1]), dtype=self._rows.dtype)
             grown[:count] = self._rows[:count]
             self._rows = grown
+
         known = self._rows[:count]
         size = np.linalg.norm(block)
         rest = block.astype(known.dtype)
@@ -100,46 +118,63 @@ class KrylovSchur:
 
     def cycle(self, function: Callable[[Array], Array], on_step: Callable[[], None]) -> int:
         """Grow the search space, then shrink it to its best part. Returns how many were found."""
-        start = self._n_found
-        size = self._n_searching
-        projection = self._projection
-        while size < 2 * self._n_kept:
-            end = start + size + WIDTH
-            with np.errstate(all="ignore"):
-                block = function(self._rows[end - WIDTH : end])
-            if not np.abs(block).max() < 1e100:
-                raise np.linalg.LinAlgError(
-                    "The matrix is defective, or too far from normal for its eigenvectors to be "
-                    "found. With non-negative weights, magnetic and chung work on any graph."
-                )
-            coordinates = self._append(end, block)
-            projection[: size + 2 * WIDTH, size : size + WIDTH] = coordinates[start:]
-            size += WIDTH
+        while self._n_searching < 2 * self._n_kept:
+            self._grow(function)
             on_step()
 
-        triangle, unitary = _dominant_first(projection[:size, :size], self._is_hermitian)
-        gains = _moduli(triangle)
-        residuals = projection[size : size + WIDTH, :size] @ unitary
-        self._peak = max(self._peak, gains[0])
-        is_done = np.linalg.norm(residuals, axis=0) <= _TOLERANCE * gains
-        n_done = int(
-            np.r_[(is_done & (gains >= self._peak / RANGE))[: self._n_kept], False].argmin()
-        )
-        if n_done and triangle[n_done, n_done - 1]:  # a conjugate pair stays together
-            n_done -= 1
-        kept = min(n_done + self._n_kept, size - WIDTH)
-        kept += bool(triangle[kept, kept - 1])
+        ritz = self._ritz()
+        self._peak = max(self._peak, ritz.gains[0])
+        n_done = self._count_converged(ritz)
+        self._shrink(ritz, n_done)
 
-        rows = self._rows[start:]
-        rows[:kept] = unitary[:, :kept].T @ rows[:size]
-        rows[kept : kept + WIDTH] = rows[size : size + WIDTH].copy()
-        self._n_found = start + n_done
-        self._n_searching = kept - n_done
-        projection[:] = 0
-        projection[: kept - n_done + WIDTH, : kept - n_done] = np.vstack(
-            (triangle[n_done:kept, n_done:kept], residuals[:, n_done:kept])
-        )
-        self.next_gain = gains[n_done]
+        self.next_gain = ritz.gains[n_done]
         if n_done:
-            self.last_gain = gains[n_done - 1]
+            self.last_gain = ritz.gains[n_done - 1]
         return n_done
+
+    def _grow(self, function: Callable[[Array], Array]) -> None:
+        """The waiting block joins the search, and its image waits in its place."""
+        size = self._n_searching
+        end = self._n_found + size + WIDTH
+        with np.errstate(all="ignore"):
+            block = function(self._rows[end - WIDTH : end])
+        if not np.abs(block).max() < 1e100:
+            raise np.linalg.LinAlgError(
+                "The matrix is defective, or too far from normal for its eigenvectors to be "
+                "found. With non-negative weights, magnetic and chung work on any graph."
+            )
+
+        coordinates = self._append(end, block)
+        self._projection[: size + 2 * WIDTH, size : size + WIDTH] = coordinates[self._n_found :]
+        self._n_searching += WIDTH
+
+    def _ritz(self) -> _Ritz:
+        size = self._n_searching
+        triangle, unitary = _dominant_first(self._projection[:size, :size], self._is_hermitian)
+        residuals = self._projection[size : size + WIDTH, :size] @ unitary
+        return _Ritz(triangle, unitary, _moduli(triangle), residuals)
+
+    def _count_converged(self, ritz: _Ritz) -> int:
+        """How many of the leading Schur vectors are accurate."""
+        is_done = np.linalg.norm(ritz.residuals, axis=0) <= _TOLERANCE * ritz.gains
+        is_done &= ritz.gains >= self._peak / RANGE
+        count = int(np.r_[is_done[: self._n_kept], False].argmin())
+        return count - 1 if ritz.splits_a_pair(count) else count
+
+    def _shrink(self, ritz: _Ritz, n_done: int) -> None:
+        """Keep the leading Schur vectors: the first `n_done` as found, and some to search on."""
+        size = self._n_searching
+        kept = min(n_done + self._n_kept, size - WIDTH)
+        if ritz.splits_a_pair(kept):
+            kept += 1
+
+        rows = self._rows[self._n_found :]
+        rows[:kept] = ritz.unitary[:, :kept].T @ rows[:size]
+        rows[kept : kept + WIDTH] = rows[size : size + WIDTH].copy()
+        self._n_found += n_done
+        self._n_searching = kept - n_done
+
+        active = slice(n_done, kept)
+        projection = np.vstack((ritz.triangle[active, active], ritz.residuals[:, active]))
+        self._projection[:] = 0
+        self._projection[: len(projection), : self._n_searching] = projection

@@ -52,15 +52,16 @@ class _Search:
         self.operator = operator
         self.k = k
         self.progress = progress
+        self.n_steps = 0
+
         self.krylov = KrylovSchur(known, _n_kept(k), operator.is_hermitian)
         self.known_values = _ritz_values(operator, known)
         self.values = self.known_values[:0]
         self.tolerance = 1e-12 if operator.is_hermitian else 1e-9
-        self.n_steps = 0
+
         # A step then spends about as long on products as on orthogonalising them.
-        self.degree_limit = int(
-            np.clip(600 * operator.n / (operator.matrix.nnz + 2 * operator.n), 8, 200)
-        )
+        balance = 600 * operator.n / (operator.matrix.nnz + 2 * operator.n)
+        self.degree_limit = int(np.clip(balance, 8, 200))
         self.elimination = Elimination(operator.matrix)
         self.accelerator: Inverse | Polynomial
         if self.elimination.is_mesh_like:
@@ -90,66 +91,84 @@ class _Search:
             distances = np.abs(ritz - centre)
             radius = max(distances.max(), 1e-3)
             rate = math.log(radius / max(np.median(distances), 1e-300))
-        return (
-            centre,
-            radius,
-            int(np.clip(math.log(RANGE / 10) / max(rate, 1e-9), 1, self.degree_limit)),
-        )
+        degree = math.log(RANGE / 10) / max(rate, 1e-9)
+        return centre, radius, int(np.clip(degree, 1, self.degree_limit))
+
+    def closer_inverse(self, current: Inverse, ritz: Array, n_idle: int) -> Inverse:
+        """From afar the eigenvalues look alike, so a search that finds none goes closer."""
+        edge = ritz[np.abs(ritz - current.pole).argmin()]
+        distance = abs(current.pole - edge)
+        pole = edge.real + 0.02 * (current.pole - edge.real)
+
+        is_crowded = np.median(np.abs(ritz - edge)) < 0.05 * distance
+        if n_idle and is_crowded and abs(pole - edge) < 0.2 * distance:
+            return Inverse(self.operator, self.elimination, pole)
+        return current
+
+    def steeper_polynomial(self, current: Polynomial, ritz: Array, n_idle: int) -> Polynomial:
+        if n_idle and n_idle % 3 == 0:
+            self.degree_limit = min(2 * self.degree_limit, _HIGHEST_DEGREE)
+        centre, radius, degree = self.best_polynomial(ritz)
+
+        is_blind = self.operator.is_hermitian and current.degree > 1 and self.krylov.next_gain < 1.5
+        if degree >= 3 * current.degree or is_blind or self.krylov.is_exhausted:
+            return self.polynomial(centre, radius, degree)
+        return current
 
     def adapt(self, n_idle: int) -> None:
         """Change the accelerator if another would be enough better to repay a new start."""
-        krylov = self.krylov
         current = self.accelerator
-        ritz = _ritz_values(self.operator, krylov.searching)
+        ritz = _ritz_values(self.operator, self.krylov.searching)
         if isinstance(current, Inverse):
-            edge = ritz[np.abs(ritz - current.pole).argmin()]
-            pole = edge.real + 0.02 * (current.pole - edge.real)
-            # From afar the eigenvalues look alike, so go closer.
-            is_crowded = np.median(np.abs(ritz - edge)) < 0.05 * abs(current.pole - edge)
-            if n_idle and is_crowded and abs(pole - edge) < 0.2 * abs(current.pole - edge):
-                self.accelerator = Inverse(self.operator, self.elimination, pole)
+            self.accelerator = self.closer_inverse(current, ritz, n_idle)
         else:
-            if n_idle and n_idle % 3 == 0:
-                self.degree_limit = min(2 * self.degree_limit, _HIGHEST_DEGREE)
-            centre, radius, degree = self.best_polynomial(ritz)
-            is_blind = self.operator.is_hermitian and current.degree > 1 and krylov.next_gain < 1.5
-            if degree >= 3 * current.degree or is_blind or krylov.is_exhausted:
-                self.accelerator = self.polynomial(centre, radius, degree)
-        if self.accelerator is not current or krylov.is_exhausted:
-            krylov.restart(afresh=False)
+            self.accelerator = self.steeper_polynomial(current, ritz, n_idle)
+
+        if self.accelerator is not current or self.krylov.is_exhausted:
+            self.krylov.restart(afresh=False)
+
+    def cycle(self) -> int:
+        """Returns how many eigenvalues it found."""
+        n_new = self.krylov.cycle(self.accelerator, self.on_step)
+        if n_new:
+            values = np.r_[self.values, _ritz_values(self.operator, self.krylov.found[-n_new:])]
+            self.values = values[np.argsort(np.abs(1 - values), kind="stable")]
+        return n_new
+
+    def may_have_passed_one(self) -> bool:
+        """Whether an eigenvalue nearer than the k-th could be magnified less than any found."""
+        least = 0.0
+        if self.values.size >= self.k:
+            least = self.accelerator.least_gain(self.values[self.k - 1])
+        return self.krylov.last_gain > least * (1 + 1e-6)
 
     def nearer(self) -> Array:
         """The eigenvalues found that are strictly nearer than the k-th."""
         distances = np.abs(1 - self.values)
         return self.values[distances < distances[self.k - 1] - self.tolerance]
 
+    def may_lack_copies(self, values: Array) -> bool:
+        """A block finds only as many copies of an eigenvalue as it has vectors."""
+        copies = (np.abs(values[:, None] - values) <= self.tolerance).sum(axis=0)
+        return copies.max(initial=0) >= WIDTH
+
     def run(self) -> bool:
-        krylov = self.krylov
         n_idle = 0
-        confirmed = None
-        krylov.restart(afresh=True)
+        before_restart = None
+        self.krylov.restart(afresh=True)
         while n_idle < _PATIENCE and self.values.size < _most_found(self.k):
-            n_new = krylov.cycle(self.accelerator, self.on_step)
+            n_new = self.cycle()
             n_idle = 0 if n_new else n_idle + 1
-            if n_new:
-                values = np.r_[self.values, _ritz_values(self.operator, krylov.found[-n_new:])]
-                self.values = values[np.argsort(np.abs(1 - values), kind="stable")]
-            least = (
-                self.accelerator.least_gain(self.values[self.k - 1])
-                if self.values.size >= self.k
-                else 0
-            )
-            if krylov.last_gain > least * (1 + 1e-6):
+            if self.may_have_passed_one():
                 self.adapt(n_idle)
                 continue
-            # A block finds only as many copies of an eigenvalue as it has vectors.
+
             nearer = self.nearer()
-            copies = (np.abs(nearer[:, None] - nearer) <= self.tolerance).sum(axis=0)
-            state = nearer.size, np.abs(1 - nearer).sum()
-            if copies.max(initial=0) < WIDTH or state == confirmed:
+            summary = nearer.size, np.abs(1 - nearer).sum()
+            if not self.may_lack_copies(nearer) or summary == before_restart:
                 return True
-            confirmed = state
-            krylov.restart(afresh=True)
+            before_restart = summary
+            self.krylov.restart(afresh=True)
         return False
 
 
@@ -162,6 +181,7 @@ def nearest_subspace(operator: Operator, k: int, known: Array, progress: Progres
     with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
         search = _Search(operator, k, known.T.astype(operator.dtype), progress)
         converged = search.run()
+
     rows = search.krylov.found
     if not converged:
         rows = np.vstack((rows, search.krylov.searching))

@@ -28,7 +28,8 @@ def _component_ranks(matrix: Array) -> NDArray[np.intp]:
     """Numbers the strong components so that the matrix is block upper triangular."""
     pattern = sp.csr_array(matrix != 0)
     n_parts, part = connected_components(pattern, connection="strong")
-    rows, columns = (part[ends].astype(np.int64) for ends in pattern.nonzero())
+    rows, columns = part[np.array(pattern.nonzero())].astype(np.int64)
+
     sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(n_parts), ()))
     for link in np.unique((rows * n_parts + columns)[rows != columns]).tolist():
         sorter.add(link % n_parts, link // n_parts)
@@ -55,11 +56,13 @@ def triangularize(matrix: Array) -> Schur:
     matrix = matrix[np.ix_(order, order)]
     spans = [span for span in runs(ranks[order]) if span.stop - span.start > 1]
     forms = [_irreducible(matrix[span, span]) for span in spans]
+
     dtype = np.result_type(matrix, *{form[1].dtype for form in forms})
     triangle = matrix.astype(dtype, order="F")
     unitary = np.zeros(matrix.shape, dtype, order="F")
     partners = np.arange(order.size)
     unitary[order, partners] = 1
+
     for span, (block, turn, pairs) in zip(spans, forms, strict=True):
         triangle[span, span.stop :] = turn.conj().T @ triangle[span, span.stop :]
         triangle[: span.start, span] = triangle[: span.start, span] @ turn
@@ -85,10 +88,12 @@ def _permute(schur: Schur, start: int, order: NDArray[np.intp]) -> None:
     window = slice(start, start + order.size)
     block = np.array(triangle[window, window], order="F")
     turn = np.eye(order.size, dtype=block.dtype, order="F")
+
     # Each one placed earlier that stood behind an eigenvalue has pushed it down by one.
     sources = order + np.tril(order[:, None] < order).sum(axis=1)
     for target in np.flatnonzero(sources != np.arange(order.size)):
         move(block, turn, int(sources[target]), int(target))
+
     triangle[window, window] = block
     triangle[window, window.stop :] = turn.conj().T @ triangle[window, window.stop :]
     triangle[:start, window] = triangle[:start, window] @ turn

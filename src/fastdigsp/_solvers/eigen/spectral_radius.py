@@ -5,7 +5,7 @@ Each block goes to the first method that suits it, and is skipped if a bound sho
 """
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,43 +24,71 @@ _DENSE_AT_LAST = 3000
 _GROWTH_STEPS = 4000
 
 
+class _Blocks(NamedTuple):
+    """A block diagonal matrix, smallest blocks first."""
+
+    matrix: Any
+    sizes: Array
+    starts: Array
+
+    def between(self, first: int, last: int) -> Any:
+        span = slice(self.starts[first], self.starts[last])
+        return self.matrix[span, span]
+
+    def bounds(self) -> Array:
+        """For each block, the lesser of its greatest column sum and its greatest row sum."""
+        with np.errstate(over="ignore"):
+            sums = [np.ravel(abs(self.matrix).sum(axis=axis)) for axis in (0, 1)]
+        return np.minimum(*(np.maximum.reduceat(line, self.starts[:-1]) for line in sums))
+
+
 def spectral_radius(matrix: Any) -> float:
     """The largest modulus of an eigenvalue of a canonical CSR matrix."""
     matrix = matrix.astype(np.result_type(matrix.dtype, np.float64), copy=True)
     if matrix.dtype.kind == "c" and not matrix.data.imag.any():
         matrix = matrix.real.copy()
+
     n_parts, part = connected_components(abs(matrix), connection="strong")
     sizes = np.bincount(part)
     radius = float(np.abs(matrix.diagonal()[sizes[part] == 1]).max(initial=0))
     if n_parts == matrix.shape[0]:
         return radius
 
-    # Bring the blocks together, smallest first, and drop the entries between them.
-    if n_parts > 1:
+    blocks = _separate(matrix, part, sizes)
+    tiny_radius, is_open = _tiny_blocks(blocks)
+    radius = max(radius, tiny_radius)
+
+    bounds = blocks.bounds()
+    remaining = np.flatnonzero(is_open)
+    for k in remaining[np.argsort(-bounds[remaining], kind="stable")]:
+        if bounds[k] > radius * (1 + _TOLERANCE):
+            radius = max(radius, _irreducible(blocks.between(k, k + 1), radius))
+    return radius
+
+
+def _separate(matrix: Any, part: Array, sizes: Array) -> _Blocks:
+    """Bring the nodes of each part together, and drop the entries between parts, in place."""
+    if sizes.size > 1:
         matrix.data[np.repeat(part, np.diff(matrix.indptr)) != part[matrix.indices]] = 0
         matrix.eliminate_zeros()
         order = np.lexsort((part, sizes[part]))
         matrix = matrix[order][:, order]
         sizes = np.sort(sizes)
-    starts = np.concatenate(([0], np.cumsum(sizes)))
+    return _Blocks(matrix, sizes, np.concatenate(([0], np.cumsum(sizes))))
+
+
+def _tiny_blocks(blocks: _Blocks) -> tuple[float, Array]:
+    """The greatest radius of those that a dense solver is sure of, and which blocks are left."""
+    sizes = blocks.sizes
+    radius = 0.0
     is_open = sizes > _TINY
     for size in np.unique(sizes[(sizes > 1) & (sizes <= _TINY)]):
         first, last = np.searchsorted(sizes, [size, size + 1])
-        span = slice(starts[first], starts[last])
-        radii, errors = _dense(_stack(matrix[span, span], int(size)))
+        radii, errors = _dense(_stack(blocks.between(first, last), int(size)))
         is_sure = errors <= 1e-11 * radii
         radius = max(radius, float(radii[is_sure].max(initial=0)))
         is_open[first:last] = ~is_sure
-
-    with np.errstate(over="ignore"):
-        sums = [np.ravel(abs(matrix).sum(axis=axis)) for axis in (0, 1)]
-    bounds = np.minimum(*(np.maximum.reduceat(line, starts[:-1]) for line in sums))
-    remaining = np.flatnonzero(is_open)
-    for k in remaining[np.argsort(-bounds[remaining], kind="stable")]:
-        if bounds[k] > radius * (1 + _TOLERANCE):
-            span = slice(starts[k], starts[k + 1])
-            radius = max(radius, _irreducible(matrix[span, span], radius))
-    return radius
+    return radius, is_open
 
 
 def _dense(blocks: Array) -> tuple[Array, Array]:
@@ -68,7 +96,8 @@ def _dense(blocks: Array) -> tuple[Array, Array]:
     noise = 1e-15 * np.random.default_rng(0).standard_normal(blocks.shape[-2:])
     scales = np.abs(blocks).max(axis=(-2, -1))
     blocks = blocks / scales[..., None, None]
-    radii, moved = (np.abs(np.linalg.eigvals(b)).max(axis=-1) for b in (blocks, blocks + noise))
+    radii = np.abs(np.linalg.eigvals(blocks)).max(axis=-1)
+    moved = np.abs(np.linalg.eigvals(blocks + noise)).max(axis=-1)
     with np.errstate(over="ignore"):
         return radii * scales, np.abs(moved - radii) * scales
 
@@ -86,6 +115,7 @@ def _irreducible(block: Any, floor: float) -> float:
     radius = _single_cycle(block)
     if radius is not None:
         return radius
+
     scale = 2.0 ** (int(np.frexp(np.abs(block.data).max())[1]) - 1)  # dividing by it is exact
     block.data /= scale
     block.eliminate_zeros()
@@ -93,6 +123,7 @@ def _irreducible(block: Any, floor: float) -> float:
         radius = _nonnegative(abs(block), floor / scale)
     else:
         radius = 0.0 if krylov.is_nilpotent(block) else _signed(block)
+
     if radius is None:
         radius = krylov.growth_rate(balanced(block), _GROWTH_STEPS)
         warnings.warn(
@@ -139,6 +170,7 @@ def _power_bounds(block: Any, floor: float) -> tuple[float, float]:
     column_sums = np.ravel(block.sum(axis=0))
     low = float(column_sums.min())
     high = float(column_sums.max())
+
     operator = krylov.as_operator(block)
     x = np.ones(block.shape[0])
     earlier_gap = np.inf
@@ -149,6 +181,7 @@ def _power_bounds(block: Any, floor: float) -> tuple[float, float]:
             if high - low > 0.4 * earlier_gap:
                 break
             earlier_gap = high - low
+
         y = operator @ x
         ratios = y / x
         low = max(low, float(ratios.min()))
@@ -185,6 +218,7 @@ def _signed(block: Any) -> float | None:
     n = block.shape[0]
     if n <= _DENSE_FIRST:
         return _sure_dense(block)
+
     elimination = Elimination(block)
     if abs(block - block.conj().T).max() <= _TOLERANCE:
         radius = None if elimination.is_cheap else krylov.checked_radius(block, "hermitian", 300)

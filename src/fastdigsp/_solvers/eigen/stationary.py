@@ -66,6 +66,7 @@ def _attempts(walk: Any, teleport: float) -> Iterator[Iterator[tuple[Array, bool
     n = walk.shape[0]
     starts = np.ones(n), np.random.default_rng(0).uniform(0.1, 10, n)
     yield (_iterate(walk, start, 1000 if teleport else 200) for start in starts)
+
     elimination = Elimination(walk)
     if not elimination.is_cheap:  # ARPACK's error is absolute; the steps repair the small entries
         found = (krylov.extreme_eigenpairs(walk, "nonnegative", 300, seed) for seed in range(2))
@@ -73,6 +74,7 @@ def _attempts(walk: Any, teleport: float) -> Iterator[Iterator[tuple[Array, bool
             _iterate(walk, np.abs(pairs[1][:, 0]), 2000) if pairs else (starts[0], False)
             for pairs in found
         )
+
     if elimination.is_feasible:
         visits = _iterate(walk, starts[0], 200)[0][elimination.order]
         busiest = visits[: n // 2].argmax(), n // 2 + visits[n // 2 :].argmax()

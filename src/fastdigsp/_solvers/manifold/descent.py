@@ -7,7 +7,7 @@ own step, and share only the calls to the objective.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,13 +34,132 @@ class Descent:
     n_iter: int
 
 
+def _as_real_rows(a: Array) -> Array:
+    return np.ascontiguousarray(a).reshape(len(a), -1).view(a.real.dtype)
+
+
 def _inner(a: Array, b: Array) -> NDArray[np.float64]:
-    a, b = (np.ascontiguousarray(c).reshape(len(c), -1).view(c.real.dtype) for c in (a, b))
-    return np.einsum("ij,ij->i", a, b, dtype=np.float64)
+    return np.einsum("ij,ij->i", _as_real_rows(a), _as_real_rows(b), dtype=np.float64)
+
+
+def _norms(a: Array) -> NDArray[np.float64]:
+    return np.sqrt(_inner(a, a))
 
 
 def _each(scalars: Array, like: Array) -> Array:
-    return scalars.reshape(-1, *[1] * (like.ndim - 1))
+    """One number for each problem, ready to multiply its matrices."""
+    return scalars.astype(like.real.dtype).reshape(-1, *[1] * (like.ndim - 1))
+
+
+class _Iterates(NamedTuple):
+    """A point for each problem. Values and gradients are in the problem's own unit."""
+
+    points: Array
+    values: Array
+    gradients: Array  # along the manifold
+    norms: Array  # of those
+    scales: Array  # the norms of the Euclidean gradients
+
+    @classmethod
+    def of(cls, points: Array, values: Array, slopes: Array, units: Array) -> "_Iterates":
+        """Where the objective is undefined, the value is NaN."""
+        with np.errstate(over="ignore"):
+            values = values / units
+            slopes = slopes / _each(units, slopes)
+        scales = _norms(slopes)
+
+        is_undefined = ~(np.isfinite(scales) & np.isfinite(values))
+        values[is_undefined] = np.nan
+        slopes[is_undefined] = 0
+
+        gradients = stiefel.project(points, slopes)
+        return cls(points, values, gradients, _norms(gradients), scales)
+
+    def take(self, other: "_Iterates", where: Array) -> None:
+        for own, new in zip(self, other, strict=True):
+            own[where] = new[where]
+
+    def is_stationary(self, tol: float) -> Array:
+        return self.norms <= tol * self.scales
+
+
+class _Best:
+    """The lowest point of each problem so far, or the one at which it converged."""
+
+    def __init__(self, start: _Iterates) -> None:
+        self.points = start.points.copy()
+        self.values = start.values.copy()
+        self.norms = start.norms.copy()
+
+    def update(self, current: _Iterates, is_done: Array) -> None:
+        better = is_done | (current.values < self.values)
+        self.points[better] = current.points[better]
+        self.values[better] = current.values[better]
+        self.norms[better] = current.norms[better]
+
+
+class _Secant(NamedTuple):
+    """The inner products of a move s with the change y in the gradient that it brought."""
+
+    ss: Array
+    sy: Array  # its modulus
+    yy: Array
+
+    @classmethod
+    def between(cls, current: _Iterates, trial: _Iterates) -> "_Secant":
+        move = trial.points - current.points
+        change = trial.gradients - current.gradients
+        return cls(_inner(move, move), np.abs(_inner(move, change)), _inner(change, change))
+
+
+class _LineSearch:
+    """The next step of each problem, and the running average that its value must beat."""
+
+    def __init__(self, start: _Iterates) -> None:
+        limits = np.finfo(start.points.dtype)
+        self.epsilon = float(limits.eps)
+        self._tiny = float(limits.tiny) ** 0.75
+        self._longest_move = 10 * np.sqrt(start.points[0].size / start.points.shape[-2])
+
+        self._steps = _FIRST_LENGTH / np.maximum(start.norms, self._tiny)
+        self._is_long_next = True
+        self._average = start.values.copy()
+        self._weight = np.ones(len(start.values))
+
+    def can_move(self, current: _Iterates) -> Array:
+        return self._steps * current.norms > self.epsilon / 16
+
+    def tangents(self, current: _Iterates, is_active: Array) -> Array:
+        return _each(np.where(is_active, -self._steps, 0), current.points) * current.gradients
+
+    def accepts(self, current: _Iterates, trial: _Iterates) -> Array:
+        # Near a minimum the decrease is lost in rounding, while the gradient still shows the way.
+        noise = 8 * self.epsilon * (np.abs(self._average) + current.scales)
+        decrease = _SUFFICIENT * self._steps * current.norms**2
+        return trial.values <= self._average - decrease + noise
+
+    def update(self, current: _Iterates, secant: _Secant, has_moved: Array) -> None:
+        above = secant.ss if self._is_long_next else secant.sy
+        below = secant.sy if self._is_long_next else secant.yy
+        self._is_long_next = not self._is_long_next
+
+        guess = np.divide(above, below, out=2 * self._steps, where=(above > 0) & (below > 0))
+        longest = self._longest_move / np.maximum(current.norms, self._tiny)
+        self._steps = np.where(has_moved, np.minimum(guess, longest), _SHRINK * self._steps)
+
+        self._weight[has_moved] = _MEMORY * self._weight[has_moved] + 1
+        self._average[has_moved] += ((current.values - self._average) / self._weight)[has_moved]
+
+
+def _is_noise(norms: Array, secant: _Secant, epsilon: float) -> Array:
+    """A gradient that rounding the point could cause is as small as one can be."""
+    return (norms**2 * secant.ss < (4 * epsilon) ** 2 * secant.yy) & (secant.ss > 0)
+
+
+def _units(slopes: Array) -> Array:
+    """Measuring in units of the first gradient keeps squares in range, whatever the scale."""
+    units = np.abs(slopes).reshape(len(slopes), -1).max(axis=1, initial=0).astype(np.float64)
+    return np.where(units > 0, units, 1)
 
 
 def descend(
@@ -50,71 +169,32 @@ def descend(
 
     Where the whole gradient vanishes too, that means as small as rounding allows.
     """
-    epsilon = float(np.finfo(points.dtype).eps)
-    real = points.real.dtype
-    tiny = float(np.finfo(points.dtype).tiny) ** 0.75
     values, slopes = objective(points)
-    # Measuring in units of the first gradient keeps squares in range, whatever the scale.
-    unit = np.abs(slopes).reshape(len(points), -1).max(axis=1, initial=0).astype(np.float64)
-    unit[unit == 0] = 1
-    values = values / unit
-    slopes = slopes / _each(unit.astype(real), slopes)
-    gradients = stiefel.project(points, slopes)
-    norms = np.sqrt(_inner(gradients, gradients))
-    scales = np.sqrt(_inner(slopes, slopes))
-    converged = norms <= tol * scales
-    best = points.copy()
-    best_values = values.copy()
-    best_norms = norms.copy()
+    units = _units(slopes)
+    current = _Iterates.of(points, values, slopes, units)
+    search = _LineSearch(current)
+    best = _Best(current)
+    converged = current.is_stationary(tol)
 
-    steps = _FIRST_LENGTH / np.maximum(norms, tiny)
-    average = values.copy()
-    weight = np.ones(len(points))
     n_iter = 0
     while n_iter < max_iter and progress.seconds_left > 0:
-        active = ~converged & (steps * norms > epsilon / 16)
-        if not active.any():
+        is_active = ~converged & search.can_move(current)
+        if not is_active.any():
             break
+
+        points = stiefel.retract(current.points, search.tangents(current, is_active), method)
+        trial = _Iterates.of(points, *objective(points), units)
+        is_active &= ~np.isnan(trial.values)
+        secant = _Secant.between(current, trial)
+        is_noise = is_active & _is_noise(current.norms, secant, search.epsilon)
+
+        has_moved = is_active & search.accepts(current, trial)
+        current.take(trial, has_moved)
+        search.update(current, secant, has_moved)
+
+        is_done = is_noise | (has_moved & current.is_stationary(tol))
+        best.update(current, is_done)
+        converged |= is_done
         n_iter += 1
-        trials = stiefel.retract(
-            points, _each(-(steps * active).astype(real), points) * gradients, method
-        )
-        trial_values, slopes = objective(trials)
-        with np.errstate(over="ignore"):
-            trial_values = trial_values / unit
-            slopes = slopes / _each(unit.astype(real), slopes)
-        scale = np.sqrt(_inner(slopes, slopes))
-        # Near a minimum the decrease is lost in rounding, while the gradient still shows the way.
-        noise = 8 * epsilon * (np.abs(average) + scales)
-        is_finite = active & np.isfinite(scale) & np.isfinite(trial_values)
-        moved = is_finite & (trial_values <= average - _SUFFICIENT * steps * norms**2 + noise)
-        slopes[~is_finite] = 0
-        trial_gradients = stiefel.project(trials, slopes)
-
-        move = trials - points
-        change = trial_gradients - gradients
-        curvature = np.abs(_inner(move, change))
-        distance = _inner(move, move)
-        difference = _inner(change, change)
-        above, below = (distance, curvature) if n_iter % 2 else (curvature, difference)
-        # A gradient that rounding the point could cause is as small as one can be.
-        is_noise = (norms**2 * distance < (4 * epsilon) ** 2 * difference) & (distance > 0)
-        points[moved] = trials[moved]
-        gradients[moved] = trial_gradients[moved]
-        values[moved] = trial_values[moved]
-        norms = np.sqrt(_inner(gradients, gradients))
-        guess = np.divide(above, below, out=2 * steps, where=(above > 0) & (below > 0))
-        longest = 10 * np.sqrt(points[0].size / points.shape[-2]) / np.maximum(norms, tiny)
-        steps = np.where(moved, np.minimum(guess, longest), _SHRINK * steps)
-        scales[moved] = scale[moved]
-        weight[moved] = _MEMORY * weight[moved] + 1
-        average[moved] += (values - average)[moved] / weight[moved]
-
-        done = (moved & (norms <= tol * scale)) | (is_finite & is_noise)
-        better = done | (values < best_values)
-        best[better] = points[better]
-        best_values[better] = values[better]
-        best_norms[better] = norms[better]
-        converged |= done
         progress.step(f"{converged.sum()} of {len(points)} converged")
-    return Descent(best, best_values * unit, best_norms * unit, converged, n_iter)
+    return Descent(best.points, best.values * units, best.norms * units, converged, n_iter)

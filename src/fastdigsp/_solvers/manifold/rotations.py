@@ -4,11 +4,15 @@ All the linear algebra is SciPy's. A loop that alternated it with NumPy's would 
 threads spinning against each other.
 """
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from ..._progress import Progress
 from ..._types import Array
 
 
@@ -16,6 +20,23 @@ class Search(NamedTuple):
     columns: Array
     converged: bool
     n_iter: int
+
+
+class Clock:
+    """Ends a search of costly steps in time for its caller, who needs about one more to finish."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._last_step = 0.0
+
+    def allows_a_step(self) -> bool:
+        return self._progress.seconds_left > 2 * self._last_step
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        started = time.monotonic()
+        yield
+        self._last_step = time.monotonic() - started
 
 
 def in_single(columns: Array) -> Array:

@@ -21,13 +21,16 @@ def greedy_choice(first: Array, second: Array) -> NDArray[np.bool_]:
     left = np.arange(first.size)
     points = np.array([0.0, 1.0])
     takes_second = np.zeros(first.size, dtype=bool)
+
     while left.size:
         values = options[left].ravel()
         above = np.maximum(np.searchsorted(points, values), 1)
         gains = (points[above] - values) * (values - points[above - 1])
         best = int((gains >= gains.max() * (1 - _TIE) - _TIE**2 * 1e3).argmax())
-        takes_second[left[best // 2]] = best % 2
-        left = np.delete(left, best // 2)
+
+        item, choice = divmod(best, 2)
+        takes_second[left[item]] = choice == 1
+        left = np.delete(left, item)
         points = np.insert(points, above[best], values[best])
     return takes_second
 

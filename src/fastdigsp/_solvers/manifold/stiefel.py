@@ -34,7 +34,8 @@ def _shrunk(a: Array) -> Array:
 
 def _qr(points: Array, tangents: Array) -> Array:
     q, r = np.linalg.qr(_shrunk(points + tangents))
-    return q * np.where(np.diagonal(r, axis1=-2, axis2=-1).real < 0, -1, 1).astype(np.int8)[:, None]
+    is_negative = np.diagonal(r, axis1=-2, axis2=-1).real < 0
+    return np.where(is_negative[:, None], -q, q)
 
 
 def _polar(points: Array, tangents: Array | float) -> Array:
@@ -49,8 +50,10 @@ def _cayley(points: Array, tangents: Array) -> Array:
     span, coordinates = np.linalg.qr(np.concatenate((points, tangents / size), axis=-1))
     x = coordinates[..., :p]
     v = coordinates[..., p:]
+
     half = (v - x @ (_adjoint(x) @ v) / 2) @ _adjoint(x)
     rates, axes = np.linalg.eigh(-1j * (half - _adjoint(half)))
+
     # Rounding must not set the axes that stand still spinning.
     noise = rates.shape[-1] * np.finfo(rates.dtype).eps * np.abs(rates).max(axis=-1, keepdims=True)
     angles = 2 * np.arctan2(np.where(np.abs(rates) > noise, rates, 0) / 2, 1 / size[..., 0])
@@ -70,14 +73,15 @@ def _run(operation: Operation, points: Array, tangents: Array) -> Array:
     shape = points.shape
     if points.size == 0:
         return points.copy()
-    points, tangents = (
-        np.ascontiguousarray(a).reshape(-1, *shape[-2:]) for a in (points, tangents)
-    )
+    points = np.ascontiguousarray(points).reshape(-1, *shape[-2:])
+    tangents = np.ascontiguousarray(tangents).reshape(points.shape)
+
     if points.dtype.kind == "c" or shape[-1] > kernel.MOST_COLUMNS:
         out = np.empty_like(points)
         left = np.arange(len(points))
     else:
         out, left = kernel.run(operation, points, tangents)
+
     if left.size:
         points = points[left]
         tangents = tangents[left]
