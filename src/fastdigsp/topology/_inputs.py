@@ -47,17 +47,25 @@ class Inputs:
     """The inputs, centred if asked. A node that has none has a `gains` entry of zero."""
 
     def __init__(self, values: Array | None, shape: tuple[int, ...], fit_intercept: bool) -> None:
-        self.means, self.gains = np.zeros((2, shape[1]))  # a gain gives unit mean square
         self.values = np.broadcast_to(0.0, shape)
+        self.means = np.zeros(shape[1])
+        self.gains = np.zeros(shape[1])  # a gain gives unit mean square
         self.is_distinct = np.zeros(shape[1], dtype=bool)
         if values is None:
             return
-        means, spreads, is_constant, copies = summarize(values)
-        sizes = spreads * ~is_constant if fit_intercept else np.hypot(means, spreads)
+
+        summary = summarize(values)
+        if fit_intercept:
+            self.values = values - summary.means
+            self.means = summary.means
+            sizes = np.where(summary.is_constant, 0, summary.spreads)
+        else:
+            self.values = values
+            sizes = np.hypot(summary.means, summary.spreads)
         np.divide(1, sizes, out=self.gains, where=sizes > 1e-100)
-        self.values, self.means = (values - means, means) if fit_intercept else (values, self.means)
-        self.is_distinct = ~is_constant
-        self.is_distinct[np.array(copies, dtype=int)] = False
+
+        self.is_distinct = ~summary.is_constant
+        self.is_distinct[np.array(summary.copies, dtype=int)] = False
 
     def moments(self, features: Array, targets: Array) -> Moments:
         """With each target's own input taken out."""
@@ -81,7 +89,9 @@ class Inputs:
         sources, targets, _ = graph.edges()
         is_blind = ~self.is_distinct[sources] & ~self.is_distinct[targets]
         pairs = np.c_[sources, targets][is_blind]
-        if (pairs := pairs if more is None else np.vstack((pairs, more))).size:
+        if more is not None:
+            pairs = np.vstack((pairs, more))
+        if pairs.size:
             pairs = np.unique(np.sort(pairs), axis=0)
             warn(
                 "Direction cannot be identified between nodes that both lack an exogenous input of "

@@ -39,7 +39,8 @@ def _landmarks(z: Array) -> tuple[Array, Array]:
     rest = np.ones(z.size)
     chosen: list[int] = []
     while rest.max() > _EXACT and len(chosen) < _MOST_FEATURES:
-        chosen.append(j := int(rest.argmax()))
+        j = int(rest.argmax())
+        chosen.append(j)
         column = (np.exp(-np.square(z - z[j]) / 2) - factor @ factor[j]) / np.sqrt(rest[j])
         factor = np.column_stack((factor, column))
         rest = rest - column**2
@@ -136,9 +137,8 @@ class KernelSEM(StructuralEstimator):
         return design
 
     def _endogenous(self, x: Array) -> Array:
-        return (
-            self._coefficients @ self._design(x).reshape(len(x), self._coefficients.shape[1]).T
-        ).T
+        features = self._design(x).reshape(len(x), self._coefficients.shape[1])
+        return (self._coefficients @ features.T).T
 
     def fit(self, X: Any, y: Any = None, *, exogenous: Any = None) -> Self:
         """Infer the graph. The arguments are as for `SEM.fit`."""
@@ -148,11 +148,13 @@ class KernelSEM(StructuralEstimator):
         as_real(self.bandwidth, "bandwidth", 1e-3, 1e3)
         if self.nonnegative and self.kernel != "linear":
             raise ValueError("A nonlinear edge has no sign, so nonnegative needs kernel='linear'.")
+
         x, labels, inputs, barred = self._read(X, y, exogenous)
         self._features = [self._features_of(column) for column in x.T]
         design = self._design(x)
         size = design.shape[2]
         n_nodes = x.shape[1]
+
         features, feature_means = self._centred(design.reshape(len(x), -1))
         centred, means = self._centred(x)
         moments = inputs.moments(features, centred)
@@ -165,6 +167,7 @@ class KernelSEM(StructuralEstimator):
                 group_size=size,
                 is_divisible=True,
             )
+
         self._coefficients = fit.coefficients
         shift = fit.coefficients.toarray()
         if self.kernel != "linear":

@@ -66,11 +66,13 @@ def edge_metrics(
     check_memory(100.0 * truth.n_nodes**2, f"Ranking all pairs of {truth.n_nodes:,} nodes")
     if hasattr(estimate, "fit") and not hasattr(estimate, "graph_"):
         raise ValueError("estimate has not been fitted.")
+
     if scores is None:
         scores = getattr(estimate, "scores_", getattr(estimate, "statistics", None))
     is_test = hasattr(estimate, "qvalues")
     graph = as_digraph(estimate.graph if is_test else getattr(estimate, "graph_", estimate))
     ranking = graph if scores is None else as_digraph(scores)
+
     is_pair = ~np.eye(truth.n_nodes, dtype=bool) | self_loops
     is_true = truth.shift.toarray()[is_pair] != 0
     if is_true.all() or not is_true.any():
@@ -79,6 +81,7 @@ def edge_metrics(
     labelled = graph if ranking._labels is None else ranking
     ranks = _laid_out_as(truth, labelled, ranking.shift.toarray(), "scores")[is_pair]
     ranks = np.abs(ranks) if scores is None else ranks
+
     n_found = int((weights > threshold).sum())
     n_true = int(is_true.sum())
     n_right = int((weights[is_true] > threshold).sum())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,13 @@ from ._tables import as_absent, as_table, check_informative
 from ._two_stage import regress_on_others, two_stage
 
 
+class _Samples(NamedTuple):
+    x: Array
+    labels: Array | None
+    inputs: Inputs
+    barred: Array  # a mask of the edges that may not be found
+
+
 class StructuralEstimator(RegressionEstimator):
     """What `SEM` and `KernelSEM` share: each node is a function of the others, plus its input."""
 
@@ -25,14 +32,15 @@ class StructuralEstimator(RegressionEstimator):
         """What the other nodes contribute to each."""
         raise NotImplementedError
 
-    def _read(self, X: Any, y: Any, exogenous: Any) -> tuple[Array, Array | None, Inputs, Array]:
-        """The values, their labels, the inputs, and the mask of barred edges."""
-        x, labels = table = as_table(X)
+    def _read(self, X: Any, y: Any, exogenous: Any) -> _Samples:
+        table = as_table(X)
+        x = table.values
+        labels = table.labels
         check_informative(table)
         inputs = Inputs(as_inputs(exogenous, y, X, labels, x.shape), x.shape, self.fit_intercept)
         barred = as_absent(self.absent, labels, x.shape[1])
         np.fill_diagonal(barred, True)
-        return x, labels, inputs, barred
+        return _Samples(x, labels, inputs, barred)
 
     def _keep_inputs(
         self, inputs: Inputs, centred: Array, own: Array | None, coefficients: Any, means: Array
@@ -138,6 +146,20 @@ class SEM(StructuralEstimator):
     def _endogenous(self, x: Array) -> Array:
         return (self.graph_.shift @ x.T).T
 
+    def _choose_method(self, inputs: Inputs) -> str:
+        n_samples, n_nodes = inputs.values.shape
+        n_inputs = np.count_nonzero(inputs.gains)
+        method = self.method
+        if method == "auto":
+            is_ample = n_nodes <= 2 * n_inputs <= n_samples
+            method = "two_stage" if self.alpha is None and is_ample else "least_squares"
+        if method == "two_stage" and not 0 < n_inputs < n_samples - 1:
+            raise ValueError(
+                f"two_stage needs exogenous inputs, and more samples than inputs; there are "
+                f"{n_inputs} inputs and {n_samples} samples."
+            )
+        return method
+
     def fit(self, X: Any, y: Any = None, *, exogenous: Any = None) -> Self:
         """Infer the graph.
 
@@ -152,17 +174,8 @@ class SEM(StructuralEstimator):
         settings = self._settings()
         check_choice(self.method, "method", ("auto", "least_squares", "two_stage"))
         x, labels, inputs, barred = self._read(X, y, exogenous)
-        n_inputs = np.count_nonzero(inputs.gains)
-        n_samples, n_nodes = x.shape
-        method = self.method
-        if method == "auto":
-            is_ample = n_nodes <= 2 * n_inputs <= n_samples
-            method = "two_stage" if settings.alpha is None and is_ample else "least_squares"
-        if method == "two_stage" and not 0 < n_inputs < n_samples - 1:
-            raise ValueError(
-                f"two_stage needs exogenous inputs, and more samples than inputs; there are "
-                f"{n_inputs} inputs and {n_samples} samples."
-            )
+        method = self._choose_method(inputs)
+
         centred, means = self._centred(x)
         with Progress("SEM", self.progress) as bar:
             if method == "two_stage":
@@ -172,6 +185,7 @@ class SEM(StructuralEstimator):
                 fit = regress_on_others(moments, barred, settings, bar)
                 own = moments.own
                 blind = None
+
         self.method_ = method
         shift = fit.coefficients
         self._keep_graph(shift, labels)

@@ -80,17 +80,19 @@ def simulate_sem(
     n = graph.n_nodes
     shift = graph.shift
     weights = as_nonnegative(input_weights, "input_weights", n, "node")
-    inputs, errors = rng.standard_normal((2, as_count(n_samples, "n_samples"), n))
-    inputs *= weights != 0
-    drive = np.ascontiguousarray(
-        (weights * inputs + as_nonnegative(noise, "noise", n, "node") * errors).T
-    )
+    shape = as_count(n_samples, "n_samples"), n
+    noise = as_nonnegative(noise, "noise", n, "node")
+
+    inputs = rng.standard_normal(shape) * (weights != 0)
+    errors = noise * rng.standard_normal(shape)
+    drive = np.ascontiguousarray((weights * inputs + errors).T)
     if function is None:
         check_memory(24.0 * n * n, f"Solving the model on {n:,} nodes")
         try:
             return np.linalg.solve(np.eye(n) - shift.toarray(), drive).T, inputs
         except np.linalg.LinAlgError:
             raise ValueError("I - S is singular, so the model has no solution.") from None
+
     check_function(function, "function")
     x = drive
     with np.errstate(over="ignore", invalid="ignore"):
@@ -129,6 +131,7 @@ def simulate_var(
         raise ValueError(
             f"The process is unstable: its spectral radius is {radius:.3g}, not below 1."
         )
+
     n_unused = order + 100 + min(int(10 / (1 - radius)), 20_000)
     series = noise * as_generator(seed).standard_normal((n_unused + n_samples, n))
     step = sp.hstack([sp.csr_array(matrix) for matrix in coefs[::-1]], format="csr")
@@ -159,13 +162,14 @@ def simulate_diffusion(
     graph = as_real_digraph(graph)
     rng = as_generator(seed)
     n_samples = as_count(n_samples, "n_samples")
-    if (taps := as_finite(taps, "taps", real=True)).ndim != 1:
+    taps = as_finite(taps, "taps", real=True)
+    if taps.ndim != 1:
         raise ValueError(f"taps must have shape (n_taps,), not {taps.shape}.")
     H = Polynomial(graph, taps)
     n = graph.n_nodes
     check_memory(32.0 * as_count(n_processes, "n_processes") * n * n, "The input covariances")
-    roots = (
-        np.linalg.qr(rng.standard_normal((n_processes, n, n)))[0] * np.geomspace(0.2, 5, n) ** 0.5
-    )
+
+    axes = np.linalg.qr(rng.standard_normal((n_processes, n, n)))[0]
+    roots = axes * np.geomspace(0.2, 5, n) ** 0.5
     outputs = [(H @ (root @ rng.standard_normal((n, n_samples)))).T for root in roots]
     return outputs, roots @ roots.transpose(0, 2, 1)

@@ -28,10 +28,38 @@ class Target(NamedTuple):
     variance: float
 
 
+class Descent(NamedTuple):
+    error: float
+    converged: bool
+    n_sweeps: int
+
+
+class _Survey(NamedTuple):
+    """How the groups stand: in the support, or waiting to join it."""
+
+    penalty: float
+    n_active: int
+    n_waiting: int
+    largest_gain: float  # of a waiting group
+
+
+class _WorkingSet(NamedTuple):
+    """The problem on some of the groups, copied so that it lies together in memory."""
+
+    groups: Array
+    columns: Array
+    gram: Array
+    bars: Array  # alpha times the weight of each group
+    b: Array
+    slope: Array
+
+
 @kernel
 def update_slope(gram: Array, target: Target, b: Array, slope: Array) -> float:
     """Set ``slope = c - G b``, and return the mean squared error."""
-    cross, own, _, error = target
+    cross = target.cross
+    own = target.own
+    error = target.variance
     along = 0.0
     for k in range(b.size):
         slope[k] = cross[k]
@@ -80,7 +108,8 @@ def _solve_block(axes: Array, spectrum: Array, bar: float, pull: Array, scratch:
     if excess > 0 and bar > 0:
         size = excess / spectrum[-1]
         for _ in range(50):
-            total = change = 0.0
+            total = 0.0
+            change = 0.0
             for k in range(d):
                 divisor = spectrum[k] * size + bar
                 total += (pull[k] / divisor) ** 2
@@ -89,6 +118,7 @@ def _solve_block(axes: Array, spectrum: Array, bar: float, pull: Array, scratch:
             size += step
             if step <= 1e-7 * size:
                 break
+
     for k in range(d):
         is_live = excess > 0 and spectrum[k] > 0
         scratch[k] = pull[k] / (spectrum[k] + (bar / size if bar > 0 else 0.0)) if is_live else 0.0
@@ -99,22 +129,20 @@ def _solve_block(axes: Array, spectrum: Array, bar: float, pull: Array, scratch:
 
 
 @kernel
-def _sweep(
-    shared: Shared, local: Array, groups: Array, bars: Array, b: Array, slope: Array, work: Array
-) -> float:
-    """One pass over the working set. Returns the largest fall of the error that a move implies."""
+def _sweep(shared: Shared, local: _WorkingSet, new: Array, scratch: Array) -> float:
+    """Minimise over each group in turn. Returns the largest fall of the error from one move."""
     _, axes, spectra, nonnegative = shared
+    groups, _, gram, bars, b, slope = local
     d = spectra.shape[1]
-    worst = 0.0
-    new = work[0]
-    scratch = work[1]
+    largest_fall = 0.0
     for g in range(groups.size):
         first = g * d
         group = groups[g]
         if length(b, first, d, False) == 0 and length(slope, first, d, nonnegative) <= bars[g]:
             continue
+
         if d == 1 or nonnegative:  # a proximal step, which for one coefficient is exact
-            curvature = local[first, first] if d == 1 else spectra[group, -1]
+            curvature = gram[first, first] if d == 1 else spectra[group, -1]
             if curvature <= 1e-12 * spectra[group, -1]:
                 continue
             for k in range(d):
@@ -123,7 +151,7 @@ def _sweep(
             size = length(new, 0, d, False)
             for k in range(d):
                 new[k] *= (size - bars[g]) / size / curvature if size > bars[g] else 0.0
-        else:
+        else:  # the exact minimum, in the block's eigenbasis
             vectors = axes[group]
             spectrum = spectra[group]
             for k in range(d):
@@ -132,15 +160,80 @@ def _sweep(
                     new[k] += vectors[a, k] * (spectrum[k] * b[first + a] + slope[first + a])
                 new[k] = new[k] if spectrum[k] > 0 else 0.0
             _solve_block(vectors, spectrum, bars[g], new, scratch)
-        for a in range(d):
-            change = new[a] - b[first + a]
-            j = first + a
+
+        for j in range(first, first + d):
+            change = new[j - first] - b[j]
             if change != 0:
-                b[j] = new[a] + 0.0
-                worst = max(worst, change * change * local[j, j])
+                b[j] = new[j - first] + 0.0
+                largest_fall = max(largest_fall, change * change * gram[j, j])
                 for k in range(slope.size):
-                    slope[k] -= change * local[j, k]
-    return worst
+                    slope[k] -= change * gram[j, k]
+    return largest_fall
+
+
+@kernel
+def _survey(
+    shared: Shared, weights: Array, alpha: float, b: Array, slope: Array, gains: Array
+) -> _Survey:
+    """Fill `gains` with about what each group would gain by joining; infinity if it is in."""
+    _, _, spectra, nonnegative = shared
+    n_groups, d = spectra.shape
+    total = 0.0
+    n_active = 0
+    n_waiting = 0
+    largest_gain = 0.0
+    for g in range(n_groups):
+        size = length(b, g * d, d, False)
+        gains[g] = 0.0
+        if size > 0:
+            total += alpha * weights[g] * size
+            n_active += 1
+            gains[g] = np.inf
+        elif weights[g] < np.inf and spectra[g, -1] > 0:
+            pull = length(slope, g * d, d, nonnegative) - alpha * weights[g]
+            if pull > 0:
+                gains[g] = pull * pull / spectra[g, -1]
+                n_waiting += 1
+                largest_gain = max(largest_gain, gains[g])
+    return _Survey(total, n_active, n_waiting, largest_gain)
+
+
+@inlined
+def _most_eager(gains: Array, survey: _Survey, room: int) -> Array:
+    """The groups of the support, and about `room` of those that would gain most by joining."""
+    bar = 0.0
+    n_above = survey.n_waiting
+    while n_above > room and bar < survey.largest_gain / 2:
+        bar = max(2 * bar, survey.largest_gain / 1024)
+        n_above = 0
+        for g in range(gains.size):
+            n_above += bar < gains[g] < np.inf
+    return np.flatnonzero(gains > bar / 2)
+
+
+@kernel
+def _restrict(
+    gram: Array, target: Target, alpha: float, groups: Array, b: Array, slope: Array
+) -> _WorkingSet:
+    d = b.size // target.weights.size
+    size = groups.size * d
+    local = _WorkingSet(
+        groups,
+        np.empty(size, np.int64),
+        np.empty((size, size)),
+        np.empty(groups.size),
+        np.empty(size),
+        np.empty(size),
+    )
+    for k in range(size):
+        group = groups[k // d]
+        column = group * d + k % d
+        local.columns[k] = column
+        local.bars[k // d] = alpha * target.weights[group]
+        local.b[k] = b[column]
+        local.slope[k] = slope[column]
+    gather(gram, target.own, local.columns, local.gram)
+    return local
 
 
 @kernel
@@ -153,72 +246,40 @@ def descend(
     b: Array,
     slope: Array,
     error: float,
-) -> tuple[float, bool, int]:
-    """Improve b in place, with its `slope` and `error`. Returns the error, success and the sweeps.
+) -> Descent:
+    """Improve b in place, with its `slope` and `error`.
 
-    It sweeps a working set, on its own copy of G, until no move is `tol` times the root of the
-    objective; then it adds the groups that most want to join, until none does.
+    It sweeps a working set until no move is `tol` times the root of the objective; then it adds
+    the groups that most want to join, until none does.
     """
-    gram, _, spectra, nonnegative = shared
-    _, own, weights, variance = target
-    n_groups, d = spectra.shape
-    excess = np.empty(n_groups)
-    work = np.empty((2, d))
+    n_groups, d = shared.spectra.shape
+    gains = np.empty(n_groups)
+    new = np.empty(d)
+    scratch = np.empty(d)
     n_sweeps = 0
-    reached = np.inf
+    reached = np.inf  # a bound on the moves of the last sweep
     while True:
-        objective = error
-        n_active = 0
-        n_waiting = 0
-        most = 0.0
-        for g in range(n_groups):
-            size = length(b, g * d, d, False)
-            excess[g] = 0.0
-            if size > 0:
-                objective = objective + 2 * alpha * weights[g] * size
-                n_active = n_active + 1
-                excess[g] = np.inf
-            elif weights[g] < np.inf and spectra[g, -1] > 0:
-                pull = length(slope, g * d, d, nonnegative) - alpha * weights[g]
-                if pull > 0:
-                    excess[g] = pull * pull / spectra[g, -1]
-                    n_waiting = n_waiting + 1
-                    most = max(most, excess[g])
-        goal = tol * tol * max(objective, 1e-10 * variance)
-        if most <= goal and (reached <= 2 * goal or n_active == 0):
-            return error, True, n_sweeps
-        if n_sweeps >= max_sweeps:
-            return error, False, n_sweeps
+        survey = _survey(shared, target.weights, alpha, b, slope, gains)
+        goal = tol * tol * max(error + 2 * survey.penalty, 1e-10 * target.variance)
+        is_settled = reached <= 2 * goal or survey.n_active == 0
+        converged = is_settled and survey.largest_gain <= goal
+        if converged or n_sweeps >= max_sweeps:
+            return Descent(error, converged, n_sweeps)
 
-        bar = 0.0
-        is_rough = n_waiting > max(n_active, 8)
-        while n_waiting > max(n_active, 8) and bar < most / 2:  # leave out the least eager
-            bar = max(2 * bar, most / 1024)
-            n_waiting = 0
-            for g in range(n_groups):
-                n_waiting += bar < excess[g] < np.inf
-        groups = np.flatnonzero(excess > bar / 2)
-        size = groups.size * d
-        columns = np.empty(size, np.int64)
-        bars = np.empty(groups.size)
-        local = np.empty((size, size))
-        local_b = np.empty(size)
-        local_slope = np.empty(size)
-        for k in range(size):
-            columns[k] = groups[k // d] * d + k % d
-            bars[k // d] = alpha * weights[groups[k // d]]
-            local_b[k] = b[columns[k]]
-            local_slope[k] = slope[columns[k]]
-        gather(gram, own, columns, local)
-        aim = max(goal, 1e-3 * most) if is_rough else goal
-        is_rested = False
-        while n_sweeps < max_sweeps and not is_rested:
+        room = max(survey.n_active, 8)
+        local = _restrict(shared.gram, target, alpha, _most_eager(gains, survey, room), b, slope)
+
+        # While groups are still left out, a rough solution serves as well.
+        aim = max(goal, 1e-3 * survey.largest_gain) if survey.n_waiting > room else goal
+        reached = np.inf
+        while n_sweeps < max_sweeps and reached > aim:
             n_sweeps += 1
-            is_rested = _sweep(shared, local, groups, bars, local_b, local_slope, work) <= aim
-        for k in range(size):
-            b[columns[k]] = local_b[k]
-        error = update_slope(gram, target, b, slope)
-        reached = aim if is_rested else np.inf
+            if _sweep(shared, local, new, scratch) <= aim:
+                reached = aim
+
+        for k in range(local.columns.size):
+            b[local.columns[k]] = local.b[k]
+        error = update_slope(shared.gram, target, b, slope)
 
 
 @kernel

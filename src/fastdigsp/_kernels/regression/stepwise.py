@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..runtime.jit import kernel
+from ..runtime.jit import inlined, kernel
 from . import support_rules as rules
 from .group_lasso import Shared, Target, descend, gather, length, update_slope
 
@@ -32,9 +32,16 @@ class Criterion(NamedTuple):
 
 class Choice(NamedTuple):
     alpha: float
-    error: float
     score: float
     n_sweeps: int
+
+
+class _Drop(NamedTuple):
+    """The run of columns whose removal lowers the criterion most; empty if none lowers it."""
+
+    start: int
+    stop: int
+    charges: float  # of the support as it stands
 
 
 @kernel
@@ -76,79 +83,93 @@ def _error_without(table: Array, members: Array, small: Array) -> float:
     return error
 
 
+@inlined
+def _best_drop(
+    shared: Shared, target: Target, criterion: Criterion, columns: Array, table: Array, is_in: Array
+) -> _Drop:
+    n_samples, column_charge, group_charge, is_divisible = criterion
+    d = shared.spectra.shape[1]
+    size = columns.size
+    floor = _EXACT * target.variance + 1e-300
+    error = max(table[size, size], floor)
+    crowding = rules.crowding(n_samples, is_in.sum() + _N_IMPLICIT)
+    members = np.empty(d, np.int64)
+    small = np.empty((d, d + 1))
+
+    charges = 0.0
+    most_saved = 0.0
+    start = 0
+    stop = 0
+    k = 0
+    while k < size:
+        first = k
+        group = columns[k] // d
+        count = 0
+        while k < size and columns[k] // d == group:
+            if is_in[k]:
+                members[count] = k
+                count += 1
+            k += 1
+        if not count:
+            continue
+
+        is_free = target.weights[group] == 0
+        charge = count * column_charge + (0.0 if is_free else group_charge)
+        charges += charge
+        if not is_free:
+            without = max(_error_without(table, members[:count], small), floor)
+            saved = crowding * charge - n_samples * np.log(without / error)
+            if saved > most_saved:
+                most_saved = saved
+                start = first
+                stop = k
+
+        for j in members[:count]:
+            saved = -1.0
+            if shared.nonnegative and table[j, size] < 0:  # the most negative goes before all else
+                saved = 1e9 - table[j, size] / np.sqrt(table[j, j] * error)
+            elif is_divisible and count > 1:
+                rise = table[j, size] ** 2 / table[j, j]
+                saved = crowding * column_charge - n_samples * np.log1p(rise / error)
+            if saved > most_saved:
+                most_saved = saved
+                start = j
+                stop = j + 1
+    return _Drop(start, stop, charges)
+
+
 @kernel
 def refit(shared: Shared, target: Target, criterion: Criterion, b: Array, out: Array) -> float:
     """Least squares on the part of b's support that pays its charge. Returns the criterion."""
-    gram, _, spectra, nonnegative = shared
-    cross, own, weights, variance = target
-    n_samples, column_charge, group_charge, is_divisible = criterion
-    d = spectra.shape[1]
     columns = np.flatnonzero(b)
     size = columns.size
-    floor = _EXACT * variance + 1e-300
     table = np.empty((size + 1, size + 1))
+    gather(shared.gram, target.own, columns, table)
+    table[size, size] = target.variance
+    for k in range(size):
+        table[k, size] = target.cross[columns[k]]
+        table[size, k] = target.cross[columns[k]]
+
     is_in = np.zeros(size, np.bool_)
-    gather(gram, own, columns, table)
-    table[size, size] = variance
     for k in range(size):
-        table[k, size] = table[size, k] = cross[columns[k]]
-    for k in range(size):
-        if table[k, k] > 1e-10 * gram[columns[k], columns[k]]:
+        if table[k, k] > 1e-10 * shared.gram[columns[k], columns[k]]:
             _pivot(table, k)
             is_in[k] = True
 
-    members = np.empty(d, np.int64)
-    small = np.empty((d, d + 1))
     while True:
-        error = max(table[size, size], floor)
-        charges = 0.0
-        most_saved = 0.0
-        start = 0
-        stop = 0
-        k = 0
-        n_fitted = is_in.sum() + _N_IMPLICIT
-        crowding = rules.crowding(n_samples, n_fitted)
-        while k < size:
-            first = k
-            group = columns[k] // d
-            count = 0
-            while k < size and columns[k] // d == group:
-                members[count] = k
-                count = count + is_in[k]
-                k = k + 1
-            if not count:
-                continue
-            is_free = weights[group] == 0
-            charge = count * column_charge + (0.0 if is_free else group_charge)
-            charges += charge
-            if not is_free:
-                without = max(_error_without(table, members[:count], small), floor)
-                saved = crowding * charge - n_samples * np.log(without / error)
-                if saved > most_saved:
-                    most_saved = saved
-                    start = first
-                    stop = k
-            for j in members[:count]:
-                saved = -1.0
-                if nonnegative and table[j, size] < 0:
-                    saved = 1e9 - table[j, size] / np.sqrt(table[j, j] * error)
-                elif is_divisible and count > 1:
-                    rise = table[j, size] ** 2 / table[j, j]
-                    saved = crowding * column_charge - n_samples * np.log1p(rise / error)
-                if saved > most_saved:
-                    most_saved = saved
-                    start = j
-                    stop = j + 1
-        if start == stop:
+        drop = _best_drop(shared, target, criterion, columns, table, is_in)
+        if drop.start == drop.stop:
             break
-        for k in range(start, stop):
+        for k in range(drop.start, drop.stop):
             if is_in[k]:
                 _pivot(table, k)
                 is_in[k] = False
+
     out[:] = 0
     for k in range(size):
         out[columns[k]] = table[k, size] if is_in[k] else 0.0
-    return rules.score(n_samples, error, charges, n_fitted)
+    error = max(table[size, size], _EXACT * target.variance + 1e-300)
+    return rules.score(criterion.n_samples, error, drop.charges, is_in.sum() + _N_IMPLICIT)
 
 
 @kernel
@@ -199,13 +220,14 @@ def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: 
         for c in range(b.size):
             row[c] *= scale
             fresh[c] -= row[c] ** 2
+
     gains = np.zeros(weights.size)
     for c in range(b.size):
-        is_open = (
-            b[c] == 0 and weights[c // d] < np.inf and (slope[c] > 0 or not shared.nonnegative)
-        )
-        if is_open and fresh[c] > 1e-10 * shared.spectra[c // d, -1]:
+        is_open = b[c] == 0 and weights[c // d] < np.inf
+        has_sign = slope[c] > 0 or not shared.nonnegative
+        if is_open and has_sign and fresh[c] > 1e-10 * shared.spectra[c // d, -1]:
             gains[c // d] += slope[c] ** 2 / fresh[c]
+
     for count in range(_N_INVITED):
         g = gains.argmax()
         if not gains[g] > least_gain:
@@ -217,62 +239,87 @@ def _invite(shared: Shared, target: Target, least_gain: float, b: Array, slope: 
 
 
 @kernel
-def choose(
+def copy(source: Array, out: Array) -> None:
+    """As ``out[:] = source``, which takes Numba seconds to compile."""
+    for k in range(source.size):
+        out[k] = source[k]
+
+
+@kernel
+def _has_grown(b: Array, was_active: Array) -> bool:
+    """Whether a coefficient has joined b since the last call."""
+    has_grown = False
+    for k in range(b.size):
+        has_grown |= b[k] != 0 and not was_active[k]
+        was_active[k] = b[k] != 0
+    return has_grown
+
+
+@kernel
+def _support_size(b: Array) -> int:
+    size = 0
+    for k in range(b.size):
+        size += b[k] != 0
+    return size
+
+
+@kernel
+def follow_path(
     shared: Shared, target: Target, criterion: Criterion, max_sweeps: int, best: Array, slope: Array
 ) -> Choice:
-    """Fill `best` with the chosen coefficients, and `slope` with theirs."""
-    gram = shared.gram
-    weights = target.weights
-    variance = target.variance
-    d = shared.spectra.shape[1]
+    """Lower alpha step by step, refit each new support, and keep the best fit in `best`."""
+    slack = _SLACK * shared.spectra.shape[1]
     b = np.zeros(best.size)
     trial = np.zeros(best.size)
-    error = update_slope(gram, target, b, slope)
-    error, _, n_sweeps = descend(shared, target, 1e150, 1e-4, max_sweeps, b, slope, error)
-    alpha = _next_alpha(shared, weights, b, slope, np.inf)
+
+    # The path starts with only the groups that bear no penalty.
+    error = update_slope(shared.gram, target, b, slope)
+    descent = descend(shared, target, 1e150, 1e-4, max_sweeps, b, slope, error)
+    n_sweeps = descent.n_sweeps
+    alpha = _next_alpha(shared, target.weights, b, slope, np.inf)
+    was_active = b != 0
+
     least = refit(shared, target, criterion, b, best)
     best_alpha = alpha
     n_stale = 0
-    was_active = b != 0
-
     for _ in range(_MOST_ALPHAS if alpha > 0 else 0):
-        alpha = _next_alpha(shared, weights, b, slope, alpha)
-        error, _, count = descend(shared, target, alpha, 1e-3, max_sweeps, b, slope, error)
-        n_sweeps += count
-        size = 0
-        best_size = 0
-        is_new = False
-        for k in range(b.size):
-            size = size + (b[k] != 0)
-            best_size = best_size + (best[k] != 0)
-            is_new |= b[k] != 0 and not was_active[k]
-            was_active[k] = b[k] != 0
-        if rules.is_exhausted(criterion.n_samples, size, best_size, n_stale, _SLACK * d):
+        alpha = _next_alpha(shared, target.weights, b, slope, alpha)
+        descent = descend(shared, target, alpha, 1e-3, max_sweeps, b, slope, descent.error)
+        n_sweeps += descent.n_sweeps
+        size = _support_size(b)
+        if rules.is_exhausted(criterion.n_samples, size, _support_size(best), n_stale, slack):
             break
-        if is_new:
+
+        if _has_grown(b, was_active):
             score = refit(shared, target, criterion, b, trial)
-            n_stale = n_stale + 1
+            n_stale += 1
             if score < least - rules.MARGIN:
+                copy(trial, best)
                 least = score
                 best_alpha = alpha
                 n_stale = 0
-                for k in range(b.size):
-                    best[k] = trial[k]
-        if error <= _EXACT * variance:
+        if descent.error <= _EXACT * target.variance:
             break
+    return Choice(best_alpha, least, n_sweeps)
 
+
+@kernel
+def step_forward(
+    shared: Shared, target: Target, criterion: Criterion, least: float, best: Array, slope: Array
+) -> float:
+    """Invite groups into `best` while that lowers its criterion, `least`. Returns the new one."""
     charge = criterion.column_charge + criterion.group_charge
+    proposal = np.empty(best.size)
+    trial = np.empty(best.size)
     for _ in range(_MOST_ALPHAS):
-        error = update_slope(gram, target, best, slope)
-        least_gain = max(error, _EXACT * variance) * charge / criterion.n_samples / 2
-        for k in range(b.size):
-            b[k] = best[k]
-        if not _invite(shared, target, least_gain, b, slope):
+        error = update_slope(shared.gram, target, best, slope)
+        least_gain = max(error, _EXACT * target.variance) * charge / criterion.n_samples / 2
+        copy(best, proposal)
+        if not _invite(shared, target, least_gain, proposal, slope):
             break
-        score = refit(shared, target, criterion, b, trial)
+        score = refit(shared, target, criterion, proposal, trial)
         if not score < least - rules.MARGIN:
             break
+        copy(trial, best)
         least = score
-        for k in range(b.size):
-            best[k] = trial[k]
-    return Choice(best_alpha, update_slope(gram, target, best, slope), least, n_sweeps)
+    return least

@@ -14,7 +14,8 @@ def about_means(values: Array, means: Array, probe: Array) -> Array:
     products = np.zeros(n_columns)
     if values.strides[0] < values.strides[1]:
         for j in range(n_columns):
-            square = product = 0.0
+            square = 0.0
+            product = 0.0
             for i in range(n_rows):
                 square += (values[i, j] - means[j]) ** 2
                 product += (values[i, j] - means[j]) * probe[i]

@@ -81,6 +81,33 @@ def charges(criterion: str, n_samples: int, n_groups: int) -> tuple[float, float
     return 2.0 if criterion == "aic" else float(np.log(n_samples)), float(picking)
 
 
+def _shared(gram: Array, group_size: int, nonnegative: bool) -> Shared:
+    n_groups = len(gram) // group_size
+    groups = np.arange(n_groups)
+    blocks = gram.reshape(n_groups, group_size, n_groups, group_size)[groups, :, groups]
+    spectra, axes = np.linalg.eigh(blocks)
+    spectra[spectra <= 1e-13 * spectra[:, -1:]] = 0
+    return Shared(gram, np.ascontiguousarray(axes), spectra, bool(nonnegative))
+
+
+def _empty_reports(n_targets: int) -> kernels.Reports:
+    return kernels.Reports(
+        alphas=np.empty(n_targets),
+        errors=np.empty(n_targets),
+        objectives=np.empty(n_targets),
+        n_sweeps=np.empty(n_targets, dtype=np.int64),
+        converged=np.empty(n_targets, dtype=bool),
+    )
+
+
+def _assemble(parts: list[tuple[Array, Array]], shape: tuple[int, ...]) -> Any:
+    """A CSR array from pairs of values and their places in the flattened array, in order."""
+    values = np.concatenate([values for values, _ in parts])
+    places = np.concatenate([places for _, places in parts])
+    starts = np.searchsorted(places, shape[1] * np.arange(shape[0] + 1))
+    return sp.csr_array((values, places % shape[1], starts), shape=shape)
+
+
 def regress(
     moments: Moments,
     settings: Settings,
@@ -96,52 +123,47 @@ def regress(
     `weights_of(targets)` gives a row of weights for each, with infinity for a barred group. When
     alpha is chosen they are scaled by the size of the features, so that units do not matter.
     """
-    gram = moments.gram
-    d = group_size
     n_samples = moments.n_samples
     n_targets, n_features = moments.cross.shape
-    n_groups = n_features // d
-    blocks = gram.reshape(n_groups, d, n_groups, d)[np.arange(n_groups), :, np.arange(n_groups)]
-    spectra, axes = np.linalg.eigh(blocks)
-    spectra[spectra <= 1e-13 * spectra[:, -1:]] = 0
-    shared = Shared(gram, np.ascontiguousarray(axes), spectra, bool(settings.nonnegative))
-    sizes = np.sqrt(spectra.sum(axis=1)) + 1e-150 if settings.alpha is None else 1.0
+    n_groups = n_features // group_size
+    shared = _shared(moments.gram, group_size, settings.nonnegative)
+    sizes = np.sqrt(shared.spectra.sum(axis=1)) + 1e-150 if settings.alpha is None else 1.0
     column_charge, group_charge = charges(settings.criterion, n_samples, n_groups)
     criterion = Criterion(float(n_samples), column_charge, group_charge, is_divisible)
 
     scores = np.empty((n_targets, n_groups // groups_per_source))
-    reports = np.empty((n_targets, 5))
+    reports = _empty_reports(n_targets)
     height = int(np.clip(_FEATURES_PER_TASK // n_features, 1, max(n_targets // 8, 1)))
 
     def solve(first: int) -> tuple[Array, Array]:
-        part = slice(first, min(first + height, n_targets))
-        rows = np.zeros((part.stop - first, n_features))
-        gains = np.empty((part.stop - first, n_groups))
+        count = min(height, n_targets - first)
+        part = slice(first, first + count)
         own = np.zeros((1, n_features)) if moments.own is None else moments.own[part]
-        targets = moments.cross[part], own, weights_of(part) * sizes, moments.variances[part]
-        results = rows, gains, reports[part]
+        weights = weights_of(part) * sizes
+        targets = kernels.Targets(moments.cross[part], own, weights, moments.variances[part])
+        results = kernels.Results(np.zeros((count, n_features)), np.empty((count, n_groups)))
+        report = kernels.Reports(*(column[part] for column in reports))
+
         if settings.alpha is None:
-            kernels.by_criterion(shared, targets, criterion, settings.max_iter, results)
+            kernels.by_criterion(shared, targets, criterion, settings.max_iter, results, report)
         else:
             kernels.at_alpha(
-                shared, targets, settings.alpha, settings.tol, settings.max_iter, results
+                shared, targets, settings.alpha, settings.tol, settings.max_iter, results, report
             )
-        scores[part] = np.einsum("ijk->ij", gains.reshape(len(rows), -1, groups_per_source))
         progress.step()
-        places = np.flatnonzero(rows != 0)
-        return rows.ravel()[places], places + first * n_features
+
+        scores[part] = np.einsum("ijk->ij", results.evidence.reshape(count, -1, groups_per_source))
+        places = np.flatnonzero(results.coefficients != 0)
+        return results.coefficients.ravel()[places], places + first * n_features
 
     parts = spread(solve, range(0, n_targets, height), threaded=n_features > 64)
-    values, places = map(np.concatenate, zip(*parts, strict=True))
-    starts = np.searchsorted(places, n_features * np.arange(n_targets + 1))
-    alphas, errors, objectives, n_sweeps, converged = reports.T.copy()
-    scores *= n_samples / np.maximum(errors, 1e-12 * moments.variances + 1e-300)[:, None]
+    scores *= n_samples / np.maximum(reports.errors, 1e-12 * moments.variances + 1e-300)[:, None]
     return Regressions(
-        sp.csr_array((values, places % n_features, starts), shape=moments.cross.shape),
-        np.sqrt(scores, out=scores),
-        alphas,
-        errors,
-        float(objectives.sum()),
-        int(n_targets - converged.sum()),
-        int(n_sweeps.max()),
+        coefficients=_assemble(parts, moments.cross.shape),
+        scores=np.sqrt(scores, out=scores),
+        alphas=reports.alphas,
+        errors=reports.errors,
+        objective=float(reports.objectives.sum()),
+        n_unconverged=int(n_targets - reports.converged.sum()),
+        n_iter=int(reports.n_sweeps.max()),
     )
