@@ -30,6 +30,106 @@ def filters_of(shift: Array, taps: Array) -> Array:
     return filters
 
 
+class _Search:
+    """The shift and the taps in use, from Mei and Moura's start to a local minimum."""
+
+    def __init__(
+        self,
+        past: Array,
+        present: Array,
+        barred: Array,
+        settings: Settings,
+        beta: float | None,
+        bar: Progress,
+    ) -> None:
+        self._series = Series(past, present)
+        self._barred = barred
+        self._settings = settings
+        self._beta = beta
+        self._bar = bar
+        self._start = regress_on_past(
+            past, present, np.zeros_like(barred), Settings(None), bar, by_group=False
+        )
+
+        self.shift = np.zeros(barred.shape)
+        self._is_kept = np.ones(len(self._series.free), dtype=bool)  # of the free taps
+        self.objective = np.inf
+        self.converged = True
+        self.n_iter = 0
+
+    def _weights(self, errors: Array) -> Array:
+        """The penalty on each entry: alpha, or else the slope that would pay its charge."""
+        if self._settings.alpha is not None:
+            return np.where(self._barred, np.inf, self._settings.alpha)
+        series = self._series
+        charge = sum(charges(self._settings.criterion, series.n_samples, series.n_nodes))
+        return np.where(self._barred, np.inf, np.sqrt(charge) * series.standard_slopes(errors))
+
+    def _loss(self) -> smooth_l1.Smooth:
+        return self._series.loss(self._is_kept, self._beta or 0)
+
+    def _refine(self, weights: Array, *, is_rough: bool) -> None:
+        """Choose the taps, and go from here to the joint minimum."""
+        settings = self._settings
+        if self._beta is None:
+            self._is_kept = self._series.choose_taps(self.shift, settings.criterion, self._bar)
+        fit = smooth_l1.minimize(
+            self._loss(),
+            self.shift,
+            weights,
+            1 / self._series.curvatures,
+            nonnegative=settings.nonnegative,
+            tol=10 * settings.tol if is_rough else settings.tol,
+            max_iter=settings.max_iter,
+            progress=self._bar,
+        )
+        self.shift = fit.x
+        self.objective = fit.objective
+        self.converged = fit.converged
+        self.n_iter += fit.n_iter
+
+    def _choose_edges(self, weights: Array) -> Array:
+        """Let edges join the shift, then drop the weak ones. Returns a mask of those left."""
+        for _ in range(2):
+            self._refine(np.where(self.shift != 0, 0, weights), is_rough=True)
+            weights = self._weights(self.taps_and_errors()[1])
+        self._refine(np.where(self.shift != 0, 0, np.inf), is_rough=True)
+        is_edge = np.abs(self.shift) * self._series.curvatures > weights
+        self.shift = np.where(is_edge, self.shift, 0)
+        return is_edge
+
+    def run(self) -> None:
+        series = self._series
+        settings = self._settings
+        errors = self._start.errors
+        weights = self._weights(errors)
+        start = by_lag(self._start)
+        filters = series.commuting_filters(start, weights, settings.nonnegative, self._bar)
+        self.shift = series.sparse_shift(filters, weights, settings.nonnegative, self._bar)
+
+        if settings.alpha is None and self._beta is None:  # or the noisiest nodes would decide all
+            noise = np.maximum(errors, 1e-12 * errors.max() + 1e-300)
+            series.trust = np.sqrt(noise.mean() / noise)[:, None]
+            weights = self._weights(np.full(noise.size, noise.mean()))
+
+        if settings.alpha is None:
+            weights = np.where(self._choose_edges(weights), 0, np.inf)
+        else:
+            self._refine(weights, is_rough=True)
+        self._refine(weights, is_rough=False)
+
+    def taps_and_errors(self) -> tuple[Array, Array]:
+        """The best taps for the shift, and the error of each node with them."""
+        taps, residual = self._series.fit_taps(self.shift, self._is_kept, self._beta or 0)
+        return taps, np.square(residual).sum(axis=1)
+
+    def scores(self) -> Array:
+        _, find_gradient = self._loss()(self.shift)
+        pulls = self.shift * self._series.curvatures - find_gradient()
+        chance = self._series.standard_slopes(self.taps_and_errors()[1])
+        return np.where(self._barred, 0, np.abs(pulls) / chance)
+
+
 class CGP(SeriesEstimator):
     """The model ``x[t] = sum over l of P_l(S) x[t - l] + noise``, where P_l has degree l.
 
@@ -96,83 +196,27 @@ class CGP(SeriesEstimator):
         self.max_iter = max_iter
         self.progress = progress
 
-    def _refine(
-        self, series: Series, shift: Array, weights: Array, settings: Settings, bar: Progress
-    ) -> tuple[smooth_l1.Stationary, Array]:
-        """The joint minimum from here, and which taps it was free to use."""
-        is_kept = np.ones(len(series.free), dtype=bool)
-        if self.beta is None:
-            is_kept = series.choose_taps(shift, settings.criterion, bar)
-        fit = smooth_l1.minimize(
-            series.loss(is_kept, self.beta or 0),
-            shift,
-            weights,
-            1 / series.curvatures,
-            nonnegative=settings.nonnegative,
-            tol=settings.tol,
-            max_iter=settings.max_iter,
-            progress=bar,
-        )
-        return fit, is_kept
-
     def fit(self, X: Any, y: None = None) -> Self:
         """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs."""
         settings = self._settings()
         order = as_count(self.order, "order")
-        beta = 0.0 if self.beta is None else as_real(self.beta, "beta", 0)
+        beta = None if self.beta is None else as_real(self.beta, "beta", 0)
         past, present, labels = as_series(X, order)
         past, past_means = self._centred(past)
         present, means = self._centred(present)
-        series = Series(past, present)
         barred = as_absent(self.absent, labels, present.shape[1])
-        charge = sum(charges(settings.criterion, series.n_samples, series.n_nodes))
-
-        def standard_slopes(errors: Array) -> Array:
-            """How much the loss's slope in each entry of S varies by chance."""
-            errors = np.maximum(
-                errors, 1e-12 * np.square(series.trust * series.present).sum(axis=1)
-            )
-            return np.sqrt(errors[:, None] * series.curvatures / series.n_samples)
-
-        def bars(errors: Array) -> Array:
-            level = np.sqrt(charge) * standard_slopes(errors) if self.alpha is None else self.alpha
-            return np.where(barred, np.inf, level)
 
         with Progress("CGP", self.progress) as bar:
-            start = regress_on_past(
-                past, present, np.zeros_like(barred), Settings(None), bar, by_group=False
-            )
-            weights = bars(start.errors)
-            rough = settings._replace(tol=10 * settings.tol)
-            filters = series.commuting_filters(by_lag(start), weights, self.nonnegative, bar)
-            shift = series.sparse_shift(filters, weights, self.nonnegative, bar)
-            n_iter = 0
-            if self.alpha is None and self.beta is None:  # or the noisiest nodes would decide all
-                noise = np.maximum(start.errors, 1e-12 * start.errors.max() + 1e-300)
-                series.trust = np.sqrt(noise.mean() / noise)[:, None]
-                weights = bars(np.full(noise.size, noise.mean()))
-            for _ in range(2 if self.alpha is None else 1):
-                # Without alpha, the edges found go unpenalised, and others may still join them.
-                freed = np.where(shift != 0, 0, weights) if self.alpha is None else weights
-                fit, is_kept = self._refine(series, shift, freed, rough, bar)
-                shift = fit.x
-                n_iter = n_iter + fit.n_iter
-                weights = bars(np.square(series.fit_taps(shift, is_kept, beta)[1]).sum(axis=1))
-            if self.alpha is None:
-                fit, _ = self._refine(series, shift, np.where(shift != 0, 0, np.inf), rough, bar)
-                weights = np.where(np.abs(fit.x) * series.curvatures > weights, 0, np.inf)
-                shift = np.where(weights == 0, fit.x, 0)
-                n_iter = n_iter + fit.n_iter
-            fit, is_kept = self._refine(series, shift, weights, settings, bar)
+            search = _Search(past, present, barred, settings, beta, bar)
+            search.run()
 
-        self.taps_, residual = series.fit_taps(fit.x, is_kept, beta)
-        self.coefs_ = filters_of(fit.x, self.taps_)
+        self.taps_ = search.taps_and_errors()[0]
+        self.coefs_ = filters_of(search.shift, self.taps_)
         self.intercept_ = means - np.einsum("lji,il->j", self.coefs_, past_means)
-        pulls = fit.x * series.curvatures - series.loss(is_kept, beta)(fit.x)[1]()
-        self.scores_ = np.abs(pulls) / standard_slopes(np.square(residual).sum(axis=1)) * ~barred
-        self.objective_ = fit.objective
-        self.converged_ = fit.converged
-        self.n_iter_ = n_iter + fit.n_iter
-        self._keep_graph(fit.x, labels)
-        warn_unconverged("CGP", self.n_iter_, not fit.converged)
+        self.scores_ = search.scores()
+        self.objective_ = search.objective
+        self.converged_ = search.converged
+        self.n_iter_ = search.n_iter
+        self._keep_graph(search.shift, labels)
+        warn_unconverged("CGP", self.n_iter_, not self.converged_)
         return self

@@ -23,6 +23,29 @@ def _commutators(pairs: list[tuple[Array, Array]]) -> list[Array]:
     return [a @ b - b @ a for a, b in pairs]
 
 
+def _least_squares(terms: Array, rest: Array, is_kept: Array, beta: float) -> Array:
+    """The weights of the kept rows of `terms` that best give `rest`, under a lasso's penalty."""
+    gram = terms @ terms.T
+    values = np.zeros(len(terms))
+    is_kept = is_kept & (np.diag(gram) > 0)
+    if not (is_kept.any() and rest.any() and np.isfinite(gram).all()):
+        return values
+
+    norms = np.sqrt(np.diag(gram)[is_kept])
+    size = np.linalg.norm(rest)
+    squares, axes = np.linalg.eigh(gram[is_kept][:, is_kept] / np.outer(norms, norms))
+    roots = np.sqrt(squares[squares > 1e-13])
+    axes = axes[:, squares > 1e-13]
+    target = axes.T @ ((terms @ rest)[is_kept] / norms / size) / roots
+
+    if beta:
+        scaled = small_lasso(roots[:, None] * axes.T, target, 2 * beta / norms / size)[0]
+    else:
+        scaled = axes @ (target / roots)
+    values[is_kept] = scaled * size / norms
+    return values
+
+
 class Series:
     """The data, nodes first, scaled so that a sum of squares is a mean over the samples."""
 
@@ -31,6 +54,7 @@ class Series:
         data = np.hstack((present, *np.moveaxis(past, 2, 0))) / np.sqrt(self.n_samples)
         if len(data) > 2 * data.shape[1]:
             data = triangular_factor(data)
+
         blocks = np.ascontiguousarray(data.T).reshape(self.order + 1, self.n_nodes, -1)
         self.present = blocks[0]
         self.past = blocks[1:]
@@ -44,6 +68,11 @@ class Series:
     def curvatures(self) -> Array:
         """About that of the loss in each entry of S."""
         return self.trust**2 * self.variances
+
+    def standard_slopes(self, errors: Array) -> Array:
+        """How much the loss's slope in each entry of S varies by chance, for these errors."""
+        errors = np.maximum(errors, 1e-12 * np.square(self.trust * self.present).sum(axis=1))
+        return np.sqrt(errors[:, None] * self.curvatures / self.n_samples)
 
     def commuting_filters(
         self, start: Array, weights: Array, nonnegative: bool, progress: Progress
@@ -136,22 +165,8 @@ class Series:
     def fit_taps(self, shift: Any, is_kept: Array, beta: float) -> tuple[Array, Array]:
         """The best taps for this shift, as an (order, order + 1) array, and the residual."""
         terms, rest = self._terms(shift)
-        gram = terms @ terms.T
-        pull = terms @ rest
-        values = np.zeros(len(terms))
-        is_kept = is_kept & (np.diag(gram) > 0)
-        if is_kept.any() and rest.any() and np.isfinite(gram).all():
-            norms = np.sqrt(np.diag(gram)[is_kept])
-            size = np.linalg.norm(rest)
-            squares, axes = np.linalg.eigh(gram[is_kept][:, is_kept] / np.outer(norms, norms))
-            roots = np.sqrt(squares[squares > 1e-13])
-            axes = axes[:, squares > 1e-13]
-            target = axes.T @ (pull[is_kept] / norms / size) / roots
-            if beta:
-                scaled = small_lasso(roots[:, None] * axes.T, target, 2 * beta / norms / size)[0]
-            else:
-                scaled = axes @ (target / roots)
-            values[is_kept] = scaled * size / norms
+        values = _least_squares(terms, rest, is_kept, beta)
+
         taps = np.zeros((self.order, self.order + 1))
         taps[0, 1] = 1
         for place, value in zip(self.free, values, strict=True):

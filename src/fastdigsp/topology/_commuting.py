@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._warnings import warn_unconverged
 from ._tables import as_absent
 
 _EXACT = 1e-8  # the least epsilon, beside the size of the terms of the commutator
+_MOST_WEIGHTS = 80
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +55,13 @@ class _Problem:
         off = H - np.diag(np.diag(H))
         self.size = float(np.linalg.norm(off))
         self._is_allowed = is_allowed
+        self._row = off[is_allowed] / self.size
+
         # A multiple of the identity commutes with everything, and would only cost precision.
         self._H = H - np.trace(H) / n * np.eye(n)
         self.gain = float(np.linalg.norm(self._H, 2))
         self._H = self._H / self.gain
-        self._row = off[is_allowed] / self.size
+
         self.map = LinearMap(self._forward, self._adjoint, (n * n + 1, self._row.size), H.dtype)
         self.target = np.eye(n * n + 1, 1, -n * n)
 
@@ -84,50 +88,75 @@ class _Problem:
         return factor * self._matrices(x)[0], float(factor * self.gain * np.linalg.norm(image[:-1]))
 
 
+class _Bracket:
+    """Weights of the lasso on either side of the one whose commutator is `epsilon`."""
+
+    def __init__(self, largest: float, epsilon: float, tol: float) -> None:
+        self._epsilon = epsilon
+        self._tol = tol
+        self.low = 0.0
+        self.at_low = 0.0
+        self.high = largest
+        self.at_high = np.inf
+
+    def is_stuck(self, alpha: float, reached: float) -> bool:
+        """Whether the commutator has stopped falling while it is still too large."""
+        is_too_large = not self.low and reached > self._epsilon
+        return is_too_large and alpha < 1e-3 * self.high + 1e-6 and reached > 0.99 * self.at_high
+
+    def narrow(self, alpha: float, reached: float) -> None:
+        if reached <= self._epsilon:
+            self.low = alpha
+            self.at_low = reached
+        else:
+            self.high = alpha
+            self.at_high = reached
+
+    def is_tight(self) -> bool:
+        width = 1.001e-3 if np.isinf(self.at_high) else 1e-6
+        is_near = self.at_low >= (1 - self._tol) * self._epsilon
+        return self.low > 0 and (is_near or self.high - self.low <= width * self.high)
+
+    def next_weight(self) -> float:
+        if not self.low:
+            return self.high * float(np.clip(0.9 * self._epsilon / self.at_high, 0.1, 0.7))
+        aim = self._epsilon * (1 - self._tol / 2)
+        share = np.clip((aim - self.at_low) / (self.at_high - self.at_low), 0.02, 0.98)
+        return self.low + float(share) * (self.high - self.low)
+
+
 def _within(
     problem: _Problem, lasso: Lasso, epsilon: float, tol: float, max_iter: int, bar: Progress
 ) -> Fit:
     """The commutator falls with the lasso's weight, so a root finder gives the weight."""
-    high = float(lasso.largest_alpha(problem.target, tol, max_iter, bar)[0])
-    low = 0.0
-    alpha = 0.999 * high
+    largest = float(lasso.largest_alpha(problem.target, tol, max_iter, bar)[0])
+    bracket = _Bracket(largest, epsilon, tol)
+    solve = partial(
+        lasso.solve, problem.target, debias=False, tol=tol, max_iter=max_iter, progress=bar
+    )
+    alpha = 0.999 * largest
     start = None
     best = None
     n_iter = 0
-    last = np.inf
-    for _ in range(80):
-        fit = lasso.solve(
-            problem.target,
-            np.array([alpha]),
-            start=start,
-            debias=False,
-            tol=tol,
-            max_iter=max_iter,
-            progress=bar,
-        )
-        start = fit.x
-        n_iter = n_iter + fit.n_iter
+    for _ in range(_MOST_WEIGHTS):
+        fit = solve(np.array([alpha]), start=start)
+        n_iter += fit.n_iter
         reached = problem.normalized(fit.x)[1]
         if reached <= epsilon:
             best = fit
-            low = alpha
-            at_low = reached
-        elif best is None and alpha < 1e-3 * high + 1e-6 and reached > 0.99 * last:
+        if bracket.is_stuck(alpha, reached):
             break
-        else:
-            high = alpha
-            last = reached
-        if best is None:
-            alpha *= float(np.clip(0.9 * epsilon / reached, 0.1, 0.7))
-        elif at_low >= (1 - tol) * epsilon or high - low <= 1e-3 * high * (np.isinf(last) + 1e-3):
+
+        bracket.narrow(alpha, reached)
+        if bracket.is_tight():
             break
-        else:
-            share = np.clip((epsilon * (1 - tol / 2) - at_low) / (last - at_low), 0.02, 0.98)
-            alpha = low + float(share) * (high - low)
+        alpha = bracket.next_weight()
+        start = fit.x
+
     if best is None:
         raise ValueError(
             f"No shift commutes with the filter within epsilon={epsilon:.3g}; the least found is "
-            f"{min(reached, last):.3g}. Raise epsilon, or leave it out."
+            f"{min(reached, bracket.at_high):.3g}. Raise epsilon, or leave it out."
         )
     return best._replace(n_iter=n_iter)
 
@@ -174,10 +203,12 @@ def commuting_shift(
     tol, max_iter = as_limits(tol, max_iter)
     check_flag(nonnegative, "nonnegative")
     check_memory(40.0 * H.nbytes, f"A shift on {len(H):,} nodes")
+
     is_allowed = ~(as_absent(absent, None, len(H)) | np.eye(len(H), dtype=bool))
     usable = np.maximum(H, 0) if nonnegative else np.abs(H)
     if usable[is_allowed].max(initial=0) <= 1e-12 * np.abs(H).max(initial=0):
         raise ValueError("H has no entry off its diagonal that an allowed edge could explain.")
+
     problem = _Problem(H, is_allowed)
     with Progress("commuting_shift", progress) as bar:
         if epsilon is None:
@@ -189,6 +220,7 @@ def commuting_shift(
             epsilon = max(as_real(epsilon, "epsilon", 0), _EXACT * problem.gain * problem.size)
             lasso = Lasso(problem.map, np.ones(problem.map.shape[1]), nonnegative)
             fit = _within(problem, lasso, epsilon, tol, max_iter, bar)
+
     shift, reached = problem.normalized(fit.x)
     if not shift.any():
         raise ValueError("No sparse shift stands out as commuting with H. Give an epsilon.")

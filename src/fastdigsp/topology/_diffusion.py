@@ -7,18 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from .._checks import as_finite, as_limits, check_flag
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.manifold import stiefel
 from .._solvers.manifold.descent import descend
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift
+from ._covariances import first_filter, polar, power, share_blocks
 from ._estimator import GraphEstimator
 from ._tables import Table, as_absent, as_runs, check_informative
 
@@ -66,50 +64,6 @@ def _by_label(matrix: Any, labels: Array, name: str) -> Any:
     return matrix.iloc[rows, columns]
 
 
-def _power(matrices: Array, exponent: float) -> Array:
-    values, vectors = np.linalg.eigh(matrices)
-    values = np.maximum(values, 1e-15 * values[..., -1:] + 1e-300)
-    return (vectors * values[..., None, :] ** exponent) @ vectors.swapaxes(-1, -2)
-
-
-def _polar(matrices: Array) -> Array:
-    return stiefel.retract(matrices, np.zeros_like(matrices), "polar")
-
-
-def _first_filter(outputs: Array, inputs: Array) -> Array:
-    """A start that is exact for exact covariances.
-
-    Once both sides are whitened by their means the filter is orthogonal, and so satisfies the
-    linear equations ``outputs[m] U = U inputs[m]``. Matching eigenvectors gives a guess, and
-    Lanczos's method the least-squares solution.
-    """
-    n = outputs.shape[1]
-    means = (outputs.mean(axis=0), inputs.mean(axis=0))
-    left = _power(means[0], -0.5)
-    right = _power(means[1], -0.5)
-    C = left @ outputs @ left
-    D = right @ inputs @ right
-    P = np.linalg.eigh(C[0])[1]
-    Q = np.linalg.eigh(D[0])[1]
-    agreement = ((P.T @ C @ P) * (Q.T @ D @ Q)).sum(axis=0)
-    np.fill_diagonal(agreement, 0)
-    U = (P * np.where(np.linalg.eigh(agreement)[1][:, -1] < 0, -1, 1)) @ Q.T
-    if len(C) > 2 and np.linalg.norm(C @ U - U @ D) > 1e-9 * n:
-        squares = (C @ C).sum(axis=0), (D @ D).sum(axis=0)
-
-        def normal(flat: Array) -> Array:
-            V = flat.reshape(n, n)
-            return (squares[0] @ V + V @ squares[1] - 2 * (C @ V @ D).sum(axis=0) + V).ravel()
-
-        try:
-            operator = LinearOperator((n * n, n * n), normal, dtype=float)
-            vector = eigsh(operator, 1, which="SA", v0=U.ravel(), tol=1e-6, maxiter=100)[1]
-            U = _polar(vector.reshape(n, n) * np.sqrt(n))
-        except ArpackNoConvergence:
-            pass  # the guess will do for a start
-    return _power(means[0], 0.5) @ U @ right
-
-
 def diffusion_filter(
     output_covariances: ArrayLike,
     input_covariances: ArrayLike,
@@ -147,23 +101,20 @@ def diffusion_filter(
             "There are {} output covariances on {} nodes, ".format(*outputs.shape)
             + "but {} input covariances on {}.".format(*inputs.shape)
         )
+
     sizes = np.trace(inputs, axis1=1, axis2=2)[:, None, None]
     outputs = outputs / sizes
     inputs = inputs / sizes
-    white = _power(inputs.mean(axis=0), -0.5)
-    shapes = white @ inputs @ white
-    mixed = np.tensordot(np.random.default_rng(0).standard_normal(len(shapes)), shapes, 1)
-    axes = np.linalg.eigh(mixed)[1]
-    if connected_components(np.abs(axes.T @ shapes @ axes).max(axis=0) > 1e-9)[0] > 1:
+    if share_blocks(inputs):
         warn(
             f"These {len(inputs)} input covariances do not determine the filter. It takes at least "
             "three, and in no basis may they all be diagonal or block-diagonal.",
             IdentifiabilityWarning,
         )
 
-    start = _first_filter(outputs, inputs)
-    A = _power(outputs, 0.5)
-    B = _power(inputs, -0.5)
+    start = first_filter(outputs, inputs)
+    A = power(outputs, 0.5)
+    B = power(inputs, -0.5)
     size = np.square(start).sum() + 1e-300
 
     def disagreement(points: Array) -> tuple[Array, Array]:
@@ -172,7 +123,7 @@ def diffusion_filter(
         scale = len(A) * size
         return np.array([np.square(filters).sum() / scale]), (2 / scale * A @ filters @ B)[None]
 
-    points = _polar(_power(outputs, -0.5) @ start @ _power(inputs, 0.5))[None]
+    points = polar(power(outputs, -0.5) @ start @ power(inputs, 0.5))[None]
     converged = True
     n_iter = 0
     with Progress("diffusion_filter", progress) as bar:
@@ -182,6 +133,7 @@ def diffusion_filter(
             converged = bool(descent.converged[0])
             n_iter = descent.n_iter
     warn_unconverged("diffusion_filter", n_iter, not converged)
+
     H = (A @ points[0] @ B).mean(axis=0)
     return DiffusionFilter(
         -H if np.trace(H) < 0 else H, converged, n_iter, float(disagreement(points)[0][0])
@@ -245,6 +197,7 @@ class Diffusion(GraphEstimator):
             raise TypeError("Give input_covariances once: by name, or in place of y.")
         centred = [run - run.mean(axis=0) * self.fit_intercept for run in runs]
         outputs = np.array([run.T @ run / max(len(run) - self.fit_intercept, 1) for run in centred])
+
         given = y if given is None else given
         name = "input_covariances"
         if labels is not None and isinstance(given, list | tuple):
@@ -276,6 +229,7 @@ class Diffusion(GraphEstimator):
                     f"X[{k}] has too few samples: {len(run)} for {run.shape[1]} nodes."
                 )
         barred = as_absent(self.absent, labels, runs[0].shape[1])
+
         found = diffusion_filter(
             *self._covariances(runs, labels, y, input_covariances), progress=self.progress
         )
@@ -288,6 +242,7 @@ class Diffusion(GraphEstimator):
             nonnegative=self.nonnegative,
             progress=self.progress,
         )
+
         self.filter_ = H
         self.epsilon_ = sparse.epsilon
         self.converged_ = found.converged and sparse.converged
@@ -302,10 +257,12 @@ class Diffusion(GraphEstimator):
         runs, labels = as_runs(X)
         runs = [self._in_node_order(Table(run, labels)) for run in runs]
         outputs, inputs = self._covariances(runs, self.graph_._labels, y, input_covariances)
+
         shift = self.shift_ / np.linalg.norm(self.shift_, 2)
         n = self.n_features_in_
         powers = np.array([np.linalg.matrix_power(shift, k).ravel() for k in range(6)]).T
         H = (powers @ np.linalg.lstsq(powers, self.filter_.ravel(), rcond=None)[0]).reshape(n, n)
+
         model = H @ inputs @ H.T
-        misfit = np.einsum("mij,mji->m", _power(model, -1), outputs) + np.linalg.slogdet(model)[1]
+        misfit = np.einsum("mij,mji->m", power(model, -1), outputs) + np.linalg.slogdet(model)[1]
         return float(-(misfit.mean() + n * np.log(2 * np.pi)) / 2)

@@ -40,18 +40,17 @@ def _instrumented(
 ) -> tuple[Regressions, Array | None]:
     explained = _explained_by(inputs, x)
     moments = inputs.moments(explained, explained)
+    if settings.alpha is not None:
+        return regress_on_others(moments, barred, settings, bar), moments.own
+
     # The criterion weighs a gain against the noise, which each fit measures better than the last.
-    noise = np.square(x - explained).mean(axis=0) * (settings.alpha is None)
+    noise = np.square(x - explained).mean(axis=0)
     for n_fits in range(_MOST_FITS):
         padded = moments._replace(variances=moments.variances + noise)
         fit = regress_on_others(padded, barred, settings, bar)
-        rest = noise
-        if settings.alpha is None:
-            residuals = x - (fit.coefficients @ x.T).T
-            rest = np.maximum(np.square(residuals).mean(axis=0) - inputs.shares(residuals) ** 2, 0)
-        if settings.alpha is not None or (
-            n_fits and (rest >= 0.8 * noise - 1e-12 * moments.variances).all()
-        ):
+        residuals = x - (fit.coefficients @ x.T).T
+        rest = np.maximum(np.square(residuals).mean(axis=0) - inputs.shares(residuals) ** 2, 0)
+        if n_fits and (rest >= 0.8 * noise - 1e-12 * moments.variances).all():
             break
         noise = rest
     return fit, moments.own
@@ -69,6 +68,7 @@ def two_stage(
     lacks = inputs.gains == 0
     if not lacks.any():
         return first, own, np.zeros((0, 2), dtype=int)
+
     noise = (x - (first.coefficients @ x.T).T) * lacks
     noise *= np.linalg.norm(noise, axis=0) > 1e-6 * np.linalg.norm(x, axis=0)
     completed = Inputs(inputs.values * ~lacks + noise, x.shape, False)
