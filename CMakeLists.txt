@@ -1,8 +1,6 @@
 cmake_minimum_required(VERSION 3.21...4.0)
 project(fastdigsp LANGUAGES CXX)
 
-option(FASTDIGSP_OPENMP "Use OpenMP if the compiler has it" ON)
-
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 # Hidden symbols keep one instruction set's inline functions out of another's module.
@@ -10,9 +8,7 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-if(FASTDIGSP_OPENMP)
-  find_package(OpenMP COMPONENTS CXX)
-endif()
+find_package(Threads REQUIRED)
 
 set(kernels ${CMAKE_CURRENT_SOURCE_DIR}/src/kernels)
 file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*/*.pxd)
@@ -43,9 +39,7 @@ function(add_kernel path suffix)
   python_add_library(${module} MODULE WITH_SOABI ${generated})
   target_include_directories(${module} PRIVATE ${kernels}/common ${folder})
   target_compile_options(${module} PRIVATE ${ARGN})
-  if(OpenMP_CXX_FOUND)
-    target_link_libraries(${module} PRIVATE OpenMP::OpenMP_CXX)
-  endif()
+  target_link_libraries(${module} PRIVATE Threads::Threads)
   install(TARGETS ${module} DESTINATION fastdigsp/_kernels/${package})
 endfunction()
 

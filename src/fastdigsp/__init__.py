@@ -7,7 +7,7 @@ A bare matrix passed as ``graph`` is always the shift, never the adjacency matri
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-# The kernels load at once, so that threadpoolctl finds their OpenMP runtime and no fork is missed.
+# The kernels load at once, so that threadpoolctl finds their threads and no fork is missed.
 from ._kernels import get_num_threads, set_num_threads
 from ._warnings import ConvergenceWarning, IdentifiabilityWarning
 

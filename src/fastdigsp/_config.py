@@ -10,17 +10,15 @@ from . import _kernels
 
 def show_config() -> None:
     """Print the versions, the instruction set and the threads in use, as for a bug report."""
-    openmp = _kernels.openmp_version()
     rows = {
         "fastdigsp": version("fastdigsp"),
         "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
         "NumPy": version("numpy"),
         "SciPy": version("scipy"),
         "kernels": f"{_kernels.INSTRUCTION_SET} (of {', '.join(_kernels.INSTRUCTION_SETS)})",
-        "OpenMP": str(openmp) if openmp else "not in this build",
         "threads": str(_kernels.get_num_threads()),
         "thread pools": ", ".join(
-            f"{pool['prefix']} ({pool['num_threads']})" for pool in threadpool_info()
+            f"{pool['internal_api']} ({pool['num_threads']})" for pool in threadpool_info()
         ),
     }
     for name, value in rows.items():

@@ -1,7 +1,7 @@
 """The one door to compiled code. Nothing here checks its input: callers validate first."""
 
 from .runtime.dispatch import INSTRUCTION_SET, INSTRUCTION_SETS
-from .runtime.threads import get_num_threads, openmp_version, set_num_threads
+from .runtime.threads import get_num_threads, set_num_threads
 from .shift.plan import Plan
 from .shift.stencil import Stencil
 from .shift.steps import Assign, Emit, Load, Product, Step, Term
@@ -18,6 +18,5 @@ __all__ = [
     "Step",
     "Term",
     "get_num_threads",
-    "openmp_version",
     "set_num_threads",
 ]

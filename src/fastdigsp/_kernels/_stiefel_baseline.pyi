@@ -11,6 +11,6 @@ def run(
     succeeded: NDArray[np.uint8],
     workspace: NDArray[np.uint8],
     private_bytes: int,
-    share: int,
+    per_task: int,
     n_threads: int,
 ) -> None: ...

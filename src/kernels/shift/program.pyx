@@ -7,11 +7,11 @@ row operations. `_kernels.shift.plan` writes the programs and checks all that th
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython cimport floating
-from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint32_t, uintptr_t
 from libcpp.vector cimport vector
 
 from arrays cimport Signals, describe, load, pointer, store
+from team cimport share
 
 
 cdef extern from "gather.hpp" namespace "fastdigsp" nogil:
@@ -76,6 +76,32 @@ cdef struct Step:
 cdef struct Job:
     Frame frame
     Signals x, out
+
+
+cdef struct Shared:
+    void* program
+    Job* jobs
+    int64_t step
+    char* private
+    int64_t private_bytes
+    int64_t set_bytes
+
+
+cdef void tile_task(void* context, int64_t tile, int thread) noexcept nogil:
+    cdef Shared* shared = <Shared*>context
+    cdef char* private = shared.private + thread * shared.private_bytes
+    (<Program>shared.program).run_tile(shared.jobs, shared.step, tile, private, 0)
+
+
+cdef void panel_task(void* context, int64_t k, int thread) noexcept nogil:
+    cdef Shared* shared = <Shared*>context
+    cdef char* private = shared.private + thread * shared.private_bytes
+    cdef int64_t step, tile
+    for step in range(<int64_t>(<Program>shared.program).steps.size()):
+        for tile in range((<Program>shared.program).n_tiles):
+            (<Program>shared.program).run_tile(
+                &shared.jobs[k], step, tile, private, thread * shared.set_bytes
+            )
 
 
 cdef inline int64_t staggered(int64_t n_bytes) noexcept nogil:
@@ -205,29 +231,18 @@ cdef class Program:
         int n_threads,
     ) noexcept nogil:
         """Run steps [start, stop), counted through all the jobs."""
-        cdef int64_t k, tile, n_steps = self.steps.size()
+        cdef int64_t k, n_steps = self.steps.size()
+        cdef Shared shared
         for k in range(start, stop):
-            if n_threads == 1:
-                for tile in range(self.n_tiles):
-                    self.run_tile(&jobs[k // n_steps], k % n_steps, tile, private, 0)
-                continue
-            for tile in prange(self.n_tiles, schedule="dynamic", num_threads=n_threads):
-                self.run_tile(
-                    &jobs[k // n_steps], k % n_steps, tile, private + threadid() * private_bytes, 0
-                )
+            shared = Shared(<void*>self, &jobs[k // n_steps], k % n_steps, private, private_bytes, 0)
+            share(self.n_tiles, n_threads, tile_task, &shared)
 
     cdef void share_panels(
         self, Job* jobs, int64_t n_jobs, char* private, int64_t private_bytes, int64_t set_bytes,
         int n_threads,
     ) noexcept nogil:
-        cdef int64_t k, step, tile, thread, n_steps = self.steps.size()
-        for k in prange(n_jobs, schedule="dynamic", num_threads=n_threads):
-            thread = threadid()
-            for step in range(n_steps):
-                for tile in range(self.n_tiles):
-                    self.run_tile(
-                        &jobs[k], step, tile, private + thread * private_bytes, thread * set_bytes
-                    )
+        cdef Shared shared = Shared(<void*>self, jobs, 0, private, private_bytes, set_bytes)
+        share(n_jobs, n_threads, panel_task, &shared)
 
     cdef void run_tile(
         self, Job* job, int64_t step, int64_t tile, char* private, int64_t panel_offset

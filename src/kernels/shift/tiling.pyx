@@ -11,7 +11,6 @@ takes any number of nodes.
 
 from common cimport index, lookup, permutation, prefetch
 from cython cimport floating
-from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
@@ -106,23 +105,24 @@ cdef void encode(
 def by_row(
     const index[::1] indptr, const index[::1] indices, const int64_t[::1] order,
     const int64_t[::1] rank, const int64_t[::1] starts, uint32_t[::1] entries, index[::1] origins,
-    int n_threads,
+    int64_t first_row, int64_t last_row,
 ):
-    """Fill `entries`, and `origins` with each entry's position in the CSR arrays.
+    """For these rows fill `entries`, and `origins` with each entry's position in the CSR arrays.
 
     `starts` is the new row pointer, and `rank` the inverse of `order`.
     """
     cdef int64_t n_nodes = indptr.shape[0] - 1, row, e, offset
     cdef const int64_t* order_table = permutation(order)
     cdef const int64_t* rank_table = permutation(rank)
-    for row in prange(n_nodes, schedule="static", num_threads=n_threads, nogil=True):
-        if order_table != NULL and row + 16 < n_nodes:
-            prefetch(&indptr[order_table[row + 16]])
-            prefetch(&indices[0] + indptr[order_table[row + 8]])
-        offset = indptr[lookup(order_table, row)] - starts[row]
-        for e in range(starts[row], starts[row + 1]):
-            origins[e] = <index>(e + offset)
-            entries[e] = <uint32_t>lookup(rank_table, indices[e + offset])
+    with nogil:
+        for row in range(first_row, last_row):
+            if order_table != NULL and row + 16 < n_nodes:
+                prefetch(&indptr[order_table[row + 16]])
+                prefetch(&indices[0] + indptr[order_table[row + 8]])
+            offset = indptr[lookup(order_table, row)] - starts[row]
+            for e in range(starts[row], starts[row + 1]):
+                origins[e] = <index>(e + offset)
+                entries[e] = <uint32_t>lookup(rank_table, indices[e + offset])
 
 
 def schedule_fetches(const int64_t[::1] starts, const uint32_t[::1] entries, int64_t lookahead):
@@ -153,9 +153,9 @@ def by_column(
     const index[::1] indptr, const index[::1] indices, const int64_t[::1] order,
     const int64_t[::1] rank, const int64_t[::1] tile_rows, const int64_t[::1] tile_entries,
     const int64_t[::1] tile_segments, int row_bits, uint32_t[::1] entries, index[::1] origins,
-    int64_t[:, ::1] segments, int n_threads,
+    int64_t[:, ::1] segments, int64_t first_tile, int64_t last_tile,
 ):
-    """As `by_row`, and fill `segments`.
+    """As `by_row` for these tiles, and fill `segments`.
 
     Tile t owns entries from `tile_entries[t]` and segments from `tile_segments[t]`; segments that
     it does not need are left as they are.
@@ -165,30 +165,36 @@ def by_column(
     cdef int column_bits = int(n_nodes).bit_length()
     cdef const int64_t* order_table = permutation(order)
     cdef const int64_t* rank_table = permutation(rank)
-    cdef int64_t[:, ::1] buffers = np.empty((n_threads, 4 * largest + 1), dtype=np.int64)
+    cdef int64_t[::1] buffer = np.empty(4 * largest + 1, dtype=np.int64)
     cdef Record* records
 
-    for tile in prange(tile_rows.shape[0] - 1, schedule="dynamic", num_threads=n_threads,
-                       nogil=True):
-        start, stop = tile_entries[tile], tile_entries[tile + 1]
-        if start == stop:
-            continue
-        records = <Record*>&buffers[threadid(), 0]
-        collect(
-            &indptr[0], &indices[0], order_table, rank_table, tile_rows[tile],
-            min(tile_rows[tile + 1], n_nodes), row_bits, records,
-        )
-        records = sort_by_column(records, records + largest, stop - start, row_bits, column_bits)
-        encode(
-            records, start, stop, row_bits, &entries[0], &origins[0],
-            &segments[tile_segments[tile], 0],
-        )
+    with nogil:
+        for tile in range(first_tile, last_tile):
+            start = tile_entries[tile]
+            stop = tile_entries[tile + 1]
+            if start == stop:
+                continue
+            records = <Record*>&buffer[0]
+            collect(
+                &indptr[0], &indices[0], order_table, rank_table, tile_rows[tile],
+                min(tile_rows[tile + 1], n_nodes), row_bits, records,
+            )
+            records = sort_by_column(
+                records, records + largest, stop - start, row_bits, column_bits
+            )
+            encode(
+                records, start, stop, row_bits, &entries[0], &origins[0],
+                &segments[tile_segments[tile], 0],
+            )
 
 
-def take(const floating[:] values, const index[::1] origins, target[::1] out, int n_threads):
-    """`out[:] = values[origins]`, with no temporary array."""
-    cdef int64_t e, count = origins.shape[0]
-    for e in prange(count, schedule="static", num_threads=n_threads, nogil=True):
-        if e + 64 < count:
-            prefetch(&values[origins[e + 64]])
-        out[e] = <target>values[origins[e]]
+def take(
+    const floating[:] values, const index[::1] origins, target[::1] out, int64_t start, int64_t stop
+):
+    """`out[start:stop] = values[origins[start:stop]]`, with no temporary array."""
+    cdef int64_t e
+    with nogil:
+        for e in range(start, stop):
+            if e + 64 < stop:
+                prefetch(&values[origins[e + 64]])
+            out[e] = <target>values[origins[e]]

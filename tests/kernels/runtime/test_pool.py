@@ -28,8 +28,6 @@ def test_results_keep_their_order_when_calls_are_nested():
 @pytest.mark.parametrize("kind", [ValueError, KeyboardInterrupt])
 @pytest.mark.parametrize("failing", [0, 1, 2])
 def test_a_failure_stops_the_other_calls(kind, failing):
-    if fd.get_num_threads() < 3:
-        pytest.skip("built without OpenMP")
     started = []
 
     def call(k):

@@ -9,7 +9,7 @@ import pytest
 
 from tests.reference import run_python
 
-#: Defines `work`, which is true if OpenMP, Numba and BLAS code all agree with plain formulas.
+#: Defines `work`, which is true if Cython, Numba and BLAS code all agree with plain formulas.
 WORK = """
 import numpy as np
 import fastdigsp as fd
@@ -32,7 +32,7 @@ OTHERS = {
 
 @pytest.mark.parametrize("is_first", [True, False])
 @pytest.mark.parametrize("package", OTHERS)
-def test_another_openmp_user_may_load_first_or_last(package, is_first, optional):
+def test_an_openmp_user_may_load_first_or_last(package, is_first, optional):
     optional(package)
     lines = [OTHERS[package]] * is_first + [WORK, "a = work()", OTHERS[package], "print(a, work())"]
     assert run_python("\n".join(lines)) == "True True"

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 import fastdigsp as fd
 from fastdigsp import _kernels
+from fastdigsp._kernels.runtime import processors
 from tests.reference import assert_close, draw, horner, random_shift, run_python
 
-needs_openmp = pytest.mark.skipif(not _kernels.openmp_version(), reason="built without OpenMP")
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc, fork and affinity")
 
 SETUP = """
@@ -46,7 +46,6 @@ def test_python_threads_share_an_unprepared_filter(rng):
             assert_close(y, horner(shift, taps, x))
 
 
-@needs_openmp
 def test_threadpoolctl_lowers_the_count():
     before = fd.get_num_threads()
     with threadpool_limits(1):
@@ -54,7 +53,6 @@ def test_threadpoolctl_lowers_the_count():
     assert fd.get_num_threads() == before
 
 
-@needs_openmp
 @needs_linux
 @pytest.mark.parametrize(
     ("before", "environment", "count"),
@@ -64,6 +62,7 @@ def test_threadpoolctl_lowers_the_count():
         ("fd.set_num_threads(3)", {"OMP_NUM_THREADS": "1"}, 3),
         ("fd.set_num_threads(1)", {"OMP_NUM_THREADS": "3"}, 1),
         ("fd.set_num_threads(3); threadpool_limits(2, 'openmp')", {"OMP_NUM_THREADS": "4"}, 2),
+        ("fd.set_num_threads(5); threadpool_limits(4)", {"OMP_NUM_THREADS": "3"}, 4),
         ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", {}, 1),
     ],
 )
@@ -73,9 +72,61 @@ from threadpoolctl import threadpool_limits
 {before}
 others = len(os.listdir("/proc/self/task")) - 1
 H @ x
+import time; time.sleep(0.2)
 print(fd.get_num_threads(), len(os.listdir("/proc/self/task")) - others)
 """
     assert run_python(script, **environment) == f"{count} {count}"
+
+
+@needs_linux
+@pytest.mark.parametrize(
+    "imports", ["fastdigsp", "fastdigsp, sklearn.cluster", "sklearn.cluster, fastdigsp"]
+)
+def test_a_binding_meant_for_openmp_does_not_confine_the_helpers(imports):
+    script = f"""
+import os
+free = os.sched_getaffinity(0)
+import {imports}
+{SETUP}
+import time
+from fastdigsp._kernels.runtime.processors import quota
+others = set(os.listdir("/proc/self/task"))
+H @ x
+time.sleep(0.2)
+helpers = set(os.listdir("/proc/self/task")) - others
+assert fd.get_num_threads() == min(len(free), np.ceil(quota()))
+assert helpers or fd.get_num_threads() == 1
+print(all(os.sched_getaffinity(int(helper)) == free for helper in helpers))
+"""
+    assert run_python(script, OMP_PROC_BIND="true") == "True"
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
+        ("0::/", {"cpu.max": "max 100000"}, np.inf),
+        ("0::/a/b", {"a/cpu.max": "200000 100000", "a/b/cpu.max": "400000 100000"}, 2),
+        ("0::/not/visible", {"cpu.max": "50000 100000"}, 0.5),
+        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
+        (
+            "5:memory:/m\n2:cpu,cpuacct:/docker/x",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "300", "cpu,cpuacct/cpu.cfs_period_us": "100"},
+            3,
+        ),
+        ("nonsense", {"cpu.max": ""}, np.inf),
+    ],
+)
+def test_the_quota_of_a_container(groups, files, expected, tmp_path, monkeypatch):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert processors.quota(tmp_path) == expected
+
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
+    monkeypatch.setattr(processors, "quota", lambda: expected)
+    assert processors.count_processors() == min(8, np.ceil(expected))
 
 
 @pytest.mark.parametrize(("n", "error"), [(0, ValueError), (10**6, ValueError), (1.5, TypeError)])
@@ -91,7 +142,10 @@ fd.set_num_threads(2)
 y = H @ x
 if os.fork() == 0:
     import signal; signal.alarm(60)
-    os._exit(int(not np.array_equal(H @ x, y) or not np.isfinite(H.T @ x).all()))
+    assert fd.get_num_threads() == 1 and np.array_equal(H @ x, y)
+    fd.set_num_threads(3)
+    assert np.array_equal(H @ x, y) and len(os.listdir("/proc/self/task")) == 3
+    os._exit(0)
 print(os.wait()[1])
 """
     assert run_python(script) == "0"

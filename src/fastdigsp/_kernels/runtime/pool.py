@@ -3,8 +3,10 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import TypeVar
 
+from .processors import unbind_this_thread
 from .threads import get_num_threads
 
 Item = TypeVar("Item")
@@ -50,8 +52,12 @@ def spread(
                     errors[k if isinstance(error, Exception) else -1] = error
                 stop.set()
 
+    def help_caller() -> None:
+        unbind_this_thread()
+        work()
+
     # The caller takes its share, since waking it for each result costs as much as a short call.
-    helpers = [threading.Thread(target=work) for _ in range(n_threads - 1)]
+    helpers = [threading.Thread(target=help_caller) for _ in range(n_threads - 1)]
     outer = getattr(_worker, "stop", None)
     try:
         for helper in helpers:
@@ -68,3 +74,9 @@ def spread(
     if errors:
         raise errors[min(errors)]
     return [results[k] for k in range(len(items))]
+
+
+def spread_range(function: Callable[[int, int], object], count: int, n_threads: int) -> None:
+    """Call ``function(start, stop)`` on equal parts of ``range(count)``, one for each thread."""
+    cuts = [count * k // n_threads for k in range(n_threads + 1)]
+    spread(lambda ends: function(*ends), pairwise(cuts))

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ._runtime import openmp_threads
-from ._runtime import openmp_version as openmp_version
+from threadpoolctl import LibController, register
+
+from .processors import count_processors
 
 _WORK_PER_THREAD = 1 << 20  # bytes touched; for less, waking a thread costs more than it saves
-_MOST_THREADS = 1024  # OpenMP runtimes abort the process when they cannot start a thread
+_MOST_THREADS = 1024  # as in helpers.hpp
 _FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC
 
 
 def _forked_before_import() -> bool:
-    """Whether this process is a fork, whose parent may have used OpenMP through another library."""
     try:
         flags = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
         return bool(int(flags) & _FORKED_WITHOUT_EXEC)
@@ -25,15 +25,9 @@ def _forked_before_import() -> bool:
 
 
 def _note_fork() -> None:
-    global _forked
+    global _chosen, _forked
+    _chosen = None
     _forked = True
-
-
-def count_processors() -> int:
-    """The number of processors that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _threads_from_environment() -> int | None:
@@ -43,16 +37,38 @@ def _threads_from_environment() -> int | None:
 
 class _ThisThread(threading.local):
     is_alone = False
+    limit: int | None = None  # from threadpoolctl
 
 
 _this_thread = _ThisThread()
 _chosen: int | None = None
 _from_environment = _threads_from_environment()
-_openmp_default = _from_environment or count_processors()
-# GNU OpenMP hangs in a forked child unless the child keeps to one thread.
+_default = _from_environment or count_processors()
+# Forked workers usually come one for each processor, so each keeps to one thread.
 _forked = _forked_before_import()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
+
+
+class _Controller(LibController):
+    """Lets threadpoolctl limit our threads as it does OpenMP's, for the calling thread."""
+
+    user_api = "openmp"
+    internal_api = "fastdigsp"
+    filename_prefixes = ("_runtime.",)
+    check_symbols = ("fastdigsp_team",)
+
+    def get_num_threads(self) -> int:
+        return _this_thread.limit or _default
+
+    def set_num_threads(self, num_threads: int) -> None:
+        _this_thread.limit = None if num_threads == _default else max(num_threads, 1)
+
+    def get_version(self) -> None:
+        return None
+
+
+register(_Controller)
 
 
 def set_num_threads(n: int | None) -> None:
@@ -62,7 +78,7 @@ def set_num_threads(n: int | None) -> None:
     ----------
     n : int or None
         The number of threads. ``None`` restores the default: ``OMP_NUM_THREADS`` if that is set,
-        or else the number of processors that the process may run on.
+        or else the number of processors that the process's affinity and its container allow.
 
     Examples
     --------
@@ -83,15 +99,13 @@ def set_num_threads(n: int | None) -> None:
 def get_num_threads() -> int:
     """The most threads that a kernel called from this thread would use now.
 
-    A threadpoolctl limit lowers the number. It is 1 in a forked child and in a build without
-    OpenMP. Results never depend on it.
+    A threadpoolctl limit lowers the number. In a forked child it is 1 until the child calls
+    `set_num_threads`. Results never depend on it.
     """
-    if _forked or _this_thread.is_alone or not openmp_version():
+    if _this_thread.is_alone or (_forked and _chosen is None):
         return 1
-    limit = openmp_threads()
-    if _chosen is not None:
-        return min(_chosen, limit) if limit < _openmp_default else _chosen
-    return min(limit, _MOST_THREADS if _from_environment else count_processors())
+    count = _chosen or _from_environment or count_processors()
+    return min(count, _this_thread.limit or _MOST_THREADS, _MOST_THREADS)
 
 
 @contextmanager

@@ -11,7 +11,8 @@ def by_row(
     starts: NDArray[np.int64],
     entries: NDArray[np.uint32],
     origins: Array,
-    n_threads: int,
+    start: int,
+    stop: int,
 ) -> None: ...
 def schedule_fetches(
     starts: NDArray[np.int64], entries: NDArray[np.uint32], lookahead: int
@@ -28,6 +29,7 @@ def by_column(
     entries: NDArray[np.uint32],
     origins: Array,
     segments: NDArray[np.int64],
-    n_threads: int,
+    start: int,
+    stop: int,
 ) -> None: ...
-def take(values: Array, origins: Array, out: Array, n_threads: int) -> None: ...
+def take(values: Array, origins: Array, out: Array, start: int, stop: int) -> None: ...

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Array
-from ..runtime.threads import count_processors
+from ..runtime.processors import count_processors
 from . import _ordering
 
 ROW_MULTIPLE = 16  # these three are those of the C++ headers

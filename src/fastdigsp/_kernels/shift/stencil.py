@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Array
+from ..runtime.pool import spread_range
 from ..runtime.threads import threads_for
 from . import _tiling
 from .layout import Layout, entries_before, make_layout
@@ -128,7 +129,8 @@ class Stencil:
             most = np.minimum(np.diff(tile_entries), (self.n_nodes >> (32 - row_bits)) + 1)
             starts = np.concatenate(([0], np.cumsum(most)))
             segments = np.zeros((starts[-1], 3), dtype=np.int64)
-            _tiling.by_column(
+            fill = partial(
+                _tiling.by_column,
                 *matrix,
                 layout.tile_rows,
                 tile_entries,
@@ -137,13 +139,14 @@ class Stencil:
                 entries,
                 origins,
                 segments,
-                n_threads,
             )
+            spread_range(fill, layout.tile_rows.size - 1, n_threads)
             used = np.flatnonzero(segments[:, 2])
             starts = np.searchsorted(used, starts).astype(np.int64)
             segments = segments[used]
         else:
-            _tiling.by_row(*matrix, starts, entries, origins, n_threads)
+            fill = partial(_tiling.by_row, *matrix, starts, entries, origins)
+            spread_range(fill, self.n_nodes, n_threads)
             if layout.lookahead:
                 fetches = _tiling.schedule_fetches(starts, entries, layout.lookahead)
         return Tiles(starts, segments, fetches, entries, row_bits, []), origins
@@ -157,7 +160,8 @@ class Stencil:
                 check_range(values, dtype)
                 for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
                     parts.append(np.empty(n_entries, dtype=dtype))
-                    _tiling.take(part, origins, parts[-1], threads_for(32 * n_entries))
+                    fill = partial(_tiling.take, part, origins, parts[-1])
+                    spread_range(fill, n_entries, threads_for(32 * n_entries))
         return tiles._replace(planes=planes)
 
     @cached_property

@@ -1,22 +1,11 @@
-// What the processor and the OpenMP runtime offer. The feature lists match CMakeLists.txt.
+// What the processor offers. The feature lists match CMakeLists.txt.
 #pragma once
 
-#if defined(_OPENMP)
-#include <omp.h>
-#endif
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <intrin.h>
 #endif
 
 namespace fastdigsp {
-
-#if defined(_OPENMP)
-inline int openmp_version() { return _OPENMP; }
-inline int openmp_threads() { return omp_get_max_threads(); }
-#else
-inline int openmp_version() { return 0; }
-inline int openmp_threads() { return 1; }
-#endif
 
 #if defined(_MSC_VER) && defined(_M_X64)
 inline bool cpuid_has(int leaf, int word, unsigned bits) {
