@@ -5,6 +5,7 @@ from ._design import Design, design, match
 from ._edge_variant import EdgeVariant, RecursiveEdgeVariant
 from ._functions import Evaluation, apply_function, heat
 from ._linear import LinearFilter
+from ._local_pagerank import local_pagerank
 from ._nonlinear import maximum, median, reduce, weighted_median
 from ._polynomial import NodeVariant, Polynomial, shift_powers
 from ._rational import Rational, pagerank
@@ -24,6 +25,7 @@ __all__ = [
     "apply_function",
     "design",
     "heat",
+    "local_pagerank",
     "match",
     "maximum",
     "median",

@@ -1,0 +1,104 @@
+"""Personalised PageRank from many single seeds, each at the cost of its neighbourhood."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._checks import as_count, as_real
+from .._kernels.local.edges import side_by_side
+from .._kernels.local.ranks import highest_ranks
+from .._progress import Progress
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._labels import as_labels, find
+from ..graph._samples import as_sample_nodes
+
+_LEAST_TOL = 1e-30  # far below rounding, and far above where a residual would stop shrinking
+
+
+def _as_seeds(seeds: Any, graph: Digraph) -> NDArray[np.int64]:
+    """Positions, from nodes given in any of the usual ways. They may repeat, or be none."""
+    labels = as_labels(seeds, "seeds")
+    if not labels.size:
+        return np.empty(0, dtype=np.int64)
+    if isinstance(labels[0], bool | np.bool_):
+        return as_sample_nodes(seeds, graph.n_nodes, graph, "seeds").astype(np.int64)
+    distinct, places = np.unique(find(labels, labels), return_inverse=True)
+    positions = as_sample_nodes(labels[distinct], graph.n_nodes, graph, "seeds")
+    return positions[places].astype(np.int64)
+
+
+def local_pagerank(
+    graph: GraphLike,
+    seeds: Any,
+    *,
+    top: int = 32,
+    damping: float = 0.85,
+    tol: float = 5e-7,
+    progress: bool | None = None,
+) -> sp.csc_array:
+    r"""Find the nodes that matter most to each of many seeds, by personalised PageRank.
+
+    Column k approximates the largest entries of `pagerank` for a walk that always restarts at
+    ``seeds[k]``, as it also does from a sink. Forward push follows the walk only while enough of it
+    is left, so the time and memory for a seed depend on its neighbourhood and not on the size of
+    the graph. The first call on a graph makes a few passes over all its edges.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        Edge weights must be non-negative.
+    seeds : sequence of nodes
+        Positions, a mask, or labels that are not numbers. For labels that are numbers, pass
+        ``graph.positions(labels)``.
+    top : int, default 32
+        The most ranks to keep for each seed. Of equal ranks, those of the first nodes are kept.
+    damping : float, default 0.85
+        The probability :math:`d` of following an edge rather than restarting; below 1.
+    tol : float, default 5e-7
+        The walk is followed from a node while the node holds more than this share of it for each
+        out-edge. A seed takes at most about :math:`1 / ((1 - d)\,\mathrm{tol})` steps along edges.
+        This is not the error of a rank, which is up to some thousand times larger.
+    progress : bool, optional
+        Whether to show a progress bar; by default, on a terminal only.
+
+    Returns
+    -------
+    ranks : scipy.sparse.csc_array of shape (N, n_seeds)
+        A column is not scaled again after the cut, so it sums to 1 at most. It has fewer than `top`
+        entries if the walk reaches fewer nodes.
+
+    See Also
+    --------
+    pagerank : All the ranks, to full accuracy, for any restart distribution.
+
+    References
+    ----------
+    R. Andersen, F. Chung and K. Lang, "Local graph partitioning using PageRank vectors", FOCS 2006.
+
+    Examples
+    --------
+    >>> ranks = fd.filters.local_pagerank(fd.graphs.cycle(3), [0, 2], top=2, damping=0.5)
+    >>> (7 * ranks.toarray()).round(3)
+    array([[4., 2.],
+           [2., 0.],
+           [0., 4.]])
+    """
+    graph = as_digraph(graph)
+    graph._check_nonnegative("PageRank")
+    positions = _as_seeds(seeds, graph)
+    top = min(as_count(top, "top"), graph.n_nodes)
+    tol = max(as_real(tol, "tol", 0), _LEAST_TOL)
+    damping = as_real(damping, "damping", 0, 1)
+    if damping == 1:
+        raise ValueError(
+            "damping must be below 1, since a walk that never restarts does not stay near its "
+            "seed. Lower it, or use pagerank."
+        )
+
+    with Progress("local_pagerank", progress, total=positions.size) as bar:
+        columns = highest_ranks(graph._stencil, positions, top, damping, tol, bar)
+    return side_by_side(columns, graph.n_nodes, graph.dtype)
