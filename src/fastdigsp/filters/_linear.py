@@ -7,13 +7,17 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import SparseEfficiencyWarning, issparse
 
-from .._checks import as_finite, frozen
+from .._checks import as_finite, check_memory, frozen, working_dtype
 from .._kernels import Plan, Step
 from .._types import Array
+from .._warnings import warn
 from ..graph import Digraph
 from ..graph._signals import as_signals, check_output
 from ._operator import NodeOperator
+
+_HUGE_BYTES = 1 << 31
 
 
 def as_taps(taps: ArrayLike, name: str = "taps") -> Array:
@@ -97,6 +101,50 @@ class LinearFilter(NodeOperator):
             check_output(out, shape, dtype, x if isinstance(x, np.ndarray) else signals)
         run(self._plan(False, False), signals, np.asarray(out))
         return out
+
+    def apply_sparse(self, X: Any) -> Any:
+        """Filter sparse signals, such as impulses, and keep the result sparse.
+
+        The time and memory for a column follow the part of the graph that it reaches: its
+        neighbourhood of ``n_taps - 1`` hops, or for a `Rational` filter all its descendants. The
+        first call on a graph also makes one pass over its edges.
+
+        Parameters
+        ----------
+        X : SciPy sparse array or matrix of shape (N, n_signals) or (N,)
+            Its rows are in the order of ``graph.nodes``.
+
+        Returns
+        -------
+        Y : scipy.sparse.csc_array, or coo_array if `X` has one axis
+            The entries of ``H @ X`` that are not zero, in the precision of `X`.
+
+        Examples
+        --------
+        >>> import scipy.sparse
+        >>> H = fd.filters.Polynomial(fd.graphs.cycle(100_000), [1, 0.5])
+        >>> responses = H.apply_sparse(scipy.sparse.eye_array(100_000))
+        >>> responses.nnz, responses[:3, :2].toarray().tolist()
+        (200000, [[1.0, 0.0], [0.5, 1.0], [0.0, 0.5]])
+        """
+        from ._sparse import apply_sparse
+
+        return apply_sparse(self, X)
+
+    def _matmat(self, x: Any) -> Array:
+        if issparse(x) and x.ndim == 2 and x.shape[0] == self.shape[1]:
+            self._check_dense_size(x)
+        return super()._matmat(x)
+
+    def _check_dense_size(self, X: Any) -> None:
+        """Before sparse signals are made dense, as their result will be."""
+        itemsize = result_dtype(working_dtype(X.dtype, "x"), self.dtype).itemsize
+        n_bytes = sum(self.shape) * X.shape[1] * itemsize
+        what = f"Filtering {X.shape[1]:,} sparse signals as dense ones"
+        advice = "H.apply_sparse(X) keeps them sparse."
+        check_memory(n_bytes, what, advice)
+        if n_bytes > _HUGE_BYTES:
+            warn(f"{what} takes {n_bytes / 2**30:,.1f} GiB. {advice}", SparseEfficiencyWarning)
 
     # The combinations are subclasses, so they can be imported only once this class exists.
     def dot(self, x: Any) -> Any:
