@@ -19,7 +19,8 @@ def brief(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(brief, value))}]"
     text = repr(value)
-    return f"<{type(value).__name__}>" if len(text) > 80 or "\n" in text else text
+    is_unhelpful = len(text) > 80 or "\n" in text or " at 0x" in text
+    return f"<{type(value).__name__}>" if is_unhelpful else text
 
 
 class BaseResult:

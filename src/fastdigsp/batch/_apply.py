@@ -13,6 +13,7 @@ import numpy as np
 from .._checks import as_count, check_flag, check_memory
 from .._progress import Progress
 from .._results import unwrap
+from .._spelling import spelled
 from .._types import Array
 from .._warnings import warn
 from ..filters._linear import LinearFilter, result_dtype, run
@@ -37,7 +38,7 @@ def _is_finite(values: Array) -> bool:
 
 
 def _warn_of_overflow(dtype: np.dtype[Any]) -> None:
-    warn(f"The result overflows {dtype}; normalize the graph.", UserWarning)
+    warn(f"The result overflows {dtype}; {spelled('normalize the graph')}.", UserWarning)
 
 
 def _in_this_process(
@@ -75,7 +76,7 @@ def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], sou
         check_memory(
             float(np.prod(shape, dtype=float)) * dtype.itemsize,
             f"A result of shape {shape}",
-            "Give out as the path of a .npy or Zarr file.",
+            f"Give {spelled('out')} as the path of a .npy or Zarr file.",
         )
         return np.empty(shape, dtype)
     if isinstance(out, np.ndarray):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._spelling import spelled
 from ..filters import LinearFilter
 
 _DEFAULT = 1 << 30
@@ -17,7 +18,9 @@ def as_limit(limit: Any) -> int | None:
     if isinstance(limit, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?\s*", limit, re.IGNORECASE)
         if not match:
-            raise ValueError(f"memory_limit must be a size such as '512MB', not {limit!r}.")
+            raise ValueError(
+                f"{spelled('memory_limit')} must be a size such as '512MB', not {limit!r}."
+            )
         power = " kmgt".index((match[2] or " ").lower())
         limit = float(match[1]) * (1024 if match[3] else 1000) ** power
     if limit is None:
@@ -25,7 +28,9 @@ def as_limit(limit: Any) -> int | None:
     if isinstance(limit, bool) or not isinstance(limit, numbers.Real):
         raise TypeError(f"memory_limit must be a number of bytes or text, not {limit!r}.")
     if not 1 <= float(limit) < np.inf:
-        raise ValueError(f"memory_limit must be a positive number of bytes, not {limit}.")
+        raise ValueError(
+            f"{spelled('memory_limit')} must be a positive number of bytes, not {limit}."
+        )
     return int(float(limit))
 
 
@@ -46,7 +51,7 @@ def chunk_width(H: LinearFilter, dtype: np.dtype[Any], limit: int | None, n_held
     room = limit - 3 * window_bytes(limit) if limit else max(_DEFAULT, need(8))
     if need(1) > room:
         raise MemoryError(
-            f"memory_limit is {limit:,} bytes, but one signal at a time needs "
+            f"{spelled('memory_limit')} is {limit:,} bytes, but one signal at a time needs "
             f"{need(1) * 32 // 29 + 32:,}. Raise it."
         )
     width = 1

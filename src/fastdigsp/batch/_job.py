@@ -18,6 +18,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._kernels.runtime.pool import spread
+from .._spelling import spelled
 from .._types import Array
 from ..io._files import replacing
 from ._sinks import NpySink, Sink, ZarrSink
@@ -93,7 +94,7 @@ class Job:
         if cause:
             raise ValueError(
                 f"The unfinished job for {self.path} {cause}, so it cannot be resumed. To start "
-                f"again, set restart or delete {self.folder}."
+                f"again, set {spelled('restart')} or delete {self.folder}."
             )
         return done
 

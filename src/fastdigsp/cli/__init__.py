@@ -5,6 +5,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .._spelling import spelling
+from ._flags import FLAGS
 from ._parser import parse
 
 __all__ = ["main"]
@@ -23,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run.run(options)
     commands = {"demo": _demo.demo, "info": _commands.info, "filter": _commands.filter_signals}
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelling(FLAGS):
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = _show_warning
             commands[options.command](options)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import batch
+from .._spelling import spelling
 from .._storage import load
 from ..batch._job import check_destination
 from ..filters import Polynomial
@@ -17,6 +18,7 @@ from ..io._archive.container import is_archive
 from ..io._graph import load_graph
 from ..io._reading import Reading
 from ..io._signals import OUTPUT_SUFFIXES, Signals, load_signals, save_signals
+from ._flags import SIGNAL_FLAGS
 
 
 def _read_graph(options: Namespace) -> tuple[Digraph, dict[str, str]]:
@@ -95,8 +97,10 @@ def filter_signals(options: Namespace) -> None:
     signals = Signals(np.empty(0))
     if not _can_stream(source):
         names = "header", "delimiter", "decimal", "encoding"
-        reading = Reading(source, **{name: getattr(options, f"signals_{name}") for name in names})
-        signals = load_signals(reading, graph, options.labels)
+        given = {name: getattr(options, f"signals_{name}") for name in names}
+        with spelling(SIGNAL_FLAGS):
+            reading = Reading(source, **given)
+            signals = load_signals(reading, graph, options.labels)
         source = signals.values
     H = Polynomial(
         graph.normalized(options.normalize) if options.normalize else graph, options.taps

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._spelling import spelled
 from .._types import Array
 from ._labels import quote
 from ._matrices import entry_rows, with_values
@@ -43,7 +44,7 @@ def divide_by_degree(shift: Any, direction: str, nodes: Array) -> Any:
     if cancelled.any():
         raise ValueError(
             f"The {direction}-weights of node {quote(nodes[cancelled])} add up to zero, so they "
-            "cannot be scaled to sum to one. Use normalized('spectral')."
+            "cannot be scaled to sum to one. Use " + spelled("normalized('spectral')") + "."
         )
     return with_values(shift, shift.data / totals[owners])
 

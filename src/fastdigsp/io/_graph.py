@@ -1,12 +1,15 @@
 """Reads a graph, telling the format from the content."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._checks import check_flag
+from .._spelling import spelled
 from ..graph import Digraph
 from ._files import PathLike, as_path, read_bytes
 from ._formats import arrays, dense, gml, graphml, matlab, matrix_market, tntp
@@ -15,6 +18,15 @@ from ._formats.roles import names_both_ends
 from ._reading import Reading
 from ._table.table import Table
 from ._table.text import decode
+
+# Short names keep the signature readable in ``help``. None leaves the choice to the reader.
+Orientation: TypeAlias = Literal["adjacency", "shift"]
+Weight: TypeAlias = str | Literal[False] | None
+Format: TypeAlias = Literal["edges", "matrix"] | None
+Roles: TypeAlias = Sequence[int | str] | None
+Mark: TypeAlias = Literal[".", ","] | None
+Flag: TypeAlias = bool | None
+Text: TypeAlias = str | None
 
 _OTHER_FORMATS = {
     "Pajek": rb"(?:\s*+%[^\n]*+)*+\s*+\*(vertices|network)\s",
@@ -57,8 +69,8 @@ def _from_text(reading: Reading, text: bytes) -> Digraph:
     for name, pattern in _OTHER_FORMATS.items():
         if re.match(pattern, start, re.IGNORECASE):
             raise ValueError(
-                f"{path} looks like {name}, which cannot be read. Open it with NetworkX, and use "
-                "Digraph.from_networkx."
+                f"{path} looks like {name}, which cannot be read. Open it with NetworkX, and "
+                f"{spelled('use Digraph.from_networkx')}."
             )
     table = Table(reading, unpack_attributes(text), names_both_ends)
     if margins := dense.find_matrix(table):
@@ -96,18 +108,18 @@ def read_graph(
     path: PathLike,
     *,
     reverse: bool = False,
-    orientation: Literal["adjacency", "shift"] = "adjacency",
-    weight: str | Literal[False] | None = None,
-    undirected: bool | None = None,
-    variable: str | None = None,
-    format: Literal["edges", "matrix"] | None = None,
-    header: bool | None = None,
-    columns: Sequence[int | str] | None = None,
-    delimiter: str | None = None,
-    decimal: Literal[".", ","] | None = None,
+    orientation: Orientation = "adjacency",
+    weight: Weight = None,
+    undirected: Flag = None,
+    variable: Text = None,
+    format: Format = None,
+    header: Flag = None,
+    columns: Roles = None,
+    delimiter: Text = None,
+    decimal: Mark = None,
     comments: str = "#%",
     text_labels: bool = False,
-    encoding: str | None = None,
+    encoding: Text = None,
 ) -> Digraph:
     """Read a graph from a file, compressed or not, whose format is told from its content.
 

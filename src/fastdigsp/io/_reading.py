@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._checks import check_choice, check_flag
+from .._spelling import spelled
 from .._warnings import warn
 
 #: The arguments that only some formats take, and their values when they are not set.
@@ -55,28 +56,34 @@ class Reading:
         if not (self.weight is None or self.weight is False or isinstance(self.weight, str)):
             raise TypeError(f"weight must be a name, False or None, not {self.weight!r}.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise ValueError(f"delimiter must be a single character, not {self.delimiter!r}.")
+            raise ValueError(
+                f"{spelled('delimiter')} must be a single character, not {self.delimiter!r}."
+            )
         if self.columns is not None:
             is_listed = hasattr(self.columns, "__len__") and not isinstance(self.columns, str)
             if not is_listed or len(self.columns) not in (2, 3):
                 raise ValueError(
-                    f"columns must be (source, target[, weight]), not {self.columns!r}."
+                    f"{spelled('columns')} must be (source, target[, weight]), "
+                    f"not {self.columns!r}."
                 )
             if len(self.columns) == 3 and self.weight is not None:
-                raise ValueError("Give the weight in columns or in weight, not in both.")
+                raise ValueError(
+                    f"Give the weight in {spelled('columns')} or in {spelled('weight')}, "
+                    "not in both."
+                )
 
     def recognize(self, kind: str, *allowed: str) -> None:
         """Record the format, and refuse the arguments that mean nothing for it."""
         self.notes["format"] = kind
         for name, unset in _UNSET.items():
             value = getattr(self, name)
-            if name not in allowed and not (
-                value is None or (unset is not None and value == unset)
-            ):
-                hint = " To turn the edges round, set reverse." * (name == "orientation")
-                raise ValueError(
-                    f"{self.path} has the format '{kind}', to which {name} does not apply.{hint}"
-                )
+            is_unset = value is None or (unset is not None and value == unset)
+            if name in allowed or is_unset:
+                continue
+            cause = f"{self.path} has the format '{kind}', to which {spelled(name)} does not apply."
+            if name == "orientation":
+                cause += f" To turn the edges round, set {spelled('reverse')}."
+            raise ValueError(cause)
 
     def _place(self, line: int | None) -> str:
         return f"{self.path}, line {line}" if line else str(self.path)

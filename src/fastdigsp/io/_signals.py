@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._checks import check_flag
+from .._spelling import spelled
 from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import as_labels, find, match_rows
@@ -120,7 +121,7 @@ def _label_column(table: Table, graph: Digraph, labels: bool | None) -> int | No
             raise table.error(
                 table.sample[0].line,
                 "the first column holds each node's id once, so it may be labels or a signal. "
-                "Set labels to say which, or name it 'node' in a header.",
+                f"Set {spelled('labels')} to say which, or name it 'node' in a header.",
             )
     return None
 
@@ -155,7 +156,7 @@ def _read_table(table: Table, graph: Digraph, labels: bool | None) -> Signals:
     elif len(values) == graph.n_nodes + 1 and table.header is None:
         raise ValueError(
             f"{path} has {len(values)} rows for {graph.n_nodes} nodes. If the first names "
-            "the columns, set header."
+            f"the columns, set {spelled('header')}."
         )
     elif len(values) == graph.n_nodes - 1 and table.header is not None:
         raise ValueError(
@@ -194,8 +195,8 @@ def _check_decimal_commas(table: Table) -> None:
         if padded or any(row.cells[0] == "-0" for row in table.sample):
             raise table.error(
                 table.sample[0].line,
-                "the commas may mark decimals or separate two signals. Set delimiter to ';' for "
-                "decimals, or to ','.",
+                "the commas may mark decimals or separate two signals. "
+                f"Set {spelled('delimiter')} to ';' for decimals, or to ','.",
             )
 
 

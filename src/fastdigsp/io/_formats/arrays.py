@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._checks import check_memory
+from ..._spelling import spelled
 from ..._types import Array
 from ...graph._matrices import check_size
 from .._archive.container import HEADER, damaged
@@ -83,7 +84,9 @@ def zipped_variables(reading: Reading, data: bytes) -> dict[str, Variable]:
             if part.filename.endswith(".npy")
         }
     if HEADER in archive.namelist():
-        raise ValueError(f"{reading.path} was written by fastdigsp.save; open it with load.")
+        raise ValueError(
+            f"{reading.path} was written by fastdigsp.save; {spelled('open it with load')}."
+        )
     return variables
 
 
@@ -143,7 +146,9 @@ def _choose(reading: Reading, variables: dict[str, Variable]) -> tuple[str, int 
         shape = square.get(found[1], ())
         if len(shape) == 3 and int(found[2]) < shape[0]:
             return found[1], int(found[2])
-    raise reading.error(None, f"set variable to one of its matrices: {', '.join(offers[:20])}.")
+    raise reading.error(
+        None, f"set {spelled('variable')} to one of its matrices: {', '.join(offers[:20])}."
+    )
 
 
 def _find_labels(reading: Reading, variables: dict[str, Variable], n_nodes: int) -> Any:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._spelling import spelled
 from ...graph import Digraph
 from ...graph._labels import as_labels
 from .._reading import Reading
@@ -33,13 +34,15 @@ def _weight_name(reading: Reading, edges: list[Edge]) -> str | None:
             if name.casefold() == str(wanted).casefold():
                 return name
     if reading.weight:
-        raise reading.error(None, f"weight is {reading.weight!r}, but the edges have {[*found]}.")
+        raise reading.error(
+            None, f"{spelled('weight')} is {reading.weight!r}, but the edges have {[*found]}."
+        )
     numeric = [name for name, value in found.items() if as_number(str(value)) is not None]
     if numeric := [name for name in numeric if name.casefold() not in ("id", "key", "label")]:
         reading.doubt(
             None,
-            f"each weight was taken as 1, though {numeric} may hold it. Set weight to an "
-            "attribute's name, or to False",
+            f"each weight was taken as 1, though {numeric} may hold it. "
+            f"Set {spelled('weight')} to an attribute's name, or {spelled('to False')}",
         )
     return None
 
@@ -51,7 +54,8 @@ def _weight(reading: Reading, edge: Edge, name: str | None) -> complex:
         raise reading.error(
             edge.line,
             f"the {name} of the edge from {edge.source!r} to {edge.target!r} is {cell[:60]!r}, not "
-            "a finite number. Set weight to another attribute, or to False.",
+            f"a finite number. Set {spelled('weight')} to another attribute, or "
+            f"{spelled('to False')}.",
         )
     return value
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._spelling import spelled
 from ...graph._labels import as_nodes, match_rows
 from .._table.cells import as_number, as_whole, typed_labels
 from .._table.columns import read_columns
@@ -12,14 +13,16 @@ from .._table.table import Table
 from .edge_list import TABLE_ARGUMENTS
 from .roles import is_numbering, names_a_role, names_both_ends
 
-_SETTLE = "Set format to 'edges' or 'matrix'"
-
 
 class Margins(NamedTuple):
     """Whether there are labels along the top and down the side."""
 
     top: bool
     side: bool
+
+
+def _advice() -> str:
+    return f"Set {spelled('format')} to 'edges' or 'matrix'"
 
 
 def _count_rows(table: Table, most: int) -> int:
@@ -76,11 +79,11 @@ def _is_matrix(table: Table, margins: Margins) -> bool:
             any(as_number(cell) == 0 for row in body for cell in row) or margins.side
         )
     if size == 3 and any(as_number(row[2]) == 0 for row in body):
-        raise table.error(line, f"this may be three edges or a 3 by 3 matrix. {_SETTLE}.")
+        raise table.error(line, f"this may be three edges or a 3 by 3 matrix. {_advice()}.")
     has_empty_diagonal = all(as_number(body[k][k]) == 0 for k in range(size))
     is_binary = {as_number(cell) for row in body for cell in row} <= {0, 1}
     if (has_empty_diagonal or is_binary or margins.side) and body != [["0", "1"], ["1", "0"]]:
-        table.reading.doubt(line, f"this was read as edges, not as a matrix. {_SETTLE}")
+        table.reading.doubt(line, f"this was read as edges, not as a matrix. {_advice()}")
     return False
 
 
@@ -97,7 +100,7 @@ def find_matrix(table: Table) -> Margins | None:
         raise table.error(
             table.sample[0].line,
             f"{sum(1 for _ in table.rows())} rows of {table.n_columns} fields do not make a square "
-            "matrix. Set header if the first row holds labels.",
+            f"matrix. Set {spelled('header')} if the first row holds labels.",
         )
     return margins
 

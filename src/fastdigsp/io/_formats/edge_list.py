@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._spelling import spelled
 from ..._types import Array
 from ...graph import Digraph
 from ...graph._labels import factorize
@@ -40,7 +41,8 @@ def _check_commas(table: Table) -> None:
         re.fullmatch(r"\S++ \S++ -?[0-9]+,[0-9]+", row) for row in rows
     ):
         raise table.error(
-            table.sample[0].line, "the comma may mark decimals or end a label. Set delimiter."
+            table.sample[0].line,
+            f"the comma may mark decimals or end a label. Set {spelled('delimiter')}.",
         )
 
 
@@ -49,8 +51,9 @@ def _refuse_id(table: Table, names: list[str], codes: Array, odd: Any, cause: st
         first = int(is_odd.argmax())
         raise table.error(
             table.row(first).line,
-            f"{names[codes[first]][:60]!r} {cause}. If it names a node, set text_labels; otherwise "
-            "remove the line, or set columns to those that hold the ids.",
+            f"{names[codes[first]][:60]!r} {cause}. If it names a node, "
+            f"set {spelled('text_labels')}; otherwise remove the line, or set {spelled('columns')} "
+            "to those that hold the ids.",
         )
 
 
@@ -77,7 +80,7 @@ def _check_text_rows(table: Table, found: Columns, ends: list[int]) -> None:
             raise table.error(
                 row.line,
                 f"{row.cells[0]!r} may begin a comment or name a node. Put a space after the mark "
-                "of a comment, or set comments to '' if there are none.",
+                f"of a comment, or set {spelled('comments')} to '' if there are none.",
             )
     names = found.names or []
     if table.header and all(table.header[k] in names for k in ends):
@@ -132,7 +135,9 @@ def _doubt_first_row(table: Table, ends: Array) -> None:
     later = ends[:, 1:]
     if later.size and not ((later == ends[0, 0]) | (later == ends[1, 0])).any():
         line, cells = table.sample[0]
-        table.reading.doubt(line, f"{cells} was read as an edge, but may be a header. Set header")
+        table.reading.doubt(
+            line, f"{cells} was read as an edge, but may be a header. {spelled('Set header')}"
+        )
 
 
 def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, Any, Any, list[int]]:
@@ -143,7 +148,7 @@ def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, A
         raise table.error(
             first.line,
             f"{first.cells[0][:60]!r} is not a source and a target, and the file is in no other "
-            "known format. Set delimiter if it is an edge list.",
+            f"known format. Set {spelled('delimiter')} if it is an edge list.",
         )
     _check_commas(table)
     header = reading.header

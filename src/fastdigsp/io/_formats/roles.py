@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from ..._spelling import spelled
 from .._table.cells import as_number, is_like_number, normalized_name
 from .._table.table import Table
 
@@ -35,7 +36,13 @@ _TARGETS = {
     "termnode",
 }
 _WEIGHTS = {"weight", "edgeweight", "w", "value"}
-_ADVICE = "Set columns to the source, the target and any weight, by name or by position from 0."
+
+
+def _advice() -> str:
+    return (
+        f"Set {spelled('columns')} to the source, the target and any weight, by name or by "
+        "position from 0."
+    )
 
 
 def _named(cells: list[str], names: set[str]) -> list[int]:
@@ -89,7 +96,7 @@ def has_header(table: Table) -> bool | None:
     if not names_both_ends(cells):
         return None
     if recurs:
-        doubt = f"{cells} was read as a header, but may be an edge. Set header"
+        doubt = f"{cells} was read as a header, but may be an edge. {spelled('Set header')}"
         table.reading.doubt(table.sample[0].line, doubt)
     return True
 
@@ -104,7 +111,7 @@ def _positions(table: Table, names: list[str], wanted: Sequence[int | str], name
             found.append(int(column))
         else:
             raise ValueError(
-                f"{name} holds {column!r}, which is not exactly one of the columns of "
+                f"{spelled(name)} holds {column!r}, which is not exactly one of the columns of "
                 f"{table.reading.path}: {names or list(range(table.n_columns))}."
             )
     return found
@@ -121,16 +128,18 @@ def _unnamed_roles(table: Table, first: int) -> list[int]:
     if like_ids or (numeric not in ([], [first + 2]) and not is_unweighted):
         raise table.error(
             table.sample[0].line,
-            f"{table.n_columns - first} unnamed columns. {_ADVICE} A matrix must be square.",
+            f"{table.n_columns - first} unnamed columns. {_advice()} A matrix must be square.",
         )
     if others and not numeric and not _is_numeric(table, first) and not is_unweighted:
-        table.reading.doubt(table.sample[0].line, "only two columns were read. Set columns")
+        table.reading.doubt(
+            table.sample[0].line, f"only two columns were read. Set {spelled('columns')}"
+        )
     return ends + numeric[:1]
 
 
 def _named_roles(table: Table, names: list[str], weights_are_optional: bool) -> list[int]:
     line = table.header_line or table.sample[0].line - 1
-    unclear = table.error(line, f"the roles of the columns {names} are unclear. {_ADVICE}")
+    unclear = table.error(line, f"the roles of the columns {names} are unclear. {_advice()}")
     sources, targets, weights = (_named(names, known) for known in (_SOURCES, _TARGETS, _WEIGHTS))
     if isinstance(table.reading.weight, str):
         weights = _positions(table, names, [table.reading.weight], "weight")
@@ -154,7 +163,7 @@ def _named_roles(table: Table, names: list[str], weights_are_optional: bool) -> 
         table.reading.doubt(
             line,
             f"each weight was taken as 1, though {[names[k] or k for k in unknown]} may hold it. "
-            "Set weight to a column's name, or to False",
+            f"Set {spelled('weight')} to a column's name, or {spelled('to False')}",
         )
     return positions
 
@@ -178,7 +187,9 @@ def find_roles(table: Table, weights_are_optional: bool) -> list[int]:
     elif reading.weight is False:
         del positions[2:]
     if len(set(positions)) != len(positions):
-        raise reading.error(None, f"columns must be distinct, but they are {positions}.")
+        raise reading.error(
+            None, f"{spelled('columns')} must be distinct, but they are {positions}."
+        )
 
     shown = [
         repr(names[k]) if names and names[k] else f"column {k}" for k in range(table.n_columns)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.scanner import Scan, can_scan, scan
+from ..._spelling import spelled
 from ..._types import Array
 from .cells import as_number
 from .rows import Row
@@ -50,7 +51,8 @@ def _find_decimal(table: Table, rows: Iterable[Row], columns: list[int]) -> str:
     if first and (has_point or not is_sure):
         raise table.error(
             first[0],
-            f"the comma in {first[1]!r} may mark decimals or thousands. Set decimal to ',' or '.'.",
+            f"the comma in {first[1]!r} may mark decimals or thousands. "
+            f"Set {spelled('decimal')} to ',' or '.'.",
         )
     return "," if first else "."
 

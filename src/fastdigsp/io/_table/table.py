@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 
+from ..._spelling import spelled
 from .._reading import Reading
 from .rows import DELIMITERS, SAMPLE, Row, detect_delimiter, lines, split, split_line
 from .titles import count_titles
@@ -119,6 +120,6 @@ class Table:
             raise self.error(
                 row.line,
                 f"found {len(row.cells)} fields, but {first} has {self.n_columns}. Start a note "
-                f"with '#'; set delimiter if it is not {self.delimiter!r}.",
+                f"with '#'; set {spelled('delimiter')} if it is not {self.delimiter!r}.",
             )
         return row

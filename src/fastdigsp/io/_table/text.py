@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 
+from ..._spelling import spelled
 from .._reading import Reading
 
 _MARKS = [  # UTF-32 first, since its little-endian mark begins with UTF-16's
@@ -56,7 +57,7 @@ def _guess_code_page(reading: Reading, data: bytes, error: UnicodeDecodeError) -
     reading.doubt(
         data.count(b"\n", 0, error.start) + 1,
         f"the text is not UTF-8, so it was read as {_CODE_PAGE}, in which this line has "
-        f"{text[error.start]!r}. Set encoding",
+        f"{text[error.start]!r}. Set {spelled('encoding')}",
     )
     reading.notes["encoding"] = f"{_CODE_PAGE} (a guess)"
     return text
@@ -67,13 +68,16 @@ def _to_text(reading: Reading, data: bytes, known: str | None) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
-        raise reading.error(None, f"encoding {encoding!r} is not a known text encoding.") from None
+        raise reading.error(
+            None, f"{encoding!r} is not a known text encoding. Change {spelled('encoding')}."
+        ) from None
     except UnicodeDecodeError as error:
         if known is None and (text := _guess_code_page(reading, data, error)) is not None:
             return text
         raise reading.error(
             data.count(b"\n", 0, error.start) + 1,
-            f"the text is not {encoding}. Set encoding to the right one, such as 'cp1252'.",
+            f"the text is not {encoding}. Set {spelled('encoding')} to the right one, "
+            "such as 'cp1252'.",
         ) from None
 
 
@@ -88,7 +92,7 @@ def decode(reading: Reading, data: bytes) -> bytes:
     if b"\0" in data:
         raise ValueError(
             f"{reading.path} is not text, or is damaged: it holds zero bytes. If it is UTF-16 or "
-            "UTF-32, set encoding."
+            f"UTF-32, set {spelled('encoding')}."
         )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
