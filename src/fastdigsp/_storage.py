@@ -71,7 +71,7 @@ def save(path: PathLike, obj: Digraph | Basis) -> None:
         from .gft import Basis
 
         if not isinstance(obj, Basis):
-            hint = " The path comes first." * isinstance(path, Digraph | Basis)
+            hint = " The path comes first." if isinstance(path, Digraph | Basis) else ""
             raise TypeError(f"obj must be a Digraph or a Basis, not {type(obj).__name__}.{hint}")
         header, arrays = _describe_graph(obj.graph)
         header |= {"type": "Basis"} | {name: getattr(obj, name) for name in _BASIS_VALUES}
@@ -107,18 +107,17 @@ def _restore_basis(header: dict[str, Any], arrays: Arrays, graph: Digraph) -> Ba
     for name, types in _BASIS_VALUES.items():
         if type(fields[name]) not in types:
             raise ValueError(f"{name} is {fields[name]!r}")
+
     size = arrays["frequencies"].size
     shapes = {"vectors": (graph.n_nodes, size), "dual": (size, graph.n_nodes)}
     for name, (attribute, kinds) in _BASIS_ARRAYS.items():
-        if name in arrays:
-            array = fields[attribute] = arrays[name]
-            if (
-                not size
-                or array.shape != shapes.get(name, (size,))
-                or array.dtype.kind not in kinds
-            ):
-                raise ValueError(f"{name} has shape {array.shape} and dtype {array.dtype}")
-            as_finite(array, name)
+        if name not in arrays:
+            continue
+        array = arrays[name]
+        if not size or array.shape != shapes.get(name, (size,)) or array.dtype.kind not in kinds:
+            raise ValueError(f"{name} has shape {array.shape} and dtype {array.dtype}")
+        as_finite(array, name)
+        fields[attribute] = array
     fields["groups"] = arrays["groups"].astype(np.intp)
     return Basis(graph=graph, **fields)
 

@@ -48,10 +48,12 @@ def scan(
     kinds[ids] = _TEXT if as_text else _INTEGER
     kinds[numbers] = _NUMBER
     places[ids + numbers] = np.arange(len(ids + numbers))
+
     is_serial = (as_text and ids) or _scanner.numbers_need_gil()  # names share one table
     n_parts = 1 if is_serial else threads_for(len(text) - start)
     cuts = np.linspace(start, len(text) - 1, n_parts + 1)[1:].astype(np.int64)
     parts = list(pairwise(dict.fromkeys([start, *(text.index(b"\n", k) + 1 for k in cuts)])))
+
     # A row takes at least a byte for each column, so blank lines cannot inflate a wide table.
     room = [min(_scanner.count_lines(text, a, b), (b - a) // n_columns + 1) for a, b in parts]
     out = np.empty((len(ids + numbers), sum(room)), np.int64)
@@ -63,6 +65,7 @@ def scan(
         return _scanner.scan(text, begin, end, *marks, kinds, places, out, firsts[k])
 
     results = spread(scan_part, range(len(parts)))
+
     n_rows = 0
     for (_, end), first, (stop, count, _) in zip(parts, firsts, results, strict=True):
         if first > n_rows:  # comments and blank lines left a gap

@@ -1,9 +1,9 @@
-"""Filters a batch a few signals at a time."""
+"""Decides how a batch gets from where it is, through a filter, to where it is wanted."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -15,56 +15,14 @@ from .._progress import Progress
 from .._results import unwrap
 from .._spelling import spelled
 from .._types import Array
-from .._warnings import warn
-from ..filters._linear import LinearFilter, result_dtype, run
+from ..filters._linear import LinearFilter, result_dtype
 from ..graph._signals import check_output
-from . import _dask
+from . import _chunks, _dask
 from ._budget import as_limit, chunk_width, window_bytes
 from ._fingerprint import fingerprint
 from ._job import Job, check_destination
 from ._row_blocks import by_row_blocks
 from ._sources import Source, as_source
-
-_WIDE_BYTES = 32  # a last chunk is padded to this, since a narrower one prepares the graph anew
-
-
-def _spans(first: int, n_columns: int, width: int) -> list[slice]:
-    return [slice(start, min(start + width, n_columns)) for start in range(first, n_columns, width)]
-
-
-def _is_finite(values: Array) -> bool:
-    with np.errstate(over="ignore", invalid="ignore"):  # a sum is quick, and needs no memory
-        return bool(np.isfinite(values.sum())) or all(np.isfinite(each).all() for each in values.T)
-
-
-def _warn_of_overflow(dtype: np.dtype[Any]) -> None:
-    warn(f"The result overflows {dtype}; {spelled('normalize the graph')}.", UserWarning)
-
-
-def _in_this_process(
-    H: LinearFilter | None,
-    source: Source,
-    spans: list[slice],
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-) -> Iterator[tuple[int, Array]]:
-    """Each result is overwritten by the next. With no filter, the source is the result."""
-    width = spans[0].stop - spans[0].start if spans else 0
-    x = np.zeros((source.shape[0], width), dtype)
-    is_sound = True
-    y = x if len(x) == shape[0] else np.empty((shape[0], width), dtype)
-    for span in spans:
-        count = span.stop - span.start
-        source.read(span, x[:, :count])
-        if H is not None:
-            used = max(count, _WIDE_BYTES // dtype.itemsize)
-            x[:, count:used] = 0
-            run(H._plan(False, False), x[:, :used], y[:, :used])
-        yield span.start, y[:, :count]
-        if H is not None and is_sound and not (is_sound := _is_finite(y[:, :count])):
-            source.read(span, x[:, :count])
-            if _is_finite(x[:, :count]):
-                _warn_of_overflow(dtype)
 
 
 def _is_same_file(a: str | Path, b: str | Path) -> bool:
@@ -94,22 +52,80 @@ def _writer_to(out: Array) -> Callable[[int, Array], None]:
     return lambda first, values: np.copyto(columns[:, first : first + values.shape[1]], values)
 
 
-def _in_memory(
-    H: LinearFilter, x: Array, out: Array, limit: int | None, progress: bool | None
+def _as_job(path: Path, H: LinearFilter, source: Source) -> Job:
+    check_destination(path, source.path)
+    identity = {
+        "filter": fingerprint(H),
+        "shape": [H.shape[0], *source.shape[1:]],
+        "dtype": result_dtype(source.dtype, H.dtype).str,
+        "input": source.identity(),
+    }
+    return Job(path, identity)
+
+
+def _lazy_result(
+    H: LinearFilter, x: Any, dtype: np.dtype[Any], limit: int | None, row_blocks: int | None
+) -> Any:
+    if row_blocks is None:
+        return _dask.lazy(H, x, dtype, chunk_width(H, dtype, limit, sum(H.shape)))
+    count = as_count(row_blocks, "row_blocks")
+    width = chunk_width(H, dtype, limit and limit * count, 4 * sum(H.shape))
+    return by_row_blocks(H, x, dtype, width, count)
+
+
+def _n_held(H: LinearFilter, n_sent: int, is_to_file: bool) -> int:
+    """The values that each column of a chunk takes outside the kernels."""
+    n_outputs, n_inputs = H.shape
+    if n_sent:  # a chunk that is sent also exists as a message
+        count = 2 * n_sent * (n_inputs + n_outputs)
+    else:  # a square filter overwrites
+        count = n_inputs if n_inputs == n_outputs else n_inputs + n_outputs
+    return count + n_outputs if is_to_file else count
+
+
+def _stream(
+    H: LinearFilter,
+    source: Source,
+    out: Job | Array,
+    limit: int | None,
+    scheduler: Any,
+    restart: bool,
+    progress: bool | None,
 ) -> None:
-    """Nothing is copied, so the limit goes to the kernels alone."""
-    x, out = (array[:, None] if array.ndim == 1 else array for array in (x, out))
-    is_converted = x.dtype != out.dtype or not x.flags.aligned
-    width = chunk_width(H, out.dtype, limit, 2 * len(x) * is_converted)
-    spans = _spans(0, x.shape[1], min(width, max((1 << 25) // len(x), 64)))
-    with Progress("filter", progress, total=x.shape[1]) as bar:
-        for span in spans:
-            # The last chunk reaches back, and so is as wide as the others if it would be narrow.
-            first = max(min(span.start, span.stop - min(width, _WIDE_BYTES // out.itemsize)), 0)
-            H.apply(x[:, first : span.stop], out[:, first : span.stop])
-            bar.step(count=span.stop - span.start)
-    if not _is_finite(out) and _is_finite(x):
-        _warn_of_overflow(out.dtype)
+    """Chunk by chunk into a file or an array. A Dask array as the source is already filtered."""
+    dtype = result_dtype(source.dtype, H.dtype)
+    with ExitStack() as stack:
+        client = None
+        n_sent = 1 if source.is_lazy else 0
+        if scheduler is not None:
+            client = stack.enter_context(_dask.connected(scheduler))
+            n_sent = _dask.count_slots(client) + 1
+        width = chunk_width(H, dtype, limit, _n_held(H, n_sent, isinstance(out, Job)))
+        if client is not None:  # so that every worker gets two chunks
+            width = min(width, max(source.n_columns // (2 * n_sent) // 8 * 8, 8))
+
+        if isinstance(out, Job):
+            stack.enter_context(out.running((H.shape[0], *source.shape[1:]), dtype, width, restart))
+            first = out.done
+            write: Callable[[int, Array], None] = out.write
+        else:
+            first = 0
+            write = _writer_to(out)
+
+        spans = _chunks.split(first, source.n_columns, width)
+        if client is not None:
+            results = _dask.on_cluster(client, H, source, spans, n_sent)
+        elif source.is_lazy:
+            results = _chunks.read(source, spans, dtype)
+        else:
+            results = _chunks.filtered(H, source, spans, dtype)
+
+        bar = stack.enter_context(Progress("filter", progress, total=source.n_columns, done=first))
+        for start, values in results:
+            write(start, values)
+            bar.step(count=values.shape[1])
+        if isinstance(out, Job) and source.path and source.identity() != out.identity["input"]:
+            raise ValueError(f"{source.path} changed while it was being read.")
 
 
 def apply(
@@ -164,56 +180,26 @@ def apply(
     check_flag(restart, "restart")
     limit = as_limit(memory_limit)
     source = as_source(signals, H, window_bytes(limit))
-    shape = (H.shape[0], *source.shape[1:])
     dtype = result_dtype(source.dtype, H.dtype)
-    is_lazy = hasattr(source.array, "dask")
-    is_file = isinstance(out, str | os.PathLike)
-    if row_blocks is not None and not is_lazy:
+    if row_blocks is not None and not source.is_lazy:
         raise TypeError("row_blocks needs the signals as a Dask array; use dask.array.from_zarr.")
-    if scheduler is not None and is_lazy:
+    if scheduler is not None and source.is_lazy:
         raise TypeError("A Dask array is computed by Dask's current client; leave scheduler out.")
-    if is_file:
-        check_destination(Path(out), source.path)
-        identity = {"filter": fingerprint(H), "shape": list(shape), "dtype": dtype.str}
-        job = Job(Path(out), identity | {"input": source.identity()})
-    elif out is not None or not is_lazy:
-        out = _as_array_output(out, shape, dtype, source)
 
-    if row_blocks is not None:
-        count = as_count(row_blocks, "row_blocks")
-        width = chunk_width(H, dtype, limit and limit * count, 4 * sum(H.shape))
-        source = Source(by_row_blocks(H, source.array, dtype, width, count), 0)
-    elif is_lazy:
-        source = Source(
-            _dask.lazy(H, source.array, dtype, chunk_width(H, dtype, limit, sum(H.shape))), 0
-        )
-    if out is None:
-        return source.array
-    if not (is_file or source.path or scheduler) and isinstance(source.array, np.ndarray):
-        _in_memory(H, source.array, np.asarray(out), limit, progress)
-        return out
+    job = None
+    if isinstance(out, str | os.PathLike):
+        out = Path(out)
+        job = _as_job(out, H, source)
+    elif out is not None or not source.is_lazy:
+        out = _as_array_output(out, (H.shape[0], *source.shape[1:]), dtype, source)
 
-    with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(_dask.connected(scheduler))
-        n_in_flight = 1 if client is None else _dask.count_slots(client) + 1
-        n_held = H.shape[1] + H.shape[0] * (H.shape[0] != H.shape[1])  # a square filter overwrites
-        if is_lazy or client is not None:  # a chunk that is sent also exists as a message
-            n_held = 2 * n_in_flight * sum(H.shape)
-        width = chunk_width(H, dtype, limit, n_held + H.shape[0] * is_file)
-        if client is not None:
-            width = min(width, max(source.n_columns // (2 * n_in_flight) // 8 * 8, 8))
-        if is_file:
-            stack.enter_context(job.running(shape, dtype, width, restart))
-        first, write = (job.done, job.write) if is_file else (0, _writer_to(np.asarray(out)))
-        spans = _spans(first, source.n_columns, width)
-        if client is None:
-            results = _in_this_process(None if is_lazy else H, source, spans, shape, dtype)
-        else:
-            results = _dask.on_cluster(client, H, source, spans, n_in_flight)
-        bar = stack.enter_context(Progress("filter", progress, total=source.n_columns, done=first))
-        for start, values in results:
-            write(start, values)
-            bar.step(count=values.shape[1])
-        if is_file and source.path and source.identity() != job.identity["input"]:
-            raise ValueError(f"{source.path} changed while it was being read.")
-    return Path(out) if is_file else out
+    if source.is_lazy:
+        source = Source(_lazy_result(H, source.array, dtype, limit, row_blocks), 0)
+        if out is None:
+            return source.array
+
+    if not (job or source.path or scheduler) and isinstance(source.array, np.ndarray):
+        _chunks.filter_in_memory(H, source.array, np.asarray(out), limit, progress)
+    else:
+        _stream(H, source, job or np.asarray(out), limit, scheduler, restart, progress)
+    return out

@@ -88,7 +88,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def count_slots(client: Any) -> int:
-    if not (count := sum(client.nthreads().values())):
+    count = sum(client.nthreads().values())
+    if not count:
         try:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:

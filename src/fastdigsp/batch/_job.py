@@ -100,7 +100,8 @@ class Job:
 
     def _check_room(self, n_bytes: int) -> None:
         missing = n_bytes - (self._data.stat().st_size if self._data.is_file() else 0)
-        if missing > (free := shutil.disk_usage(self.folder).free):
+        free = shutil.disk_usage(self.folder).free
+        if missing > free:
             cause = f"it needs {missing:,} more bytes, and the disk has {free:,}"
             raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {cause}")
 
@@ -147,6 +148,18 @@ class Job:
         if (self.folder / "older").exists() and not self.path.exists():
             (self.folder / "older").replace(self.path)
 
+    def _open_sink(self, shape: tuple[int, ...], dtype: np.dtype[Any], width: int) -> None:
+        """A job that starts from nothing first clears what an older one left."""
+        if not self.done:
+            self._record.unlink(missing_ok=True)
+            shutil.rmtree(self._data, ignore_errors=True)
+            self._data.unlink(missing_ok=True)
+        if not self._is_zarr:
+            self._check_room(math.prod(shape) * dtype.itemsize)
+        kind = ZarrSink if self._is_zarr else NpySink
+        self._sink: Sink = kind(self._data, shape, dtype, width)
+        self.done = self._sink.usable(self.done)
+
     @contextmanager
     def running(
         self, shape: tuple[int, ...], dtype: np.dtype[Any], width: int, restart: bool
@@ -160,15 +173,7 @@ class Job:
                 self._restore_older()
                 self.done = 0 if restart else self._recall()
                 try:
-                    if not self.done:
-                        self._record.unlink(missing_ok=True)
-                        shutil.rmtree(self._data, ignore_errors=True)
-                        self._data.unlink(missing_ok=True)
-                    if not self._is_zarr:
-                        self._check_room(math.prod(shape) * dtype.itemsize)
-                    kind = ZarrSink if self._is_zarr else NpySink
-                    self._sink: Sink = kind(self._data, shape, dtype, width)
-                    self.done = self._sink.usable(self.done)
+                    self._open_sink(shape, dtype, width)
                     with ThreadPoolExecutor(1) as self._saver:
                         yield
                         self._settle()
@@ -178,7 +183,7 @@ class Job:
                     self._restore_older()
                     is_spent |= not self.done
         except OSError as error:
-            kept = " The finished signals are kept: run it again to go on." * bool(self.done)
+            kept = " The finished signals are kept: run it again to go on." if self.done else ""
             message = f"{self.path} was not written: {error.strerror or error}.{kept}"
             raise (OSError(error.errno, message) if error.errno else OSError(message)) from None
         finally:

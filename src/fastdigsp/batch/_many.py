@@ -43,7 +43,8 @@ def union(graphs: Iterable[GraphLike]) -> Digraph:
         raise ValueError("graphs is empty, but a graph needs at least one node.")
     sizes, counts = np.array([(each.n_nodes, each.indices.size) for each in stencils]).T
     n = int(sizes.sum())
-    index = index_dtype(int(sizes.sum()), int(counts.sum()))
+    index = index_dtype(n, int(counts.sum()))
+
     indices: Array = np.concatenate([each.indices for each in stencils], dtype=index)
     indices += (np.cumsum(sizes) - sizes).astype(index).repeat(counts)
     indptr: Array = np.concatenate([[0], *(each.indptr[1:] for each in stencils)], dtype=index)
@@ -90,6 +91,7 @@ def apply_many(
                 f"signals[{k}] has shape {block.shape} and signals[0] has {blocks[0].shape}, but "
                 "every graph must have the same number of signals."
             )
+
     sizes = list(map(len, blocks))
     whole = union(digraphs)
     H = Polynomial(whole, taps) if taps.ndim == 1 else NodeVariant(whole, taps.T.repeat(sizes, 1))

@@ -7,8 +7,7 @@ that its edges come from, and no others.
 from __future__ import annotations
 
 from functools import cached_property, partial
-from itertools import pairwise, product
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -69,6 +68,14 @@ class Block:
         with one_thread():
             self._plan.run(rows, rows)
         return rows[: len(own)]
+
+
+class _Operand(NamedTuple):
+    """A product within a step: the panel that it reads, and its matrix's number and block."""
+
+    panel: int
+    matrix: int
+    block: Block
 
 
 def _rows_of(panel: int, state: State, rows: Parcel) -> Array:
@@ -156,6 +163,87 @@ def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, cou
     return _recurrence_by_row_blocks(H, x, dtype, width, count)
 
 
+class _Tasks:
+    """Dask's tasks for a plan. A key ends in the numbers of a block of rows and of a chunk."""
+
+    def __init__(
+        self, plan: Plan, bounds: Array, columns: Any, dtype: np.dtype[Any], token: str
+    ) -> None:
+        self.tasks: dict[Any, Any] = {}
+        self._plan = plan
+        self._bounds = bounds
+        self._columns = columns
+        self._dtype = dtype
+        self._token = token
+        self._n_blocks = len(bounds) - 1
+        self._matrices: dict[tuple[Any, int], tuple[int, list[Block]]] = {}
+
+    def _key(self, kind: str, *where: int) -> tuple[Any, ...]:
+        return (f"{kind}-{self._token}", *where)
+
+    def _parcel(self, kind: str, *where: int, value: Any, n_bytes: int = 0) -> tuple[Any, ...]:
+        key = self._key(kind, *where)
+        self.tasks[key] = (Parcel(value, n_bytes),)
+        return key
+
+    def _operand(self, item: Product, row_block: int) -> _Operand:
+        """Each matrix is split once, however many steps use it."""
+        stencil = item.stencil
+        if (stencil, item.matrix) not in self._matrices:
+            values = stencil.values[item.matrix]
+            values = values.conj() if self._plan.conjugate else values
+            shape = stencil.n_nodes, stencil.n_nodes
+            matrix = sp.csr_array((values, stencil.indices, stencil.indptr), shape=shape)
+            blocks = [Block(matrix, self._bounds, k) for k in range(self._n_blocks)]
+            self._matrices[stencil, item.matrix] = len(self._matrices), blocks
+        number, blocks = self._matrices[stencil, item.matrix]
+        return _Operand(item.panel, number, blocks[row_block])
+
+    def _halo(self, operand: _Operand, time: int, row_block: int, chunk: int) -> list[Any]:
+        """The tasks that fetch the rows of other blocks which a product reads."""
+        keys = []
+        for other, rows in operand.block.needs.items():
+            wanted = self._parcel("rows", operand.matrix, row_block, other, value=rows)
+            before = self._key("state", time - 1, other, chunk)
+            key = self._key("halo", time, operand.matrix, operand.panel, other, row_block, chunk)
+            self.tasks[key] = partial(_rows_of, operand.panel), before, wanted
+            keys.append(key)
+        return keys
+
+    def _inputs(self, row_block: int, chunk: int) -> list[Any]:
+        row_chunks = range(row_block, self._columns.numblocks[0], self._n_blocks)
+        return [(self._columns.name, k, chunk) for k in row_chunks]
+
+    def add_step(self, time: int, row_block: int) -> None:
+        step = self._plan.steps[time]
+        rows = slice(*self._bounds[row_block : row_block + 2])
+        localized = _localized(step, rows, self._dtype, self._plan.conjugate)
+        operations = self._parcel("step", time, row_block, value=localized)
+        operands = [self._operand(item, row_block) for item in _products(step)]
+        blocks = [
+            self._parcel("block", matrix, row_block, value=block, n_bytes=block.n_bytes)
+            for _, matrix, block in operands
+        ]
+        advance = partial(_advance, self._dtype, [operand.panel for operand in operands])
+        is_loading = any(isinstance(item, Load) for item in step)
+
+        for chunk in range(self._columns.numblocks[1]):
+            before = self._key("state", time - 1, row_block, chunk) if time else None
+            inputs = self._inputs(row_block, chunk) if is_loading else []
+            halos = [self._halo(operand, time, row_block, chunk) for operand in operands]
+            after = self._key("state", time, row_block, chunk)
+            self.tasks[after] = advance, before, operations, inputs, blocks, halos
+
+    def add_outputs(self, n_outputs: int) -> str:
+        """Returns the name of the array that they make."""
+        last = len(self._plan.steps) - 1
+        n_chunks = self._columns.numblocks[1]
+        for output, row_block, chunk in np.ndindex(n_outputs, self._n_blocks, n_chunks):
+            key = self._key("filtered", output * self._n_blocks + row_block, chunk)
+            self.tasks[key] = partial(_output, output), self._key("state", last, row_block, chunk)
+        return self._key("filtered")[0]
+
+
 def _recurrence_by_row_blocks(
     H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, count: int
 ) -> Any:
@@ -163,62 +251,21 @@ def _recurrence_by_row_blocks(
     from dask.highlevelgraph import HighLevelGraph
     from dask.tokenize import tokenize
 
-    n = H.graph.n_nodes
     plan = H._plan(False, False)
     if not isinstance(plan, Plan):
         raise TypeError("row_blocks needs a filter with a fixed number of steps, not a Rational.")
+    n = H.graph.n_nodes
+    n_outputs = H.shape[0] // n
     bounds = _bounds(plan.stencil.indptr, min(count, n))
     heights = tuple(np.diff(bounds).tolist())
-    n_inputs = H.shape[1] // n
-    columns = with_columns(x, heights * n_inputs, width)
-    count = len(heights)
-    token = tokenize(fingerprint(H), columns.name)
-    tasks: dict[Any, Any] = {}
-    blocks: dict[tuple[Any, int], tuple[int, list[Block]]] = {}
+    columns = with_columns(x, heights * (H.shape[1] // n), width)
 
-    def parcel(kind: str, *where: int, value: Any, n_bytes: int = 0) -> Any:
-        tasks[key := (f"{kind}-{token}", *where)] = (Parcel(value, n_bytes),)
-        return key
+    builder = _Tasks(plan, bounds, columns, dtype, tokenize(fingerprint(H), columns.name))
+    for time, row_block in np.ndindex(len(plan.steps), len(heights)):
+        builder.add_step(time, row_block)
+    name = builder.add_outputs(n_outputs)
 
-    def split(item: Product) -> tuple[int, list[Block]]:
-        if (known := (item.stencil, item.matrix)) not in blocks:
-            values = item.stencil.values[item.matrix]
-            stencil = item.stencil
-            arrays = values.conj() if plan.conjugate else values, stencil.indices, stencil.indptr
-            matrix = sp.csr_array(arrays, shape=(n, n))
-            blocks[known] = len(blocks), [Block(matrix, bounds, i) for i in range(count)]
-        return blocks[known]
-
-    state = f"state-{token}"
-    for (t, step), (i, ends) in product(enumerate(plan.steps), enumerate(pairwise(bounds))):
-        operations = parcel(
-            "step", t, i, value=_localized(step, slice(*ends), dtype, plan.conjugate)
-        )
-        matrices = [
-            (item.panel, m, parts[i]) for item in _products(step) for m, parts in [split(item)]
-        ]
-        held = [parcel("block", m, i, value=b, n_bytes=b.n_bytes) for _, m, b in matrices]
-        advance = partial(_advance, dtype, [panel for panel, _, _ in matrices])
-        for c in range(columns.numblocks[1]):
-            halos = [
-                [(f"halo-{token}", t, k, i, j, c) for j in b.needs]
-                for k, (_, _, b) in enumerate(matrices)
-            ]
-            for keys, (panel, m, block) in zip(halos, matrices, strict=True):
-                for key, (j, rows) in zip(keys, block.needs.items(), strict=True):
-                    wanted = parcel("rows", m, i, j, value=rows)
-                    tasks[key] = partial(_rows_of, panel), (state, t - 1, j, c), wanted
-            is_loading = any(isinstance(item, Load) for item in step)
-            inputs = [(columns.name, k * count + i, c) for k in range(n_inputs * is_loading)]
-            previous = (state, t - 1, i, c) if t else None
-            tasks[state, t, i, c] = advance, previous, operations, inputs, held, halos
-
-    name = f"filtered-{token}"
-    n_outputs = H.shape[0] // n
-    for k, i, c in np.ndindex(n_outputs, count, columns.numblocks[1]):
-        tasks[name, k * count + i, c] = partial(_output, k), (state, len(plan.steps) - 1, i, c)
-    graph = HighLevelGraph.from_collections(name, tasks, [columns])
-    result = da.Array(
-        graph, name, (heights * n_outputs, columns.chunks[1]), meta=np.empty((0, 0), dtype)
-    )
+    graph = HighLevelGraph.from_collections(name, builder.tasks, [columns])
+    chunks = heights * n_outputs, columns.chunks[1]
+    result = da.Array(graph, name, chunks, meta=np.empty((0, 0), dtype))
     return result[:, 0] if x.ndim == 1 else result

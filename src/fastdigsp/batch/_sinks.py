@@ -106,7 +106,8 @@ class ZarrSink:
 
     def flush(self) -> None:
         for path in filter(Path.is_file, self._path.rglob("*")):
-            if self._flushed.get(path) != (changed := path.stat().st_mtime_ns):
+            changed = path.stat().st_mtime_ns
+            if self._flushed.get(path) != changed:
                 _synchronize(path)
                 self._flushed[path] = changed
 

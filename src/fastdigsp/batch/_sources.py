@@ -46,6 +46,7 @@ class Source:
         self.shape: tuple[int, ...] = tuple(array.shape)
         self.dtype = working_dtype(np.dtype(array.dtype), str(path or "signals"))
         self.n_columns = self.shape[1] if len(self.shape) > 1 else 1
+        self.is_lazy = hasattr(array, "dask")
 
     def _spans(self, count: int, bytes_each: int, multiple: int = 1) -> Iterator[slice]:
         step = max(self._window // max(bytes_each, 1) // multiple, 1) * multiple
@@ -78,7 +79,7 @@ class Source:
             files = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]
             states = [(s.st_size, s.st_mtime_ns) for s in map(os.stat, filter(Path.is_file, files))]
             return [self.path.name, zlib.crc32(repr(states).encode()), self._ends()]
-        if hasattr(self.array, "dask"):
+        if self.is_lazy:
             return [self.array.name, self._ends()]
         checksum = 0
         for rows in self._spans(self.shape[0], self.n_columns * self.dtype.itemsize):
@@ -95,9 +96,9 @@ class NpySource(Source):
         n_rows = self.shape[0]
         is_by_column = whole.ndim == 2 and not whole.flags.c_contiguous
         length = n_rows if is_by_column else self.n_columns
-        start = whole.offset + (columns.start * length * whole.itemsize if is_by_column else 0)
-        path = self.path
         line = length * whole.itemsize
+        start = whole.offset + (columns.start * line if is_by_column else 0)
+        path = self.path
 
         def copy(span: slice) -> None:
             shape = span.stop - span.start, length
@@ -108,7 +109,8 @@ class NpySource(Source):
             else:
                 out[span] = lines[:, columns]
 
-        spread(copy, self._spans(out.shape[is_by_column], line * get_num_threads()))
+        n_lines = out.shape[1] if is_by_column else len(out)
+        spread(copy, self._spans(n_lines, line * get_num_threads()))
 
 
 def _open(path: Path, window: int) -> Source:

@@ -36,10 +36,12 @@ def demo(options: Namespace) -> None:
     if n <= _NEIGHBOURS:
         raise ValueError(f"--nodes must be more than {_NEIGHBOURS}, not {n}.")
     check_memory(64 * n * n_signals, f"A demo with {n:,} nodes and {n_signals:,} signals")
+
     rng = np.random.default_rng(0)
     points = rng.random((n, 3))
     graph = graphs.knn(points, _NEIGHBOURS).normalized("in")
     print(f"Graph      {n:,} points in a cube, {graph.n_edges:,} edges from nearest neighbours")
+
     clean = np.sin(points @ rng.normal(0, 3, (3, n_signals)) + rng.uniform(0, 2 * np.pi, n_signals))
     noisy = clean + _NOISE * rng.standard_normal(clean.shape)
     print(f"Signals    {n_signals} waves with noise of standard deviation {_NOISE}")
@@ -53,7 +55,8 @@ def demo(options: Namespace) -> None:
         key=lambda result: result[1],
     )
 
-    before, after = (np.linalg.norm(x - clean) / np.linalg.norm(clean) for x in (noisy, denoised))
+    before = np.linalg.norm(noisy - clean) / np.linalg.norm(clean)
+    after = np.linalg.norm(denoised - clean) / np.linalg.norm(clean)
     print(f"\nError      {before:.1%} before, {after:.1%} after")
     print(f"SciPy      {scipy:.3f} s")
     print(

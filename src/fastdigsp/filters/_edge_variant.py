@@ -172,7 +172,8 @@ class EdgeVariant(LinearFilter):
                 steps.append([Assign(lag % 2, terms) if lag > 1 else Emit(0, [*terms, own])])
             return steps
         for lag in range(1, n_lags + 1):  # panel 1 is the total, and S^l x alternates in 2 and 0
-            source, target = (2, 0) if lag % 2 else (0, 2)
+            source = 2 if lag % 2 else 0
+            target = 2 - source
             terms = [times(lag, source), Term(1, 1) if lag > 1 else own]
             advance: Step = [Assign(target, [times(0, source)]), Assign(1, terms)]
             steps.append(advance if lag < n_lags else [Emit(0, terms)])
@@ -226,13 +227,13 @@ class RecursiveEdgeVariant(LinearFilter):
         last = len(self._stencils) - 1
         if transposed:  # Φ_0.T (x + Φ_1.T (x + ...))
             for k in range(last, -1, -1):
-                term = Term(
-                    1, Product(self._stencils[k].transposed, (k + 1) % 2 if k < last else 2)
-                )
+                source = (k + 1) % 2 if k < last else 2
+                term = Term(1, Product(self._stencils[k].transposed, source))
                 steps.append([Assign(k % 2, [term, Term(1, 2)]) if k else Emit(0, [term])])
             return steps
         for k, stencil in enumerate(self._stencils):  # panel 1 is the total
-            source, target = (0, 2) if k % 2 else (2, 0)
+            source = 0 if k % 2 else 2
+            target = 2 - source
             term = Term(1, Product(stencil, source))
             total = [term, Term(1, 1)] if k else [term]
             steps.append(

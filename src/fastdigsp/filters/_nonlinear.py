@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,16 @@ from ..graph._signals import as_signals
 from ._neighbourhoods import for_each_block, links, reach
 
 
-def _read(graph: GraphLike, x: ArrayLike, hops: int) -> tuple[Digraph, Array, Array, Array]:
-    """The graph, the signals as columns, a result shaped like x, and its columns."""
+class _Work(NamedTuple):
+    """The signals as columns, and a result that is shaped like x, with `out` as its columns."""
+
+    graph: Digraph
+    columns: Array
+    result: Array
+    out: Array
+
+
+def _read(graph: GraphLike, x: ArrayLike, hops: int) -> _Work:
     graph = as_digraph(graph)
     signals = as_signals(x, graph)
     as_count(hops, "hops", minimum=0)
@@ -24,7 +33,7 @@ def _read(graph: GraphLike, x: ArrayLike, hops: int) -> tuple[Digraph, Array, Ar
     result = np.empty(signals.shape, signals.dtype)
     width = signals.size // len(signals)
     columns = np.ascontiguousarray(signals).reshape(len(signals), width)
-    return graph, columns, result, result.reshape(columns.shape)
+    return _Work(graph, columns, result, result.reshape(columns.shape))
 
 
 def _halfway(lower: Array, upper: Array) -> None:
@@ -86,15 +95,15 @@ def weighted_median(
     graph, columns, result, out = _read(graph, x, hops)
     graph._check_nonnegative("A weighted median")
     factors = as_nonnegative(hop_weights, "hop_weights", hops + 1, "hop from 0")
-    shift = graph.shift
-    shift = shift.astype(float, copy=False)
+    shift = graph.shift.astype(float, copy=False)
 
     def work(rows: slice) -> None:
         near = reach(shift, rows, hops, factors)
         upper = np.empty_like(out[rows])
         if not np.isfinite(near.data.sum()):
             raise OverflowError("The weights of the walks overflow; use graph.normalized().")
-        if (is_empty := np.diff(near.indptr) == 0).any():
+        is_empty = np.diff(near.indptr) == 0
+        if is_empty.any():
             near = (near + reach(shift, rows, 0).multiply(is_empty[:, None])).tocsr()
             near.eliminate_zeros()
         weighted_middles(near.indptr, near.indices, near.data, columns, out[rows], upper)

@@ -27,6 +27,42 @@ def _product(powers: Array, term: tuple[int, ...]) -> Array:
     return powers[list(term)].prod(axis=0)
 
 
+def _all_terms(n_taps: int, degree: int) -> list[tuple[int, ...]]:
+    powers = range(n_taps)
+    return [term for k in range(degree + 1) for term in combinations_with_replacement(powers, k)]
+
+
+def _triangular_factor(
+    powers: Array, terms: list[tuple[int, ...]], outputs: Array, alpha: float
+) -> Array:
+    """The R of a QR factorisation of the regressors beside the outputs, a block at a time."""
+    factor = np.sqrt(alpha) * np.eye(len(terms), len(terms) + 1)
+    for first in range(0, outputs.size, _BLOCK):
+        part = slice(first, first + _BLOCK)
+        with np.errstate(over="ignore", invalid="ignore"):
+            regressors = [_product(powers[:, part], term) for term in terms]
+        block = np.array([*regressors, outputs.flat[part]])
+        if not np.abs(block).max() < 1e150:
+            raise OverflowError("The terms overflow. Scale the signals, or normalise the graph.")
+        factor = np.asarray(np.linalg.qr(np.vstack((factor, block.T)), mode="r"))
+    return factor
+
+
+def _solve(factor: Array) -> Array:
+    """The coefficients. Columns are scaled alike first, so that units do not decide the rank."""
+    regressors = factor[:, :-1]
+    norms = np.linalg.norm(regressors, axis=0)
+    norms[norms == 0] = 1
+    solution, _, rank, _ = np.linalg.lstsq(regressors / norms, factor[:, -1], rcond=1e-11)
+    if rank < norms.size:
+        warn(
+            f"The data identify only {rank} of the {norms.size} terms. Use fewer terms, more "
+            "signals, or a positive alpha.",
+            IdentifiabilityWarning,
+        )
+    return solution / norms
+
+
 class Volterra:
     """The filter ``y = sum over (l, m, ...) of terms[l, m, ...] * S^l x * S^m x * ...``.
 
@@ -126,29 +162,9 @@ class Volterra:
                 f"x and y must hold equally many signals, and some, but their shapes are "
                 f"{inputs.shape} and {outputs.shape}."
             )
-        terms = [
-            t for k in range(degree + 1) for t in combinations_with_replacement(range(n_taps), k)
-        ]
+
         powers = shift_powers(graph, inputs.astype(double_dtype(inputs.dtype)), n_taps)
-        flat = (powers if rows is None else powers[:, rows]).reshape(n_taps, -1)
-        # The triangular factor of the regressors beside y grows a block at a time.
-        factor = np.sqrt(alpha) * np.eye(len(terms), len(terms) + 1)
-        for first in range(0, outputs.size, _BLOCK):
-            part = slice(first, first + _BLOCK)
-            with np.errstate(over="ignore", invalid="ignore"):
-                block = np.array([*(_product(flat[:, part], t) for t in terms), outputs.flat[part]])
-            if not np.abs(block).max() < 1e150:
-                raise OverflowError(
-                    "The terms overflow. Scale the signals, or normalise the graph."
-                )
-            factor = np.asarray(np.linalg.qr(np.vstack((factor, block.T)), mode="r"))
-        norms = np.linalg.norm(factor[:, :-1], axis=0)
-        norms[norms == 0] = 1
-        solution, _, rank, _ = np.linalg.lstsq(factor[:, :-1] / norms, factor[:, -1], rcond=1e-11)
-        if rank < len(terms):
-            warn(
-                f"The data identify only {rank} of the {len(terms)} terms. Use fewer terms, more "
-                "signals, or a positive alpha.",
-                IdentifiabilityWarning,
-            )
-        return cls(graph, dict(zip(terms, (solution / norms).tolist(), strict=True)))
+        seen = (powers if rows is None else powers[:, rows]).reshape(n_taps, -1)
+        terms = _all_terms(n_taps, degree)
+        coefficients = _solve(_triangular_factor(seen, terms, outputs, alpha))
+        return cls(graph, dict(zip(terms, coefficients.tolist(), strict=True)))

@@ -408,7 +408,8 @@ def as_digraph(graph: GraphLike) -> Digraph:
             "graph must be a Digraph or a shift matrix, not the name of a file. Read it with "
             f"fd.read_graph({str(graph)!r})."
         )
-    if "shift" in (found := fields_of(graph)):
+    found = fields_of(graph)
+    if "shift" in found:
         return as_digraph(found.get("graph", found["shift"]))
     if hasattr(graph, "shift_") and hasattr(graph, "graph_"):
         return as_digraph(graph.graph_)

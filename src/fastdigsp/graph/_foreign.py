@@ -71,7 +71,7 @@ def _from_tensor(values: Any) -> Any:
 def index_edges(edge_index: Any, weights: Any, n_nodes: int | None) -> dict[str, Any]:
     ends = as_array(_from_tensor(edge_index), "edge_index")
     if ends.ndim != 2 or len(ends) != 2:
-        hint = " It looks transposed." * (ends.ndim == 2 and ends.shape[1] == 2)
+        hint = " It looks transposed." if ends.shape[1:] == (2,) else ""
         raise ValueError(f"edge_index must have shape (2, n_edges), not {ends.shape}.{hint}")
     if ends.size and ends.dtype.kind not in "iu":
         raise TypeError(f"edge_index must hold whole-number positions, not {ends.dtype}.")

@@ -42,6 +42,14 @@ def _from_objects(items: list[Any], name: str) -> Array:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
+def _from_array(array: Array, name: str) -> Array:
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, but its shape is {array.shape}.")
+    if array.dtype.kind in "iuf" and array.dtype != np.uint64:
+        return array.astype(np.float64 if array.dtype.kind == "f" else np.int64, copy=False)
+    return _from_objects(list(array) if array.dtype.kind in "mM" else array.tolist(), name)
+
+
 def as_labels(values: Any, name: str) -> Array:
     """A one-dimensional array of labels. It may be the caller's own."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
@@ -50,14 +58,10 @@ def as_labels(values: Any, name: str) -> Array:
         raise TypeError(f"{name} must be in a definite order, so it cannot be a set; sort it.")
     if hasattr(values, "mask") and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries, which cannot name a node.")
-    if not hasattr(values, "__array__"):
-        labels = _from_objects(list(values), name)
-    elif (array := np.asarray(values)).ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional, but its shape is {array.shape}.")
-    elif array.dtype.kind in "iuf" and array.dtype != np.uint64:
-        labels = array.astype(np.float64 if array.dtype.kind == "f" else np.int64, copy=False)
+    if hasattr(values, "__array__"):
+        labels = _from_array(np.asarray(values), name)
     else:
-        labels = _from_objects(list(array) if array.dtype.kind in "mM" else array.tolist(), name)
+        labels = _from_objects(list(values), name)
     if labels.dtype.kind == "f" and np.isnan(labels).any():
         raise ValueError(f"{name} holds the missing value nan, which cannot name a node.")
     return labels

@@ -119,18 +119,22 @@ def as_square_csr(matrix: Any, name: str) -> Any:
 def is_canonical(indptr: Array, indices: Array, values: Array) -> bool:
     """Whether these arrays are just as `canonical` leaves them. It makes no large copy."""
     n = indptr.size - 1
-    index = index_dtype(indptr.size - 1, indices.size)
+    if n <= 0 or indptr.ndim != 1 or indices.ndim != 1 or values.shape != indices.shape:
+        return False
     if not (
-        n > 0
-        and (indptr.shape, indices.shape, values.shape) == ((n + 1,), *[(indices.size,)] * 2)
-        and indptr.dtype == indices.dtype == index
+        indptr.dtype == indices.dtype == index_dtype(n, indices.size)
         and values.dtype == working_dtype(values.dtype, "The weights")
         and all(array.flags.aligned for array in (indptr, indices, values))
-        and (indptr[0], indptr[-1]) == (0, indices.size)
+    ):
+        return False
+    if not (
+        indptr[0] == 0
+        and indptr[-1] == indices.size
         and (indptr[1:] >= indptr[:-1]).all()
         and 0 <= indices.min(initial=0) <= indices.max(initial=0) < n
     ):
         return False
+
     parts = np.array_split(values, 1 + (values.size >> 22))
     is_sound = all(np.isfinite(part).all() and part.all() for part in parts)
     return is_sound and sp.csr_array((values, indices, indptr), shape=(n, n)).has_canonical_format

@@ -46,7 +46,8 @@ def _are_labels(given: Any, items: Array, graph: Digraph, values: Any, name: str
         return False
     if items.min() < 0 or items.max() >= graph.n_nodes:
         return True
-    if (rows := _row_labels(values)) is not None:
+    rows = _row_labels(values)
+    if rows is not None:
         return set(rows.tolist()) == set(items.tolist())
 
     first = (as_labelled != items).argmax()

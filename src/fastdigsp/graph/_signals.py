@@ -17,7 +17,7 @@ from ._labels import as_labels, as_nodes, find, match_rows, quote
 def check_signal_shape(shape: tuple[int, ...], graph: Digraph, n_blocks: int, name: str) -> None:
     n_rows = n_blocks * graph.n_nodes
     if len(shape) not in (1, 2) or shape[0] != n_rows:
-        hint = " It looks transposed: nodes come first." * (len(shape) == 2 and shape[1] == n_rows)
+        hint = " It looks transposed: nodes come first." if shape[1:] == (n_rows,) else ""
         reason = "one row for each node" + (f" of {n_blocks} filters" if n_blocks > 1 else "")
         raise ValueError(
             f"{name} must have shape ({n_rows},) or ({n_rows}, n_signals), {reason}, but its "

@@ -70,7 +70,8 @@ def laplacian_of(G: Any) -> Laplacian:
     entry = _known.get(key)
     if entry is None or not entry[1].is_copy_of(matrix):
         watcher = weakref.ref(matrix, lambda _, drop=_known.pop: drop(key, None))  # type: ignore[misc]
-        entry = _known[key] = watcher, Laplacian(matrix)
+        entry = watcher, Laplacian(matrix)
+        _known[key] = entry
     return entry[1]
 
 

@@ -86,7 +86,8 @@ class FilterTransformer(_GraphTransformer):
     def _names(self) -> list[str]:
         nodes = self.graph_.nodes.tolist()
         count = self.filter_.shape[0] // self.graph_.n_nodes
-        return [f"filter{k}_" * (count > 1) + str(node) for k in range(count) for node in nodes]
+        prefixes = [f"filter{k}_" for k in range(count)] if count > 1 else [""]
+        return [f"{prefix}{node}" for prefix in prefixes for node in nodes]
 
 
 class FourierTransformer(_GraphTransformer):

@@ -100,8 +100,10 @@ def load_graph(reading: Reading, reverse: bool) -> Digraph:
         cause = str(error) or "there is too little memory."
         kind = _TooLarge if isinstance(error, MemoryError) else ValueError
         raise kind(cause if str(reading.path) in cause else f"{reading.path}: {cause}") from None
-    reading.notes["direction"] += ", and then reversed" * bool(reverse)
-    return graph.reverse() if reverse else graph
+    if not reverse:
+        return graph
+    reading.notes["direction"] += ", and then reversed"
+    return graph.reverse()
 
 
 def read_graph(

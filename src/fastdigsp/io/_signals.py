@@ -106,7 +106,8 @@ def _label_column(table: Table, graph: Digraph, labels: bool | None) -> int | No
     names = [normalized_name(name) for name in table.header or []]
     named = [names.index(name) for name in _LABEL_NAMES if name in names]
     texts = [k for k in range(table.n_columns) if _is_text(table, k)]
-    if len(candidates := list(dict.fromkeys(named + texts))) > 1:  # the one that names the nodes
+    candidates = list(dict.fromkeys(named + texts))
+    if len(candidates) > 1:  # the one that names the nodes
         known = {_as_cell(form(node)) for node in graph.nodes.tolist() for form in (str, escape)}
         for k in candidates:
             if all(row.cells[k] in known for row in table.sample):
@@ -144,11 +145,12 @@ def _read_table(table: Table, graph: Digraph, labels: bool | None) -> Signals:
     key = _label_column(table, graph, labels)
     # Beside the labels, a first column without a name is the row numbers of pandas or R.
     has_index = key is not None and table.header is not None and not table.header[0]
-    columns = [k for k in range(has_index, table.n_columns) if k != key]
+    columns = [k for k in range(1 if has_index else 0, table.n_columns) if k != key]
     if key is not None:  # notes and other names are no signals
         columns = [k for k in columns if not _is_text(table, k)]
     if not columns:
         raise ValueError(f"{path} holds labels and no signals.")
+
     found = _read_columns(table, graph, [] if key is None else [key], columns)
     values = np.ascontiguousarray(found.numbers.T)
     if key is not None:
@@ -163,6 +165,7 @@ def _read_table(table: Table, graph: Digraph, labels: bool | None) -> Signals:
             f"{path} has {len(values)} rows for {graph.n_nodes} nodes, below the header "
             f"{table.header[:5]}. If that is a node's row, it must hold numbers."
         )
+
     names = table.header and [table.header[k] for k in (key, *columns) if k is not None]
     is_single = values.shape == (graph.n_nodes, 1)
     return Signals(values[:, 0] if is_single else values, names, key is not None)

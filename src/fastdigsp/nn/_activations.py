@@ -78,9 +78,8 @@ class _Localized(Module):
 
         def work(rows: slice) -> None:
             starts = near.indptr[rows.start : rows.stop + 1]
-            for out, found in zip(
-                chosen, self._statistics(starts, near.indices, values), strict=True
-            ):
+            statistics = self._statistics(starts, near.indices, values)
+            for out, found in zip(chosen, statistics, strict=True):
                 sources(starts, near.indices, values, found, out[rows])
 
         if values.size:
@@ -97,6 +96,7 @@ class _Localized(Module):
         places = self._constants.get(
             ("places", index), x, lambda: starts + np.array(self._ranks(counts))
         )
+
         values = x.detach()[members]
         order = values.argsort(dim=0, stable=True)
         order = order.gather(0, owners[order].argsort(dim=0, stable=True))
@@ -118,8 +118,10 @@ class _Localized(Module):
         total = self.weight[0] * signals
         pooled = signals.flatten(1)
         for hop, weight in enumerate(self.weight[1:]):
-            index, source = (hop, signals.flatten(1)) if self._needs_wider_patterns else (0, pooled)
-            pooled = self._statistic(index, source)
+            if self._needs_wider_patterns:
+                pooled = self._statistic(hop, signals.flatten(1))
+            else:
+                pooled = self._statistic(0, pooled)
             total = total + weight * pooled.view(signals.shape)
         return shaped_like(total, x)
 
@@ -150,7 +152,8 @@ class LocalMedian(_Localized):
     def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
         from .._kernels.edges.neighbourhoods import middles
 
-        lower, upper = np.empty((2, starts.size - 1, x.shape[1]), x.dtype)
+        lower = np.empty((starts.size - 1, x.shape[1]), x.dtype)
+        upper = np.empty_like(lower)
         middles(starts, members, x, lower, upper)
         return [lower, upper]
 

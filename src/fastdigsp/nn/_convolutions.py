@@ -180,8 +180,7 @@ class EdgeVariantConv(_FilterBank):
     def _filtered(self, x: Tensor) -> Tensor:
         shift = self._shift
         stack = [self.self_taps[:, None, None] * x]
-        for taps, power in zip(
-            self.edge_taps, shift.powers(x, max(self.n_taps - 1, 1)), strict=False
-        ):
+        powers = shift.powers(x, max(self.n_taps - 1, 1))
+        for taps, power in zip(self.edge_taps, powers, strict=False):
             stack.append(shift.times(power, taps * shift.weights(taps)))
         return mixed(torch.stack(stack), self.weight, self.bias)

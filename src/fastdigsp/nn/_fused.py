@@ -27,11 +27,8 @@ def _scratch(like: Tensor, count: int) -> Iterator[Tensor]:
     n_bytes = count * like.numel() * like.element_size()
     buffer = workspace.borrow(n_bytes + 64, "stack")
     skipped = -buffer.ctypes.data % 64
-    yield (
-        torch.from_numpy(buffer[skipped : skipped + n_bytes])
-        .view(like.dtype)
-        .view(count, *like.shape)
-    )
+    aligned = torch.from_numpy(buffer[skipped : skipped + n_bytes])
+    yield aligned.view(like.dtype).view(count, *like.shape)
     workspace.give_back(buffer, "stack")
 
 
@@ -72,7 +69,8 @@ class Convolution(Function):
         gradient = gradients[0].contiguous()
         shift = ctx.shift
         _, needs_x, needs_weight, needs_bias = ctx.needs_input_grad
-        of_x = of_weight = None
+
+        of_weight = None
         if weight.shape[1] >= weight.shape[2]:
             with _powers(shift.transposed, gradient, len(weight)) as stack:
                 of_x = mixed(stack, weight.mT) if needs_x else None

@@ -85,6 +85,45 @@ def _distance(a: Tensor, b: Tensor, ends: Array, rng: np.random.Generator) -> Te
     return (ordered[0] - ordered[1]).abs().mean()
 
 
+class _Schedule:
+    """The losses so far. It halves the learning rate whenever they stall."""
+
+    def __init__(self, optimizer: torch.optim.Optimizer) -> None:
+        self._optimizer = optimizer
+        self._losses: list[float] = []
+        self._best = np.inf
+        self._n_stalls = 0
+
+    @property
+    def n_iter(self) -> int:
+        return len(self._losses)
+
+    @property
+    def recent_loss(self) -> float:
+        return float(np.mean(self._losses[-_PERIOD:]))
+
+    @property
+    def converged(self) -> bool:
+        return self._n_stalls == _N_SLOWDOWNS
+
+    def record(self, loss: float) -> None:
+        self._losses.append(loss)
+        if self.n_iter % _PERIOD:
+            return
+        if self.recent_loss > 0.99 * self._best:
+            self._n_stalls += 1
+            self._optimizer.param_groups[0]["lr"] /= 2
+        self._best = min(self._best, self.recent_loss)
+
+
+def _descend(optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
+    if not loss.isfinite():
+        raise ValueError("The network gives NaN or infinity. Lower learning_rate, or normalise S.")
+    optimizer.zero_grad()
+    loss.backward()
+    optimizer.step()
+
+
 def fit_generator(
     graph: GraphLike,
     network: Module,
@@ -124,39 +163,27 @@ def fit_generator(
         )
     if not isinstance(network, Module) or not any(p.requires_grad for p in network.parameters()):
         raise TypeError("network must be a torch.nn.Module with parameters to learn.")
-    size = min(as_count(batch_size, "batch_size", minimum=2), values.shape[1])
-    shape = size, graph.n_nodes, as_count(noise_features, "noise_features")
+    batch_size = min(as_count(batch_size, "batch_size", minimum=2), values.shape[1])
+    noise_features = as_count(noise_features, "noise_features")
+    learning_rate = as_real(learning_rate, "learning_rate", 1e-12)
+    max_iter = as_count(max_iter, "max_iter")
+
     data = torch.tensor(np.ascontiguousarray(values.T)).to(next(network.parameters()))
     scale = float(values.std())
     ends = np.array(graph.edges()[:2] if graph.n_edges else [[0], [0]], dtype=np.int64)
-    optimizer = torch.optim.Adam(
-        network.parameters(), as_real(learning_rate, "learning_rate", 1e-12)
-    )
-    losses: list[float] = []
-    best = np.inf
-    n_stalls = 0
-    max_iter = as_count(max_iter, "max_iter")
+    optimizer = torch.optim.Adam(network.parameters(), learning_rate)
+    schedule = _Schedule(optimizer)
+
     with Progress("fit_generator", progress) as bar, torch.enable_grad():
-        while n_stalls < _N_SLOWDOWNS and len(losses) < max_iter:
-            batch = data[rng.choice(len(data), size, replace=False)]
-            loss = _distance(_generate(network, shape, rng), batch, ends, rng) / scale
-            losses.append(loss.item())
-            if not np.isfinite(losses[-1]):
-                raise ValueError(
-                    "The network gives NaN or infinity. Lower learning_rate, or normalise S."
-                )
-            optimizer.zero_grad()
-            loss.backward()
-            optimizer.step()
+        while not schedule.converged and schedule.n_iter < max_iter:
+            real = data[rng.choice(len(data), batch_size, replace=False)]
+            made = _generate(network, (batch_size, graph.n_nodes, noise_features), rng)
+            loss = _distance(made, real, ends, rng) / scale
+            _descend(optimizer, loss)
+            schedule.record(loss.item())
             bar.step()
-            if len(losses) % _PERIOD == 0:
-                recent = float(np.mean(losses[-_PERIOD:]))
-                if recent > 0.99 * best:
-                    n_stalls += 1
-                    optimizer.param_groups[0]["lr"] /= 2
-                best = min(best, recent)
-    converged = n_stalls == _N_SLOWDOWNS
-    warn_unconverged("fit_generator", len(losses), not converged)
+
+    warn_unconverged("fit_generator", schedule.n_iter, not schedule.converged)
     return GeneratorFit(
-        network, graph, shape[2], converged, len(losses), float(np.mean(losses[-_PERIOD:]))
+        network, graph, noise_features, schedule.converged, schedule.n_iter, schedule.recent_loss
     )

@@ -71,9 +71,9 @@ class SpectralConv(Module):
 
     def _matrix(self, name: str, part: str) -> Tensor:
         def make() -> Array:
-            vectors = self.basis.vectors
-            dual = self.basis._dual
-            whole = vectors if name == "inverse" else vectors.conj().T if dual is None else dual
+            whole = self.basis.vectors
+            if name == "forward":
+                whole = whole.conj().T if self.basis._dual is None else self.basis._dual
             return getattr(whole, part)
 
         return self._constants.get((name, part), self.weight, make)
@@ -90,10 +90,10 @@ class SpectralConv(Module):
             y = self._matrix("inverse", "real") @ scaled(real, self.weight)
         else:
             imag = self._matrix("forward", "imag") @ x
-            a = self.weight
-            b = self.weight_imag
-            y = self._matrix("inverse", "real") @ (scaled(real, a) - scaled(imag, b))
-            y = y - self._matrix("inverse", "imag") @ (scaled(real, b) + scaled(imag, a))
+            scaled_real = scaled(real, self.weight) - scaled(imag, self.weight_imag)
+            scaled_imag = scaled(real, self.weight_imag) + scaled(imag, self.weight)
+            y = self._matrix("inverse", "real") @ scaled_real
+            y = y - self._matrix("inverse", "imag") @ scaled_imag
         return (y if self.bias is None else y + self.bias).contiguous()
 
     def extra_repr(self) -> str:

@@ -42,7 +42,7 @@ def check_input(
     if torch.jit.is_tracing():
         raise RuntimeError("These modules cannot be traced: a trace would not see their kernels.")
     if x.ndim < 2 or x.shape[-2] != n_nodes or n_features not in (None, x.shape[-1]):
-        hint = " It looks transposed." * (x.shape[-2:] == (n_features, n_nodes))
+        hint = " It looks transposed." if x.shape[-2:] == (n_features, n_nodes) else ""
         raise ValueError(
             f"{name} must have shape (..., {n_nodes}, {n_features or 'features'}), but its shape "
             f"is {tuple(x.shape)}.{hint}"
@@ -82,7 +82,8 @@ class Constants:
         return Constants, ()
 
     def get(self, name: Any, like: Tensor, make: Callable[[], Array]) -> Tensor:
-        if (key := (name, like.device, like.dtype)) not in self._made:
+        key = name, like.device, like.dtype
+        if key not in self._made:
             array = np.array(make())
             dtype = like.dtype if array.dtype.kind == "f" else torch.int64
             with torch.inference_mode(False):  # or it could never be used in training

@@ -43,6 +43,12 @@ def _partition(values: Array, low: int, high: int, pivot: Any, inclusive: bool) 
 
 
 @inlined
+def _next_random(state: int) -> int:
+    """Pivots are drawn, so that no order of the values is slow."""
+    return (state * 1103515245 + 12345) & 0x7FFFFFFF
+
+
+@inlined
 def _middle(values: Array, count: int) -> tuple[Any, Any]:
     """The two middle values, which for an odd count are the same one."""
     low = 0
@@ -50,7 +56,7 @@ def _middle(values: Array, count: int) -> tuple[Any, Any]:
     wanted = count // 2
     state = count
     while True:
-        state = (state * 1103515245 + 12345) & 0x7FFFFFFF  # so that no order is slow
+        state = _next_random(state)
         a = values[low]
         b = values[low + (state >> 4) % (high - low)]
         c = values[high - 1]
@@ -126,13 +132,65 @@ def middles(starts: Array, members: Array, x: Array, lower: Array, upper: Array)
                 continue
             for k in range(count):
                 for c in range(width):
-                    columns[c, k] = value = x[members[start + k], first + c]
+                    value = x[members[start + k], first + c]
+                    columns[c, k] = value
                     is_nan[c] |= value != value
             for c in range(width):
                 if is_nan[c]:
                     lower[row, first + c] = upper[row, first + c] = np.nan
                 else:
                     lower[row, first + c], upper[row, first + c] = _middle(columns[c], count)
+
+
+@inlined
+def _weigh(
+    values: Array, masses: Array, size: int, pivot: Any, following: float
+) -> tuple[float, float, float]:
+    """The mass below the pivot and at it, and the least of `following` and the values above it."""
+    less = 0.0
+    equal = 0.0
+    for k in range(size):
+        less += masses[k] if values[k] < pivot else 0.0
+        equal += masses[k] if values[k] == pivot else 0.0
+        following = min(following, values[k] if values[k] > pivot else np.inf)
+    return less, equal, following
+
+
+@inlined
+def _keep_side(values: Array, masses: Array, size: int, pivot: Any, is_below: bool) -> int:
+    """Move one side of the pivot to the front, with no branch to mispredict. Returns its size."""
+    kept = 0
+    for k in range(size):
+        values[kept] = values[k]
+        masses[kept] = masses[k]
+        kept += (values[k] < pivot) if is_below else (values[k] > pivot)
+    return kept
+
+
+@inlined
+def _weighted_middle(values: Array, masses: Array, size: int, half: float) -> tuple[Any, Any]:
+    """Each round keeps the side of a pivot that holds the answer."""
+    enough = (1 - 1e-12) * half
+    mass_before = 0.0  # of the values that were dropped for being too small
+    value_after = np.inf  # the least of those that were dropped for being too large
+    state = size
+    while True:
+        state = _next_random(state)
+        pivot = values[(state >> 4) % size]
+        less, equal, following = _weigh(values, masses, size, pivot, value_after)
+        mass_up_to = mass_before + less + equal
+        is_below = mass_before + less >= enough
+        if not is_below and mass_up_to >= enough:
+            break
+
+        size = _keep_side(values, masses, size, pivot, is_below)
+        if not size:
+            break
+        if is_below:
+            value_after = pivot
+        else:
+            mass_before = mass_up_to
+    return pivot, (following if mass_up_to <= (1 + 1e-12) * half else pivot)
 
 
 @kernel
@@ -145,7 +203,7 @@ def weighted_middles(
     masses = np.empty(most)
     for row in range(len(lower)):
         start = starts[row]
-        count = starts[row + 1] - starts[row]
+        count = starts[row + 1] - start
         half = weights[start : start + count].sum() / 2
         for c in range(x.shape[1]):
             is_nan = False
@@ -155,37 +213,8 @@ def weighted_middles(
                 is_nan |= values[k] != values[k]
             if is_nan:
                 lower[row, c] = upper[row, c] = np.nan
-                continue
-            # Each round keeps the side of a pivot that holds the answer.
-            size = count
-            before = 0.0
-            state = count
-            after = np.inf
-            while True:
-                state = (state * 1103515245 + 12345) & 0x7FFFFFFF
-                pivot = values[(state >> 4) % size]
-                less = 0.0
-                equal = 0.0
-                following = after
-                for k in range(size):
-                    less += masses[k] if values[k] < pivot else 0.0
-                    equal += masses[k] if values[k] == pivot else 0.0
-                    following = min(following, values[k] if values[k] > pivot else np.inf)
-                is_below = before + less >= (1 - 1e-12) * half
-                kept = 0
-                if not is_below and before + less + equal >= (1 - 1e-12) * half:
-                    break
-                for k in range(size):
-                    values[kept] = values[k]
-                    masses[kept] = masses[k]
-                    kept += (values[k] < pivot) if is_below else (values[k] > pivot)
-                if not kept:
-                    break
-                size = kept
-                after = pivot if is_below else after
-                before = before + (less + equal) * (not is_below)
-            lower[row, c] = pivot
-            upper[row, c] = following if before + less + equal <= (1 + 1e-12) * half else pivot
+            else:
+                lower[row, c], upper[row, c] = _weighted_middle(values, masses, count, half)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The gradient of a sparse product in the weights of its edges."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,14 @@ def _dot(a: Array, j: int, b: Array, i: int) -> Any:
 
 def edge_products(indptr: Array, indices: Array, a: Array, b: Array) -> Array:
     """``a[j] @ b[i]`` for each entry ``[j, i]`` of a CSR pattern."""
-    a, b, out = np.ascontiguousarray(a), np.ascontiguousarray(b), np.empty(indices.size, a.dtype)
-    count = 1 + indices.size * a.shape[1] // _WORK_PER_TASK
-    cuts = np.r_[np.searchsorted(indptr, np.arange(count) * (indices.size / count)), len(a)]
-    spread(
-        lambda k: _fill(
-            indptr[cuts[k] : cuts[k + 1] + 1], indices, a[cuts[k] : cuts[k + 1]], b, out
-        ),
-        range(count),
-    )
+    a = np.ascontiguousarray(a)
+    b = np.ascontiguousarray(b)
+    out = np.empty(indices.size, a.dtype)
+    n_tasks = 1 + indices.size * a.shape[1] // _WORK_PER_TASK
+    firsts = np.searchsorted(indptr, np.arange(n_tasks) * (indices.size / n_tasks)).tolist()
+
+    def fill(rows: slice) -> None:
+        _fill(indptr[rows.start : rows.stop + 1], indices, a[rows], b, out)
+
+    spread(fill, [slice(*ends) for ends in pairwise([*firsts, len(a)])])
     return out

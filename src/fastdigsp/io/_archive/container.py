@@ -21,7 +21,7 @@ _ALIGNMENT = 64  # of the data of each array within the file, so that it can be 
 _LOCAL_HEADER_BYTES = 30 + 20  # ZIP's own, and its 64-bit sizes
 _PADDING_TAG = 0xD935
 _CHUNK_BYTES = 1 << 24
-_DAMAGE = (
+ARCHIVE_DAMAGE = (
     zipfile.BadZipFile,
     EOFError,
     NotImplementedError,
@@ -135,7 +135,7 @@ def read_archive(path: Path, mmap: bool = False) -> tuple[dict[str, Any], dict[s
                 return _read(archive, size, file if mmap else None)
         except _Refusal as refusal:
             raise ValueError(f"{path} {refusal}.") from None
-        except _DAMAGE as error:
+        except ARCHIVE_DAMAGE as error:
             raise damaged(path, error) from None
 
 

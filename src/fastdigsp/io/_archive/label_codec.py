@@ -28,10 +28,8 @@ def _in_zone(parts: list[Any]) -> Any:
 
 
 def _is_timestamp(label: Any) -> bool:
-    return (type(label).__module__.partition(".")[0], type(label).__name__) == (
-        "pandas",
-        "Timestamp",
-    )
+    kind = type(label)
+    return kind.__name__ == "Timestamp" and kind.__module__.partition(".")[0] == "pandas"
 
 
 #: Types that their text describes in full.
@@ -62,12 +60,8 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
 def encode(label: Any) -> Any:
     """Text and numbers stay, a tuple becomes a list, and the rest become ``{type: value}``."""
     if isinstance(label, np.datetime64):
-        return {
-            "datetime64": [
-                int(label.astype(np.int64)),
-                "{1}{0}".format(*np.datetime_data(label.dtype)),
-            ]
-        }
+        unit, count = np.datetime_data(label.dtype)
+        return {"datetime64": [int(label.astype(np.int64)), f"{count}{unit}"]}
     if isinstance(label, np.generic) and not isinstance(label, np.timedelta64):
         label = label.item()
     if (

@@ -3,13 +3,11 @@
 import io
 import math
 import re
-import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from tokenize import TokenError
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -19,26 +17,12 @@ from ..._checks import check_memory
 from ..._spelling import spelled
 from ..._types import Array
 from ...graph._matrices import check_size
-from .._archive.container import HEADER, damaged
+from .._archive.container import ARCHIVE_DAMAGE, HEADER, damaged
 from .._reading import Reading
 from .._table.cells import typed_labels
 
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    struct.error,
-    EOFError,
-    IndexError,
-    KeyError,
-    OSError,
-    OverflowError,
-    RuntimeError,
-    SyntaxError,
-    TokenError,
-    TypeError,
-    ValueError,
-    AttributeError,
-)
+#: A foreign file may also be compressed, or lack a part that its format needs.
+_DAMAGE = (*ARCHIVE_DAMAGE, zlib.error, AttributeError, LookupError, OSError)
 _LABELS = re.compile(r"(.*_)?(nodes?|ids?|names?|labels?|words)", re.IGNORECASE)
 
 
@@ -61,9 +45,10 @@ def _blaming(reading: Reading) -> Iterator[None]:
 def _describe(opener: Callable[[], IO[bytes]], size: int) -> Variable:
     """Nothing is allocated until the declared shape is seen to match the bytes that are there."""
     with opener() as stream:
-        is_first = np.lib.format.read_magic(stream) == (1, 0)
-        fields = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
-        shape, _, dtype = fields[not is_first](stream)
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
         if not dtype.hasobject and math.prod(shape) * dtype.itemsize != size - stream.tell():
             raise ValueError("an array does not have the size that it declares")
 
@@ -102,7 +87,8 @@ def sparse_variable(variables: dict[str, Variable], prefix: str = "") -> Variabl
 
     def load() -> Any:
         check_size(max(shape))
-        layout, values = str(part("format").astype(str)), part("data")
+        layout = str(part("format").astype(str))
+        values = part("data")
         if layout == "coo":
             ends = part("coords") if prefix + "coords" in variables else (part("row"), part("col"))
             indices = [*ends]
@@ -118,6 +104,14 @@ def sparse_variable(variables: dict[str, Variable], prefix: str = "") -> Variabl
     return Variable(shape, variables[prefix + "data"].kind, load)
 
 
+def _why_no_matrix(variables: dict[str, Variable]) -> str:
+    held = [f"{name or 'an array'} {found.shape}" for name, found in variables.items()]
+    cause = f"it has no square matrix of numbers, only {', '.join(held[:20]) or 'nothing'}."
+    if any(found.kind == "O" for found in variables.values()):
+        cause += " Arrays of objects are pickles, which are never opened."
+    return cause
+
+
 def _choose(reading: Reading, variables: dict[str, Variable]) -> tuple[str, int | None]:
     """The name of the matrix, and its place if it is one of a stack."""
     square = {
@@ -127,16 +121,9 @@ def _choose(reading: Reading, variables: dict[str, Variable]) -> tuple[str, int 
     }
     # MATLAB keeps every number as a 1 by 1 matrix.
     square = {name: shape for name, shape in square.items() if shape != (1, 1)} or square
-    offers = [name + f"[0] to {name}[{s[0] - 1}]" * (len(s) == 3) for name, s in square.items()]
     if not square:
-        held = [f"{name or 'an array'} {found.shape}" for name, found in variables.items()]
-        hint = " Arrays of objects are pickles, which are never opened." * any(
-            found.kind == "O" for found in variables.values()
-        )
-        raise reading.error(
-            None,
-            f"it has no square matrix of numbers, only {', '.join(held[:20]) or 'nothing'}.{hint}",
-        )
+        raise reading.error(None, _why_no_matrix(variables))
+
     if reading.variable is None:
         if [len(shape) for shape in square.values()] == [2]:
             return next(iter(square)), None
@@ -146,6 +133,11 @@ def _choose(reading: Reading, variables: dict[str, Variable]) -> tuple[str, int 
         shape = square.get(found[1], ())
         if len(shape) == 3 and int(found[2]) < shape[0]:
             return found[1], int(found[2])
+
+    offers = [
+        f"{name}[0] to {name}[{shape[0] - 1}]" if len(shape) == 3 else name
+        for name, shape in square.items()
+    ]
     raise reading.error(
         None, f"set {spelled('variable')} to one of its matrices: {', '.join(offers[:20])}."
     )
@@ -166,7 +158,7 @@ def pick_matrix(reading: Reading, variables: dict[str, Variable]) -> tuple[Any, 
     """The matrix, and any labels."""
     name, place = _choose(reading, variables)
     if name or place is not None:
-        reading.notes["variable"] = name + f"[{place}]" * (place is not None)
+        reading.notes["variable"] = name if place is None else f"{name}[{place}]"
     with _blaming(reading):
         matrix = variables[name].load()
         labels = _find_labels(reading, variables, matrix.shape[-1])

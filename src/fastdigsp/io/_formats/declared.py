@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._spelling import spelled
+from ..._types import Array
 from ...graph import Digraph
 from ...graph._labels import as_labels
 from .._reading import Reading
@@ -38,7 +39,8 @@ def _weight_name(reading: Reading, edges: list[Edge]) -> str | None:
             None, f"{spelled('weight')} is {reading.weight!r}, but the edges have {[*found]}."
         )
     numeric = [name for name, value in found.items() if as_number(str(value)) is not None]
-    if numeric := [name for name in numeric if name.casefold() not in ("id", "key", "label")]:
+    numeric = [name for name in numeric if name.casefold() not in ("id", "key", "label")]
+    if numeric:
         reading.doubt(
             None,
             f"each weight was taken as 1, though {numeric} may hold it. "
@@ -60,38 +62,51 @@ def _weight(reading: Reading, edge: Edge, name: str | None) -> complex:
     return value
 
 
-def build_graph(
-    reading: Reading, ids: list[Hashable], labels: list[Any] | None, edges: list[Edge]
-) -> Digraph:
-    """The nodes keep their order, and go by their `labels` if each has its own."""
-    if not ids:
-        raise ValueError(f"{reading.path} holds a graph without nodes.")
+def _node_labels(reading: Reading, ids: list[Hashable], labels: list[Any] | None) -> Array:
+    """The nodes go by their `labels` if each has its own, and otherwise by their ids."""
     names = [tidy(str(label)) for label in labels or [] if label is not None]
     is_labelled = len(set(names)) == len(ids)
     reading.notes["labels from"] = "the nodes' " + ("labels" if is_labelled else "ids")
     if names and not is_labelled:
         reading.notes["labels from"] += ", since their labels repeat or are missing"
+
     names = names if is_labelled else list(map(str, ids))
     nodes = typed_labels(names, reading.text_labels)
     if len(set(nodes.tolist())) < len(ids):  # such as 1 and 1.0
         nodes = as_labels(names if len(set(names)) == len(ids) else ids, "The node labels")
+    return nodes
 
+
+def _ends(reading: Reading, ids: list[Hashable], edges: list[Edge]) -> Array:
+    """A row for each edge, with the positions of its source and its target."""
     position = {node: k for k, node in enumerate(ids)}
     for edge in edges:
-        for end in edge[:2]:
+        for end in edge.source, edge.target:
             if end not in position:
                 raise reading.error(edge.line, f"an edge names {end!r}, which is not a node.")
+    return np.array([[position[e.source], position[e.target]] for e in edges], int).reshape(-1, 2)
+
+
+def build_graph(
+    reading: Reading, ids: list[Hashable], labels: list[Any] | None, edges: list[Edge]
+) -> Digraph:
+    """The nodes keep their order."""
+    if not ids:
+        raise ValueError(f"{reading.path} holds a graph without nodes.")
+    nodes = _node_labels(reading, ids, labels)
+    ends = _ends(reading, ids, edges)
     name = _weight_name(reading, edges)
-    reading.notes["weights from"] = repr(name) if name else "nowhere; each is 1"
-    ends = np.array([[position[e.source], position[e.target]] for e in edges], int).reshape(-1, 2)
     weights = np.array([_weight(reading, edge, name) for edge in edges], complex)
-    both = np.array([not e.is_directed and e.source != e.target for e in edges], bool)
-    reading.notes["direction"] = "from source to target" + ", and back where undirected" * bool(
-        both.any()
-    )
+    is_two_way = np.array([not e.is_directed and e.source != e.target for e in edges], bool)
+
+    reading.notes["weights from"] = repr(name) if name else "nowhere; each is 1"
+    reading.notes["direction"] = "from source to target"
+    if is_two_way.any():
+        reading.notes["direction"] += ", and back where undirected"
     reading.notes["rows"] = f"{len(edges):,}"
-    ends = np.vstack((ends, ends[both, ::-1]))
-    weights = np.concatenate((weights, weights[both]))
+
+    ends = np.vstack((ends, ends[is_two_way, ::-1]))
+    weights = np.concatenate((weights, weights[is_two_way]))
     values = weights if weights.imag.any() else weights.real
     shift = Digraph.from_edges(ends[:, 0], ends[:, 1], values, n_nodes=len(ids)).shift
     return Digraph._adopt(shift, nodes)

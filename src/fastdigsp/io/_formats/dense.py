@@ -114,14 +114,20 @@ def read_dense(table: Table, margins: Margins) -> tuple[Any, Any]:
     if margins.top:
         table.skip_header()
     columns = list(range(margins.side, table.n_columns))
-    found = read_columns(table, [0] * margins.side, columns, as_text=True, blank="0" * margins.side)
+    if margins.side:
+        found = read_columns(table, [0], columns, as_text=True, blank="0")
+    else:
+        found = read_columns(table, [], columns, as_text=True)
+
     matrix = found.numbers.T
-    if not (finite := np.isfinite(matrix)).all():
+    finite = np.isfinite(matrix)
+    if not finite.all():
         row, column = divmod(int(finite.argmin()), len(columns))
         line, cells = table.row(row)
         raise table.error(line, f"the weight {cells[columns[column]]!r} is not finite.")
     if not any(margins):
         return matrix, None
+
     side = [(found.names or [])[k] for k in found.ids.ravel()]
     names = table.header[margins.side :] if table.header else side
     if not all(names):

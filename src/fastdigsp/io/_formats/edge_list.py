@@ -1,7 +1,7 @@
 """Edge lists: a source, a target and perhaps a weight on each line."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,15 @@ _ATTRIBUTES = re.compile(rb"(?m)^([^{\n]*+(?<=[ \t,;]))(\{(?:'.*)?\})$")
 _WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
 _NUMERIC = re.compile(r"[+-]?([0-9][0-9.,]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _UNDIRECTED = re.compile(r"#\s*undirected graph|%\s*sym\s", re.IGNORECASE)  # SNAP and KONECT
+
+
+class Edges(NamedTuple):
+    """`ends` has the positions among `nodes` of the sources, and of the targets, as its rows."""
+
+    nodes: Array
+    ends: Array
+    weights: Array | None
+    columns_read: list[int]
 
 
 def unpack_attributes(text: bytes) -> bytes:
@@ -47,7 +56,8 @@ def _check_commas(table: Table) -> None:
 
 
 def _refuse_id(table: Table, names: list[str], codes: Array, odd: Any, cause: str) -> None:
-    if (is_odd := np.array(odd, bool)[codes]).any():
+    is_odd = np.array(odd, bool)[codes]
+    if is_odd.any():
         first = int(is_odd.argmax())
         raise table.error(
             table.row(first).line,
@@ -61,15 +71,15 @@ def _check_text_ids(table: Table, names: list[str], ids: Array) -> None:
     """Refuse ids that are more likely a stray header, a total, a gap or a weight than nodes."""
     is_word = np.array([not _NUMERIC.fullmatch(name) for name in names])
     is_from_r = table.text.startswith(b'"') and b'"NA"' not in table.text  # it leaves NA bare
+    gaps = [name for name in names if name[0] == "#" and SPREADSHEET_ERROR.match(name)]
+    if is_from_r and "NA" in names:
+        gaps.append("NA")
+
     for codes in ids:
         if 2 * np.count_nonzero(is_word[codes]) < codes.size:
             _refuse_id(table, names, codes, is_word, "stands among numeric ids")
             _refuse_id(table, names, codes, list(map(is_fraction, names)), "is not whole")
-        elif gaps := [
-            name
-            for name in names
-            if (name[0] == "#" and SPREADSHEET_ERROR.match(name)) or (is_from_r and name == "NA")
-        ]:
+        elif gaps:
             _refuse_id(table, names, codes, np.isin(names, gaps), "marks a missing value")
 
 
@@ -86,7 +96,8 @@ def _check_text_rows(table: Table, found: Columns, ends: list[int]) -> None:
     if table.header and all(table.header[k] in names for k in ends):
         source, target = (names.index(table.header[k]) for k in ends)
         repeats = np.flatnonzero((found.ids[0] == source) & (found.ids[1] == target))
-        if repeats.size and (row := table.row(repeats[0])).cells == table.header:
+        row = table.row(repeats[0]) if repeats.size else None
+        if row and row.cells == table.header:
             raise table.error(row.line, "this repeats the header. Start it with '#'.")
 
 
@@ -140,8 +151,7 @@ def _doubt_first_row(table: Table, ends: Array) -> None:
         )
 
 
-def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, Any, Any, list[int]]:
-    """The labels, the positions of the ends, any weights, and the columns that were read."""
+def read_edges(table: Table, weights_are_optional: bool = False) -> Edges:
     reading = table.reading
     first = table.sample[0]
     if table.n_columns < 2:
@@ -151,6 +161,7 @@ def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, A
             f"known format. Set {spelled('delimiter')} if it is an edge list.",
         )
     _check_commas(table)
+
     header = reading.header
     if header is None:
         by_name = any(
@@ -160,6 +171,7 @@ def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, A
     reading.notes["header"] = "none"
     if header:
         table.skip_header()
+
     used = find_roles(table, weights_are_optional)
     is_plain = all(as_whole(row.cells[k]) is not None for row in table.sample for k in used[:2])
     found = read_columns(table, used[:2], used[2:], as_text=reading.text_labels or not is_plain)
@@ -167,11 +179,12 @@ def read_edges(table: Table, weights_are_optional: bool = False) -> tuple[Any, A
     if weights is not None and not np.isfinite(weights).all():
         row = table.row(int(np.isfinite(weights).argmin()))
         raise table.error(row.line, f"the weight {row.cells[used[2]]!r} is not finite.")
+
     nodes, ends = _nodes_and_ends(table, found, used[:2])
     if header is None:
         _doubt_first_row(table, ends)
     reading.notes["rows"] = f"{ends.shape[1]:,}"
-    return nodes, ends, weights, used
+    return Edges(nodes, ends, weights, used)
 
 
 def read_edge_list(table: Table) -> Digraph:

@@ -5,7 +5,7 @@ NetworkX's reader drops nested graphs and default weights without a word, and re
 
 import re
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 from xml.parsers import expat
 
 from ...graph import Digraph
@@ -14,6 +14,14 @@ from .declared import Edge, build_graph
 
 START = re.compile(rb"\s*+<(\?xml|!--|!DOCTYPE|(\w++:)?graphml[\s>])")
 _NAMESPACES = ("", "http://graphml.graphdrawing.org/xmlns")
+
+
+class _Element(NamedTuple):
+    """One that has been opened, with the <data> found in it so far."""
+
+    tag: str
+    attributes: dict[str, str]
+    data: dict[str, str]
 
 
 class _Collector:
@@ -27,7 +35,7 @@ class _Collector:
         self.names: dict[str, str] = {}  # of the keys
         self.edge_defaults: dict[str, str] = {}
         self.n_graphs = 0
-        self.open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, attributes, data
+        self.open: list[_Element] = []
         self.text: list[str] = []
 
     def error(self, cause: str) -> ValueError:
@@ -53,7 +61,7 @@ class _Collector:
         if not self.open and tag != "graphml":
             raise self.error(f"this XML is a <{tag}>, not GraphML.")
         is_ours = space.removesuffix("/graphml").removesuffix("/1.0rc") in _NAMESPACES
-        if self.open and (not is_ours or self.open[-1][0] in ("", "data")):
+        if self.open and (not is_ours or self.open[-1].tag in ("", "data")):
             tag = ""  # another program's drawing, say
         data: dict[str, str] = {}
         if tag == "graph" and len(self.open) == 1:
@@ -74,14 +82,14 @@ class _Collector:
             data |= self.edge_defaults
             line = self.parser.CurrentLineNumber
             self.edges.append(Edge(source, target, self.is_directed(attributes), data, line))
-        self.open.append((tag, attributes, data))
+        self.open.append(_Element(tag, attributes, data))
         self.text.clear()
 
     def end(self, name: str) -> None:
         tag, attributes, _ = self.open.pop()
         if tag == "data":
             key = self.required(tag, attributes, "key")
-            self.open[-1][2][self.names.get(key, key)] = "".join(self.text)
+            self.open[-1].data[self.names.get(key, key)] = "".join(self.text)
         elif tag == "default":
             owner, key_attributes, _ = self.open[-1]
             if owner == "key" and key_attributes.get("for", "all") in ("edge", "all"):

@@ -30,9 +30,12 @@ def _arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 def main() -> None:
     warnings.simplefilter("error", UserWarning)  # SciPy only warns of a variable it cannot read
     variables = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
         for name, value in variables.items():
-            for path, array in _arrays(name, value) if re.fullmatch(r"[A-Za-z]\w*", name) else ():
+            if not re.fullmatch(r"[A-Za-z]\w*", name):
+                continue
+            for path, array in _arrays(name, value):
                 with archive.open(f"{path}.npy", "w", force_zip64=True) as stream:
                     np.save(stream, array, allow_pickle=False)
     sys.stdout.buffer.write(packed.getbuffer())

@@ -145,7 +145,7 @@ def _named_roles(table: Table, names: list[str], weights_are_optional: bool) -> 
         weights = _positions(table, names, [table.reading.weight], "weight")
     elif len(weights) > 1:
         weights = [k for k in weights if normalized_name(names[k]) == "weight"] or weights
-    others = [k for k in range(not names[0], table.n_columns) if k not in weights]
+    others = [k for k in range(0 if names[0] else 1, table.n_columns) if k not in weights]
     if not names_both_ends(names):
         if len(others) != 2 or others[1] in sources or others[0] in targets:
             raise unclear
@@ -172,16 +172,17 @@ def find_roles(table: Table, weights_are_optional: bool) -> list[int]:
     """The positions of the source, the target and any weight."""
     reading = table.reading
     names = table.header
-    if names is None and names_both_ends(commented := table.commented_header()):
-        names = commented
+    if names is None and names_both_ends(table.commented_header()):
+        names = table.commented_header()
         reading.notes["header"] = "in a comment"
-    is_named = names is not None and not is_numbering(names[not names[0] :])
+
+    first = 1 if names and not names[0] else 0  # a column with no name holds the rows' numbers
     if reading.columns is not None:
         positions = _positions(table, names or [], reading.columns, "columns")
-    elif names and is_named:
+    elif names and not is_numbering(names[first:]):
         positions = _named_roles(table, names, weights_are_optional)
     else:
-        positions = _unnamed_roles(table, int(bool(names and not names[0] and len(names) > 2)))
+        positions = _unnamed_roles(table, first if len(names or []) > 2 else 0)
     if isinstance(reading.weight, str):
         positions[2:] = _positions(table, names or [], [reading.weight], "weight")
     elif reading.weight is False:
@@ -196,6 +197,7 @@ def find_roles(table: Table, weights_are_optional: bool) -> list[int]:
     ]
     reading.notes["direction"] = f"from {shown[positions[0]]} to {shown[positions[1]]}"
     reading.notes["weights from"] = shown[positions[2]] if positions[2:] else "nowhere; each is 1"
-    if unused := [name for k, name in enumerate(shown) if k not in positions]:
+    unused = [name for k, name in enumerate(shown) if k not in positions]
+    if unused:
         reading.notes["not read"] = ", ".join(unused)
     return positions

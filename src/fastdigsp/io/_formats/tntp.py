@@ -37,24 +37,31 @@ def _as_table(metadata: bytes, body: bytes) -> bytes:
     if len(names) != width or not names_both_ends([name.decode() for name in names]):
         names = (_COLUMNS.split() + [b"column_%d" % k for k in range(10, width)])[: max(width, 2)]
     n_lines = metadata.count(b"\n") + body.count(b"\n", 0, end)
-    rows = body[end:] if body[end : end + 1] == b"\n" else b"\n" + body[end:]
-    return b"\n" * (n_lines - (rows != body[end:])) + b" ".join(names) + rows
+    rows = body[end:]
+    if not rows.startswith(b"\n"):  # the header takes the line above them
+        rows = b"\n" + rows
+        n_lines -= 1
+    return b"\n" * n_lines + b" ".join(names) + rows
 
 
 def read_tntp(reading: Reading, text: bytes) -> Digraph:
     reading.recognize("TNTP", "weight")
-    if not (end := _END.search(text)):
+    end = _END.search(text)
+    if not end:
         raise ValueError(f"{reading.path} is truncated: it has no <END OF METADATA>.")
     metadata = text[: end.end()]
     if b"TOTAL OD FLOW" in metadata.upper():
         raise ValueError(f"{reading.path} is a TNTP table of trips, not a network.")
-    n_nodes, n_links = (_declared(reading, metadata, name) for name in ("nodes", "links"))
+    n_nodes = _declared(reading, metadata, "nodes")
+    n_links = _declared(reading, metadata, "links")
     check_size(n_nodes or 0)
+
     reading.delimiter = " "
     reading.comments = "~#"
     reading.header = True
     table = Table(reading, _as_table(metadata, text[end.end() :]), names_both_ends)
     nodes, ends, weights, _ = read_edges(table, weights_are_optional=True)
+
     if n_links not in (None, ends.shape[1]):
         raise ValueError(
             f"{reading.path} is truncated or damaged: it declares {n_links:,} links and lists "

@@ -54,7 +54,8 @@ def typed_labels(names: Sequence[str], as_text: bool) -> Array:
     """Integers if all the names are whole numbers, and otherwise the names."""
     wholes = []
     for name in [] if as_text else names:
-        if (whole := as_whole(name)) is None:
+        whole = as_whole(name)
+        if whole is None:
             break
         wholes.append(whole)
     return as_labels(wholes if len(wholes) == len(names) else names, "The node labels")

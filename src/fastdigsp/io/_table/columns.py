@@ -58,9 +58,8 @@ def _find_decimal(table: Table, rows: Iterable[Row], columns: list[int]) -> str:
 
 
 def _number(table: Table, row: Row, column: int, decimal: str, advice: str) -> complex:
-    cell = text = row.cells[column]
-    if _GROUPED[decimal].fullmatch(cell):
-        text = cell.replace(_OTHER_MARK[decimal], "")
+    cell = row.cells[column]
+    text = cell.replace(_OTHER_MARK[decimal], "") if _GROUPED[decimal].fullmatch(cell) else cell
     value = None if _OTHER_MARK[decimal] in text else as_number(text)
     if value is None:
         cause = f"{cell[:60]!r} is not a number." if cell else f"field {column + 1} is empty."
@@ -115,7 +114,7 @@ def read_columns(
     """Columns of ids, and of float64 or complex128 numbers in which an empty cell is `blank`."""
     if found := _scan(table, ids, numbers, as_text):
         if found.stop == len(table.text):
-            return Columns(*found[:3])
+            return Columns(found.ids, found.names, found.numbers)
         # If that line is at fault, say so without splitting all those above it.
         for row in islice(table.rows(found.stop), 1):
             for column in ids:
@@ -127,9 +126,12 @@ def read_columns(
     rows = list(table.rows())
     codes = dict[str, int]()
     positions = [[codes.setdefault(_id(table, r, k), len(codes)) for r in rows] for k in ids]
-    if (decimal := _find_decimal(table, rows, numbers)) == ",":
+    decimal = _find_decimal(table, rows, numbers)
+    if decimal == ",":
         table.reading.notes["decimal mark"] = "comma"
-    if blank and (gaps := [row for row in rows if not all(row.cells[k] for k in numbers)]):
+
+    gaps = [row for row in rows if not all(row.cells[k] for k in numbers)] if blank else []
+    if gaps:
         table.reading.doubt(gaps[0].line, f"empty cells were read as {blank}. Fill them")
         for row in gaps:
             row.cells[:] = [cell or blank for cell in row.cells]

@@ -56,7 +56,8 @@ def split(reading: Reading, text: bytes, delimiter: str, start: int = 0) -> Iter
                 cells = split_line(line, delimiter)
                 break
             except csv.Error as error:
-                if "end of data" not in str(error) or (more := next(source, None)) is None:
+                more = next(source, None) if "end of data" in str(error) else None
+                if more is None:
                     raise reading.error(number, f"the quotes do not pair up ({error}).") from None
                 line += "\n" + more[1]
         else:

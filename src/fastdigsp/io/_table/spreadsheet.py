@@ -22,7 +22,8 @@ def escape(label: Hashable) -> str:
     """An apostrophe in front marks text, and one behind keeps white space at the end."""
     text = str(label)
     if isinstance(label, int | float) and not isinstance(label, bool):
-        return "'" * (isinstance(label, int) and abs(label) >= 10**_MOST_DIGITS) + text
+        is_too_long = isinstance(label, int) and abs(label) >= 10**_MOST_DIGITS
+        return f"'{text}" if is_too_long else text
     if text[-1:].isspace() or text.endswith("'"):
         return f"'{text}'"
     return "'" + text if _UNSAFE.match(text) else text
@@ -44,7 +45,7 @@ def write_table(
     try:
         writer = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=quoting)
         if header:
-            writer.writerow("'" * bool(_FORMULA.match(name)) + name for name in header)
+            writer.writerow(f"'{name}" if _FORMULA.match(name) else name for name in header)
         writer.writerows(name + row.tolist() for name, row in zip(names, rows, strict=True))
     finally:
         text.detach()

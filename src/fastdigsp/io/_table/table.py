@@ -33,29 +33,44 @@ class Table:
         self.text = _without_closing_semicolons(text)
         self.delimiter = reading.delimiter or detect_delimiter(reading, self.text)
         reading.notes["delimiter"] = DELIMITERS.get(self.delimiter, repr(self.delimiter))
-        self.sample = list(islice(split(reading, self.text, self.delimiter), SAMPLE))
-        filled = (k for row in self.sample for k, cell in enumerate(row.cells) if cell)
-        margin = min(filled, default=0)
-        if margin and reading.columns is None:  # a sheet that does not start in its first column
-            empty = f"(?m)^(?: *{re.escape(self.delimiter)}){{{margin}}}"
-            self.text = re.sub(empty.encode(), b"", self.text)
-            self.sample = list(islice(split(reading, self.text, self.delimiter), SAMPLE))
-        if not self.sample:
-            raise ValueError(f"{reading.path} holds no data.")
         self.header: list[str] | None = None
         self.header_line = 0
-        if count := count_titles(reading, self.sample, is_header, self._lacks_corner):
-            first = self.sample[0].line
-            last = self.sample[count - 1].line
-            reading.notes["title"] = f"line {first}" if count == 1 else f"lines {first} to {last}"
-            del self.sample[:count]
+
+        self.sample = self._first_rows()
+        if reading.columns is None:
+            self._drop_margin()
+        if not self.sample:
+            raise ValueError(f"{reading.path} holds no data.")
+        self._drop_titles(is_header)
         if self._lacks_corner(self.sample):
             self.sample[0].cells.insert(0, "")
+
         self.n_columns = len(self.sample[0].cells)
         while not any(any(row.cells[self.n_columns - 1 :]) for row in self.sample):
             self.n_columns -= 1  # every line ends with a delimiter
         for row in self.sample:
             self._fit(row)
+
+    def _first_rows(self) -> list[Row]:
+        return list(islice(split(self.reading, self.text, self.delimiter), SAMPLE))
+
+    def _drop_margin(self) -> None:
+        """A sheet need not start in its first column."""
+        filled = (k for row in self.sample for k, cell in enumerate(row.cells) if cell)
+        margin = min(filled, default=0)
+        if margin:
+            empty = f"(?m)^(?: *{re.escape(self.delimiter)}){{{margin}}}"
+            self.text = re.sub(empty.encode(), b"", self.text)
+            self.sample = self._first_rows()
+
+    def _drop_titles(self, is_header: Callable[[list[str]], bool]) -> None:
+        count = count_titles(self.reading, self.sample, is_header, self._lacks_corner)
+        if count:
+            first = self.sample[0].line
+            last = self.sample[count - 1].line
+            place = f"line {first}" if count == 1 else f"lines {first} to {last}"
+            self.reading.notes["title"] = place
+            del self.sample[:count]
 
     def _lacks_corner(self, rows: list[Row]) -> bool:
         """R gives its column of row names no heading, and nor do many matrices."""

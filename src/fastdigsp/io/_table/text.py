@@ -72,7 +72,8 @@ def _to_text(reading: Reading, data: bytes, known: str | None) -> str:
             None, f"{encoding!r} is not a known text encoding. Change {spelled('encoding')}."
         ) from None
     except UnicodeDecodeError as error:
-        if known is None and (text := _guess_code_page(reading, data, error)) is not None:
+        text = _guess_code_page(reading, data, error) if known is None else None
+        if text is not None:
             return text
         raise reading.error(
             data.count(b"\n", 0, error.start) + 1,

@@ -55,8 +55,10 @@ def count_titles(
 ) -> int:
     """How many of these first rows of a table stand above its header, or above its data."""
     width = Counter(map(_width, reversed(rows[len(rows) // 2 :]))).most_common(1)[0][0]
-    if (count := _above_known_header(rows, width, is_header)) is not None:
+    count = _above_known_header(rows, width, is_header)
+    if count is not None:
         return count
+
     count = 0
     while count < min(_MOST_TITLES, len(rows) - 1):
         row, *below = rows[count:]
