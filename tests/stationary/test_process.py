@@ -62,10 +62,40 @@ def test_a_large_autoregression_is_solved_without_a_matrix():
     )
 
 
+@pytest.mark.parametrize("n", [1000, 20_000])
+def test_an_autoregression_on_a_path_is_exact_at_any_gain(n):
+    path = fd.graphs.path(n)
+    gain = 1e30 ** (1 / n)
+    inputs = Process(path, [1]).sample(2)
+    powers = gain ** np.arange(n)[:, None]
+    expected = powers * np.cumsum(inputs / powers, axis=0)
+    np.testing.assert_allclose(Process(path, [1, -gain], model="ar").sample(2), expected, 1e-7)
+
+
+@pytest.mark.parametrize(
+    "H",
+    [
+        fd.filters.Polynomial(GRAPH, [1, 0.4j, 0.2]).T,
+        fd.filters.Polynomial(GRAPH, [1, 0.4j, 0.2]).H,
+        fd.filters.Rational(GRAPH, [1, 0.5], [2, -1]),
+        fd.filters.NodeVariant(GRAPH, [np.arange(2, 14), np.ones(12)]),
+    ],
+    ids=["transpose", "adjoint", "rational", "node-variant"],
+)
+def test_any_filter_makes_an_autoregression(H):
+    inverse = np.linalg.inv(H @ np.eye(12))
+    C = inverse @ inverse.conj().T
+    process = Process(H, model="ar")
+    np.testing.assert_allclose(process.covariance(), C, atol=1e-10)
+    np.testing.assert_allclose(process.covariance_operator() @ np.eye(12), C, atol=1e-10)
+
+
 @pytest.mark.parametrize("n", [10, 1600])
 def test_a_singular_autoregression_is_refused(n):
     with pytest.raises(np.linalg.LinAlgError, match="singular"):
         Process(fd.graphs.cycle(n), [1, -1], model="ar").sample(1)
+    with pytest.raises(np.linalg.LinAlgError, match="singular"):
+        Process(fd.filters.NodeVariant(fd.graphs.path(n), [np.arange(n)]), model="ar").sample(1)
 
 
 @given(

@@ -2,104 +2,113 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from .._checks import as_finite, as_limits, as_real, check_flag
-from .._solvers.linear.gmres import Outcome, gmres
+from .._kernels.shift.solve.substitution import Goal
+from .._solvers.linear.ranking import is_unique_undamped, rank
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
-from ..graph._digraph import Digraph, GraphLike, as_digraph
-from ..graph._samples import as_columns, like
-from ..graph._shifts import degrees
+from ..graph._digraph import GraphLike, as_digraph
+from ..graph._samples import double_dtype
 from ..graph._signals import as_signals
-from ._krylov import WIDTH, in_panels, on_rows
-from ._linear import LinearFilter, as_taps
+from ._denominator import Division, factorize
+from ._linear import LinearFilter, Runner, as_taps
 from ._polynomial import Polynomial
-
-_N_TERMS = 8
-
-
-def _radius_beside(graph: Digraph, pole: float) -> float:
-    """The spectral radius, or a cheaper bound on it if that is already inside the pole."""
-    sizes = abs(graph.shift)
-    bound = float(min(degrees(sizes, "in").max(), degrees(sizes, "out").max()))
-    return bound if bound < (1 - 1e-6) * pole else graph.spectral_radius()
-
-
-def _stage(graph: Digraph, root: complex, radius: float) -> tuple[LinearFilter, LinearFilter]:
-    """Filters A and B for which ``B A^-1`` is the inverse of ``S - root``.
-
-    Where its geometric series converges, A is nearer the identity by that many terms, and is still
-    one fused filter.
-    """
-    if not radius < abs(root) or not 1e-30 < abs(root) < 1e30:
-        return Polynomial(graph, [-root, 1]), Polynomial(graph, [1])
-    powers = root ** -np.arange(_N_TERMS + 1.0)
-    system = np.r_[1, np.zeros(_N_TERMS - 1), -powers[-1]]
-    return Polynomial(graph, system), Polynomial(graph, -powers[1:])
 
 
 class _Solver(NamedTuple):
-    """GMRES for each root of the denominator in turn, and then the numerator."""
+    """The numerator, unless it is 1, and then the division by the denominator."""
 
-    stages: list[tuple[LinearFilter, LinearFilter]]
-    numerator: LinearFilter
-    tol: float
-    max_iter: int
+    numerator: Runner | None
+    division: Division
+    conjugate: bool
 
     def work_bytes(self, row_bytes: int) -> int:
-        return 45 * min(4 * row_bytes, 16 * WIDTH) * self.numerator.shape[0]
+        numerator = self.numerator.work_bytes(2 * row_bytes) if self.numerator else 0
+        return numerator + self.division.work_bytes(row_bytes)
 
-    def _solve(self, rows: Array) -> Outcome:
-        errors = np.zeros(len(rows))
-        n_iter = 0
-        for system, finish in self.stages:
-            rows = rows.astype(np.result_type(rows, system.dtype), copy=False)
-            fit = gmres(on_rows(system), rows, self.tol, self.max_iter)
-            rows = on_rows(finish)(fit.x)
-            errors = np.maximum(errors, fit.errors)
-            n_iter += fit.n_iter
-        return Outcome(on_rows(self.numerator)(rows), errors, n_iter)
+    def solve(self, x: Array, out: Array) -> float:
+        """As `Division.run`."""
+        if self.conjugate:
+            x = x.conj()
+        if self.numerator:
+            signals = x.astype(double_dtype(x.dtype), copy=False)
+            x = np.empty(signals.shape, signals.dtype)
+            self.numerator.run(signals, x)
+        shortfall = self.division.run(x, out)
+        if self.conjugate:
+            np.conjugate(out, out=out)
+        return shortfall
 
     def run(self, x: Array, out: Array) -> None:
-        worst = 0.0
-        for columns, fit in in_panels(self._solve, x, x.dtype):
-            with np.errstate(over="ignore"):
-                out[:, columns] = fit.x if out.dtype.kind == "c" else fit.x.real
-            worst = max(worst, fit.errors.max())
-        if worst > self.tol:
-            warn(
-                f"Rational did not converge: a residual of {worst:.1g} is left. Either the "
-                "denominator is nearly singular, or max_iter or tol must be raised.",
-                ConvergenceWarning,
-            )
+        try:
+            shortfall = self.solve(x, out)
+        except np.linalg.LinAlgError:
+            raise np.linalg.LinAlgError(
+                "The denominator is singular, or too nearly so to invert: one of its roots is at "
+                "or very near an eigenvalue of the shift. Change the denominator, or the "
+                "normalisation of the graph."
+            ) from None
+        if shortfall:
+            _warn_short("Rational", "residual", shortfall)
+
+
+def _warn_short(name: str, measure: str, shortfall: float) -> None:
+    warn(
+        f"{name} did not converge: its {measure} is {shortfall:.2g} times what tol allows. Raise "
+        "max_iter or tol.",
+        ConvergenceWarning,
+    )
 
 
 class Rational(LinearFilter):
-    """The ARMA filter ``H = (sum of denominator[l] S^l)^-1 (sum of numerator[l] S^l)``.
+    r"""A recursive (ARMA) filter: the ratio of two polynomials in the shift.
 
-    Each product solves a sparse system. A signal that holds NaN gives NaN at every node.
+    The output y solves :math:`\sum_l a_l S^l y = \sum_l b_l S^l x`. Sums over all the paths into a
+    node are of this kind: flow accumulation, Katz centrality, Leontief's inverse.
+
+    The solve takes the strong components in topological order. It is exact, in one pass, wherever
+    there are no cycles. A signal that holds NaN gives NaN at every node.
 
     Parameters
     ----------
     graph : Digraph or shift matrix
-    numerator, denominator : sequences of taps, lowest power first
-    allow_unstable : bool
+    numerator, denominator : sequences of taps
+        b and a, lowest power first.
+    allow_unstable : bool, default False
         The filter is stable if every root of the denominator is larger in size than the spectral
         radius, so that its recursion converges. Any other is refused unless this is set. It may
         still have an inverse, as ``I + t L`` has for a Laplacian.
-    tol : float
-        The relative residual of the solution for each root.
-    max_iter : int
+    tol : float, default 1e-10
+        The relative residual for each root, unless rounding alone leaves more.
+    max_iter : int, default 2000
+        The most steps that an iterative method may take on one component, for each root.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        When it is applied, if a root of the denominator is an eigenvalue of the shift.
+
+    See Also
+    --------
+    pagerank, Polynomial
 
     Examples
     --------
     >>> fd.filters.Rational(fd.graphs.path(4), [1], [1, -0.5]) @ np.array([8.0, 0, 0, 0])
     array([8., 4., 2., 1.])
+
+    The number of nodes that drain through each node of a river:
+
+    >>> river = fd.Digraph.from_edges([0, 1, 2], [2, 2, 3])
+    >>> fd.filters.Rational(river, [1], [1, -1]) @ np.ones(4)
+    array([1., 1., 3., 4.])
     """
 
     def __init__(
@@ -113,7 +122,7 @@ class Rational(LinearFilter):
         max_iter: int = 2000,
     ) -> None:
         graph = as_digraph(graph)
-        self._limits = as_limits(tol, max_iter)
+        self._goal = Goal(*as_limits(tol, max_iter))
         check_flag(allow_unstable, "allow_unstable")
         self._numerator = as_taps(numerator, "numerator")
         self._denominator = as_taps(denominator, "denominator")
@@ -122,73 +131,145 @@ class Rational(LinearFilter):
                 "numerator and denominator must be sequences, the second not all zero."
             )
         super().__init__(graph, np.result_type(graph.dtype, self._numerator, self._denominator))
-        taps = self._denominator.astype(np.result_type(self._denominator, float))
-        taps = np.trim_zeros(taps, "b")
-        roots = polynomial.polyroots(taps)
-        pole = float(np.abs(roots).min(initial=np.inf))
-        radius = _radius_beside(graph, pole)
-        self._is_stable = radius < (1 - 1e-12) * pole
-        if not (self._is_stable or allow_unstable):
+
+        self._factors = factorize(self._denominator)
+        if not (allow_unstable or self._is_stable):
             raise ValueError(
-                f"The filter is unstable: its denominator has a root of size {pole:.6g}, and the "
-                f"spectral radius is {radius:.6g}. Normalise the graph, or set allow_unstable."
+                "The filter is unstable: its denominator has a root of size "
+                f"{self._factors.nearest_root:.6g}, and the spectral radius is "
+                f"{graph.spectral_radius():.6g}. Normalise the graph, or set allow_unstable."
             )
-        self._stages = [_stage(graph, root if root.imag else root.real, radius) for root in roots]
-        self._last = Polynomial(graph, self._numerator / taps[-1])
+        taps = self._numerator.astype(double_dtype(self._numerator.dtype)) / self._factors.leading
+        self._polynomial = None if taps.tolist() == [1] else Polynomial(graph, taps)
+        self._divisions: dict[bool, Division] = {}
 
     @property
     def numerator(self) -> Array:
+        """Its taps, lowest power first; read-only."""
         return self._numerator.view()
 
     @property
     def denominator(self) -> Array:
+        """Its taps, lowest power first; read-only."""
         return self._denominator.view()
 
     @property
     def is_stable(self) -> bool:
+        """Whether every root of the denominator is larger in size than the spectral radius."""
         return self._is_stable
 
+    @cached_property
+    def _is_stable(self) -> bool:
+        if self._factors.is_clear_of(self.graph._stencil):
+            return True
+        return self.graph.spectral_radius() < (1 - 1e-12) * self._factors.nearest_root
+
     def _plan(self, transposed: bool, conjugate: bool) -> _Solver:
-        flips = transposed, conjugate
-        stages = [(a._flipped(*flips), b._flipped(*flips)) for a, b in self._stages]
-        return _Solver(stages, self._last._flipped(*flips), *self._limits)
+        if transposed not in self._divisions:
+            stencil = self.graph._stencil.transposed if transposed else self.graph._stencil
+            self._divisions[transposed] = Division(stencil, self._factors, self._goal)
+        numerator = None if self._polynomial is None else self._polynomial._plan(transposed, False)
+        return _Solver(numerator, self._divisions[transposed], conjugate and self.dtype.kind == "c")
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        options = dict(zip(("tol", "max_iter"), self._limits, strict=True), allow_unstable=True)
+        options = {"tol": self._goal.tol, "max_iter": self._goal.max_iter, "allow_unstable": True}
         return (self.graph, self._numerator, self._denominator), options
 
 
-def pagerank(
-    graph: GraphLike, personalization: ArrayLike | None = None, *, damping: float = 0.85
-) -> Array:
-    """Where a walker along the edges spends its time, if at each step it may jump instead.
+def _as_restarts(values: Array) -> Array:
+    """Columns that are non-negative and not zero, and whose sums are far from overflow."""
+    restarts = values[:, None] if values.ndim == 1 else values
+    if values.dtype.kind != "c" and restarts.min(initial=0) >= 0:
+        # einsum is several times quicker down the columns than sum.
+        with np.errstate(over="ignore"):
+            totals = np.einsum("ij->j", restarts).astype(float)
+        if ((totals > 1e-100) & (totals < 1e100)).all():
+            return restarts
 
-    It jumps with chance ``1 - damping``, and always from a sink. This is the filter
-    ``Rational(graph.normalized("out"), [1], [1, -damping])``, scaled to sum to 1.
+    as_finite(values, "personalization", real=True)
+    if (restarts < 0).any() or not restarts.any(axis=0).all():
+        raise ValueError(
+            "personalization must be non-negative, with a positive value in each signal."
+        )
+    return restarts / restarts.max(axis=0)
+
+
+def pagerank(
+    graph: GraphLike,
+    personalization: ArrayLike | Mapping[Hashable, float] | None = None,
+    *,
+    damping: float = 0.85,
+    tol: float = 1e-10,
+    max_iter: int = 2000,
+) -> Array:
+    r"""Rank nodes by the time that a random walk along the edges spends at each.
+
+    The ranks solve :math:`r = d\,P r + (1 - d)\,v`, where :math:`P` is ``graph.normalized("out")``.
+    A walk that reaches a node without out-edges restarts from :math:`v`, as in NetworkX.
 
     Parameters
     ----------
     graph : Digraph or shift matrix
-    personalization : (N,) or (N, n_signals) array, optional
-        In proportion to which it jumps; by default, to all nodes alike.
-    damping : float
+        Edge weights must be non-negative.
+    personalization : array of shape (N,) or (N, n_signals), or dict, optional
+        The restart distribution :math:`v`; it is scaled to sum to 1. Uniform by default. A dict
+        goes by label, and gives 0 to the nodes that it leaves out.
+    damping : float, default 0.85
+        The probability :math:`d` of following an edge rather than restarting. It may be 1 if the
+        walk then has only one stationary distribution.
+    tol : float, default 1e-10
+        A bound on the sum of the errors of each column, unless rounding alone leaves more.
+    max_iter : int, default 2000
+        The most steps that an iterative method may take on one strong component.
+
+    Returns
+    -------
+    ranks : ndarray of shape (N,) or (N, n_signals)
+        In the order of ``graph.nodes``. Each column sums to 1.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `max_iter` steps do not reach `tol`.
+
+    See Also
+    --------
+    Rational : The ranks are ``Rational(P, [1], [1, -d]) @ v``, scaled to sum to 1.
 
     Examples
     --------
     >>> fd.filters.pagerank(fd.graphs.cycle(3), [1, 0, 0], damping=0.5) * 7
     array([4., 2., 1.])
+    >>> graph = fd.Digraph.from_edges(["a", "b", "b", "c"], ["b", "a", "c", "a"])
+    >>> fd.filters.pagerank(graph, {"c": 1}).round(3)
+    array([0.384, 0.327, 0.289])
+    >>> fd.filters.pagerank(graph, damping=1)
+    array([0.4, 0.4, 0.2])
     """
     graph = as_digraph(graph)
-    damping = as_real(damping, "damping", 0, 1 - 1e-9)
+    damping = as_real(damping, "damping", 0, 1)
+    goal = Goal(*as_limits(tol, max_iter))
     graph._check_nonnegative("PageRank")
-    given = np.ones(graph.n_nodes, graph.dtype) if personalization is None else personalization
-    values = as_finite(
-        as_signals(given, graph, name="personalization"), "personalization", real=True
-    )
-    if (values < 0).any() or not values.any(axis=0).all():
+    if personalization is None:
+        values = np.ones(graph.n_nodes, graph.dtype)
+    else:
+        values = as_signals(personalization, graph, name="personalization", fill=0)
+    restarts = _as_restarts(values)
+
+    if damping == 1 and not is_unique_undamped(graph._stencil, restarts):
         raise ValueError(
-            "personalization must be non-negative, with a positive value in each signal."
+            "With damping=1 the ranks are not unique, because the walk can be caught for ever in "
+            "more than one part of the graph. Give a damping below 1, such as 1 - 1e-9."
         )
-    walk = Rational(graph.normalized("out"), [1], [1, -damping], tol=1e-12 / (1 - damping))
-    ranks = np.maximum(walk.apply(as_columns(values, np.dtype(float))), 0)
-    return like(values, ranks / ranks.sum(axis=0))
+
+    ranks = np.empty(restarts.shape, values.dtype)
+    try:
+        shortfall = rank(graph._stencil, damping, restarts, ranks, goal)
+    except np.linalg.LinAlgError:
+        raise np.linalg.LinAlgError(
+            f"With damping={damping!r} the ranks are singular to within rounding, because the walk "
+            "almost never leaves some part of the graph. Give a lower damping, such as 1 - 1e-9."
+        ) from None
+    if shortfall:
+        _warn_short("pagerank", "error bound", shortfall)
+    return ranks.reshape(values.shape)

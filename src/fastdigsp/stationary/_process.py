@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, as_generator, as_real, check_choice, check_memory
-from .._solvers.linear.inversion import inverse_map
 from .._solvers.linear.linear_map import LinearMap
 from .._types import Array
 from ..filters import LinearFilter
+from ..filters._inversion import inverse_filter_map
 from ..filters._maps import operator_map
 from ..filters._operator import Wrapped
 from ..filters._polynomial import as_filter
@@ -68,8 +68,10 @@ class Process:
         check_choice(input, "input", ("gaussian", "bernoulli"))
         self._filter = as_filter(graph, taps)
         self._model = model
-        if (shape := self._filter.shape)[0] != shape[1]:
+        shape = self._filter.shape
+        if shape[0] != shape[1]:
             raise ValueError(f"A process has one filter, not a bank: this one's shape is {shape}.")
+
         density = as_real(density, "density", 1e-12, 1)
         self._density = density if input == "bernoulli" else None
         self._colour = Colour.of(input_covariance, self.graph)
@@ -94,8 +96,9 @@ class Process:
     @cached_property
     def _response(self) -> LinearMap:
         """H, on columns of `_dtype`."""
-        A = operator_map(self._filter, self._dtype)
-        return A if self._model == "fir" else inverse_map(A, "The autoregressive filter")
+        if self._model == "fir":
+            return operator_map(self._filter, self._dtype)
+        return inverse_filter_map(self._filter, self._dtype, "The autoregressive filter")
 
     def _on_any(self, product: Callable[[Array], Array], x: Array) -> Array:
         """A real process takes the two parts of a complex signal as two columns."""

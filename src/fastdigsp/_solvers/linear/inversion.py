@@ -1,4 +1,4 @@
-"""The inverse of a square linear map."""
+"""The inverse of a square linear map that is known only by its products."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +14,7 @@ _DENSE = 1500  # up to this size it is factorised
 _MOST_STEPS = 10_000
 
 
-def _singular(name: str) -> np.linalg.LinAlgError:
+def singular(name: str) -> np.linalg.LinAlgError:
     return np.linalg.LinAlgError(f"{name} is singular, or too nearly so to invert.")
 
 
@@ -23,7 +23,7 @@ def _factorized(A: LinearMap, name: str) -> LinearMap:
     factorize, condition = scipy.linalg.get_lapack_funcs(("getrf", "gecon"), (matrix,))
     factors, pivots, failure = factorize(matrix)
     if failure or not condition(factors, np.linalg.norm(matrix, 1))[0] > 1e-14:
-        raise _singular(name)
+        raise singular(name)
 
     def solve(b: Array, trans: int) -> Array:
         if not b.size:
@@ -51,8 +51,9 @@ def inverse_map(A: LinearMap, name: str) -> LinearMap:
                 _MOST_STEPS,
             )
         if not converged.all():
-            raise _singular(name)
+            raise singular(name)
         return back(dual) * scales
 
-    forward, adjoint = partial(solve, A.forward, A.adjoint), partial(solve, A.adjoint, A.forward)
+    forward = partial(solve, A.forward, A.adjoint)
+    adjoint = partial(solve, A.adjoint, A.forward)
     return LinearMap(forward, adjoint, A.shape, A.dtype)

@@ -1,0 +1,1 @@
+"""Solves with a sparse matrix, one strong component after another."""

@@ -1,0 +1,96 @@
+// The equations (constant diag(scales) - gain M) y = b, and the walk along the edges of M.
+#pragma once
+
+#include <limits>
+
+#include "blocks.hpp"
+#include "numbers.hpp"
+
+namespace fastdigsp {
+
+constexpr double EPSILON = std::numeric_limits<double>::epsilon();
+// A block that amplifies its input more than this may be singular, which the caller must judge.
+constexpr double MOST_GROWTH = 1e10;
+
+struct System {
+    Matrix matrix;
+    const double* scales;  // null for ones; the caller's unknown is x = scales y
+    double constant, gain_real, gain_imag;
+    int64_t largest_swept;
+};
+
+enum Status {
+    WORKING,
+    SOLVED,
+    HANDED_OVER,  // the caller is to solve the block, whose rows hold its right-hand side
+};
+
+// Reads the edges of one row after another. Weight is void if they all weigh 1.
+template <class Weight>
+struct Edges {
+    const uint32_t* sources;
+    const Weight* weights;
+
+    template <class T, class Row>
+    Row term(const Row* y, uint32_t k) const {
+        if constexpr (std::is_void_v<Weight>)
+            return y[sources[k]];
+        else
+            return to<T>(weights[k]) * y[sources[k]];
+    }
+
+    void skip(uint32_t count) {
+        sources += count;
+        if constexpr (!std::is_void_v<Weight>) weights += count;
+    }
+
+    // The weighted sum of y over the next `length` edges, in the precision T.
+    template <class T, class Row>
+    Row sum(const Row* y, uint32_t length) {
+        Row total{};
+        for (; length >= 4; length -= 4, skip(4))
+            total = total + ((term<T>(y, 0) + term<T>(y, 1)) + (term<T>(y, 2) + term<T>(y, 3)));
+        if (length & 2) {
+            total = total + (term<T>(y, 0) + term<T>(y, 1));
+            skip(2);
+        }
+        if (length & 1) {
+            total = total + term<T>(y, 0);
+            skip(1);
+        }
+        return total;
+    }
+};
+
+template <class F>
+struct Equations : System {
+    using Scalar = typename F::Scalar;
+
+    Scalar gain() const { return from_parts<Scalar>(gain_real, gain_imag); }
+
+    double scale(int64_t row) const { return scales ? scales[row] : 1; }
+
+    Scalar entry(const double* values, int64_t k) const {
+        if (F::is_complex && matrix.is_complex)
+            return from_parts<Scalar>(values[2 * k], values[2 * k + 1]);
+        return from_parts<Scalar>(values[k]);
+    }
+
+    Scalar diagonal(int64_t row) const {
+        const Scalar own = from_parts<Scalar>(constant * scale(row));
+        return matrix.loops ? own - gain() * entry(matrix.loops, row) : own;
+    }
+
+    // Calls `body` with the edges from `first` on.
+    template <class Body>
+    auto with_edges(int64_t first, Body body) const {
+        const uint32_t* sources = matrix.sources + first;
+        if (!matrix.weights) return body(Edges<void>{sources, nullptr});
+        if constexpr (F::is_complex)
+            if (matrix.is_complex)
+                return body(Edges<Scalar>{sources, reinterpret_cast<Scalar*>(matrix.weights) + first});
+        return body(Edges<double>{sources, matrix.weights + first});
+    }
+};
+
+}  // namespace fastdigsp
