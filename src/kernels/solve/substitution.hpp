@@ -179,22 +179,31 @@ private:
 
     // Turns y into x, and returns the factor that each signal is still to be multiplied by.
     Sizes unscale() {
+        if constexpr (!F::is_complex)
+            if (goal.is_ranking) return poison + unit_of(unscale_ranks());
+        const double* scales = equations.scales;
+        Row* const rows = y;
+        for (int64_t i = 0, n = equations.matrix.n_nodes; scales && i < n; ++i)
+            rows[i] = scales[i] * rows[i];
+        return poison + Sizes::all(1);
+    }
+
+    // Returns the totals. Many ranks are equal, so the roundings of one long sum would pile up.
+    Sizes unscale_ranks() {
         const int64_t n = equations.matrix.n_nodes;
         const double* scales = equations.scales;
         Row* const rows = y;
-        if constexpr (!F::is_complex) {
-            if (goal.is_ranking) {
-                Sizes total{};
-                for (int64_t i = 0; i < n; ++i) {
-                    // Extrapolation can take a tiny rank below zero.
-                    rows[i] = (scales ? scales[i] / 2 : 0.5) * (rows[i] + magnitude(rows[i]));
-                    total = total + rows[i];
-                }
-                return poison + Sizes::of([&](int lane) { return 1 / total[lane]; });
+        Sizes total{};
+        for (int64_t start = 0; start < n; start += SHORT_SUM) {
+            Sizes subtotal{};
+            for (int64_t i = start; i < std::min(start + SHORT_SUM, n); ++i) {
+                // Extrapolation can take a tiny rank below zero.
+                rows[i] = (scales ? scales[i] / 2 : 0.5) * (rows[i] + magnitude(rows[i]));
+                subtotal = subtotal + rows[i];
             }
+            total = total + subtotal;
         }
-        for (int64_t i = 0; scales && i < n; ++i) rows[i] = scales[i] * rows[i];
-        return poison + Sizes::all(1);
+        return total;
     }
 
     template <class T>

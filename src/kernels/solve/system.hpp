@@ -11,6 +11,7 @@ namespace fastdigsp {
 constexpr double EPSILON = std::numeric_limits<double>::epsilon();
 // A block that amplifies its input more than this may be singular, which the caller must judge.
 constexpr double MOST_GROWTH = 1e10;
+constexpr int SHORT_SUM = 512;  // longer ones are added up in parts, which rounds less
 
 struct System {
     Matrix matrix;
@@ -47,6 +48,18 @@ struct Edges {
     // The weighted sum of y over the next `length` edges, in the precision T.
     template <class T, class Row>
     Row sum(const Row* y, uint32_t length) {
+        if (length <= SHORT_SUM) return short_sum<T>(y, length);
+        Row total{};
+        while (length) {
+            const uint32_t part = std::min<uint32_t>(length, SHORT_SUM);
+            total = total + short_sum<T>(y, part);
+            length -= part;
+        }
+        return total;
+    }
+
+    template <class T, class Row>
+    Row short_sum(const Row* y, uint32_t length) {
         Row total{};
         for (; length >= 4; length -= 4, skip(4))
             total = total + ((term<T>(y, 0) + term<T>(y, 1)) + (term<T>(y, 2) + term<T>(y, 3)));

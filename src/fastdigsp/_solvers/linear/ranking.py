@@ -110,7 +110,7 @@ def _by_tours(traps: Traps, damping: float, restarts: Array, ranks: Array, goal:
 
 
 def rank(stencil: Stencil, damping: float, restarts: Array, ranks: Array, goal: Goal) -> float:
-    """Fill `ranks`, to within ``goal.tol`` in the 1-norm. A column of zero restarts gives NaN.
+    """Fill `ranks`, to within ``goal.tol`` in the 1-norm.
 
     Returns 0 if the goal was met, and otherwise the factor by which it was missed.
     """
