@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import ArrayLike
 
-from .._checks import as_limits, as_nonnegative, check_choice, check_flag
+from .._checks import as_limits, as_nonnegative, check_flag
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import serial_blas, unit_scales
+from .._solvers.linear.linear_map import serial_blas
+from .._solvers.sparse.primal_dual import Point
 from .._types import Array
-from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
-from ..graph._digraph import Digraph, GraphLike, as_digraph
-from ..graph._labels import quote
-from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
-from ._regularized import REGULARIZERS, Regularized
-from ._tuning import choose_alpha, estimate_noise
+from .._warnings import warn_unconverged
+from ..graph._digraph import GraphLike
+from ..graph._samples import per_signal
+from ._observations import Observations
+from ._regularized import Limits, Regularized, Signals
+from ._regularizers import HARMONIC, LOCAL, STIFF
+from ._tuning import Trials, choose_alpha, choose_form
 
 _KNEE = 1.345  # Huber's choice, in deviations: 95% efficient on Gaussian noise
 
@@ -32,10 +34,13 @@ class Restoration(BaseResult):
     ----------
     x : (N,) or (N, n_signals) array
     alpha : float
+        The weight of the regulariser. With 0 the samples were kept as they are.
     noise : float or None
-        The standard deviation of the noise, if it was given or had to be estimated.
+        The standard deviation of the noise, if it was given or had to be estimated. It is 0 if none
+        could be told from the signal.
     converged : bool
     n_iter : int
+        The steps of the longest solve.
     objective : float
         With an `alpha` of 0, the regulariser alone.
     """
@@ -48,93 +53,68 @@ class Restoration(BaseResult):
     objective: Any
 
 
-def _warn_if_unreached(graph: Digraph, is_observed: NDArray[np.bool_]) -> None:
-    parts = connected_components(abs(graph.shift), directed=False)[1]
-    is_lost = np.bincount(parts, is_observed)[parts] == 0
-    if is_lost.any():
-        warn(
-            f"No edges join these nodes to an observed one, so their values are arbitrary: "
-            f"{quote(graph.nodes[is_lost])}.",
-            IdentifiabilityWarning,
-        )
+def _groups(
+    seen: Observations, smoothing: Regularized, alphas: Array, trials: Trials
+) -> Iterator[tuple[Regularized, Array]]:
+    """Problems, each with the signals that it is to be solved for."""
+    yield smoothing, np.flatnonzero(alphas > 0)
+    held = np.flatnonzero(alphas == 0)
+    if seen.variation:
+        yield smoothing, held
+    elif held.size:
+        problems = [seen.problem(HARMONIC), smoothing, seen.problem(LOCAL)]
+        regularizers = [problem.regularizer for problem in problems]
+        choices = choose_form(regularizers, seen.rows, seen.y.take(held, axis=1), trials)
+        for choice, problem in enumerate(problems):
+            yield problem, held[choices == choice]
 
 
 def _restore(
     name: str,
-    graph: GraphLike,
-    y: ArrayLike,
-    nodes: Any,
-    regularizer: str,
-    alpha: ArrayLike | None,
+    seen: Observations,
+    alphas: Array | None,
+    noise: Array | None,
     robust: bool,
-    noise: ArrayLike | None,
-    tol: float,
-    max_iter: int,
-    progress: bool | None,
+    limits: Limits,
 ) -> Restoration:
-    graph = as_digraph(graph)
-    check_choice(regularizer, "regularizer", REGULARIZERS)
-    check_flag(robust, "robust")
-    tol, max_iter = as_limits(tol, max_iter)
-    values, rows = as_observations(
-        y, nodes, graph.n_nodes, graph, "y" if name == "denoise" else "values"
-    )
-    dtype = double_dtype(graph.dtype, values.dtype)
-    if values.dtype.kind == "c" and regularizer in ("directed", "cut"):
-        raise TypeError(f"The {regularizer} regularizer compares values, so they must be real.")
-    is_observed = np.zeros(graph.n_nodes, dtype=bool)
-    is_observed[slice(None) if rows is None else rows] = True
-    problem = Regularized(graph, regularizer, is_observed, dtype)
-    if not is_observed.all():
-        _warn_if_unreached(graph, is_observed)
+    """`alphas` and `noise` are in the units of ``seen.y``; one of them is given."""
+    n_signals = seen.y.shape[1]
+    knees = _KNEE * noise if robust and noise is not None else np.full(n_signals, np.inf)
+    smoothing = seen.problem(STIFF)
+    trials = Trials(limits)
+    points = [Point(column, None) for column in seen.y.T]
+    if alphas is None:
+        assert noise is not None
+        alphas, points = choose_alpha(smoothing, seen.rows, seen.y, noise, knees, trials)
 
-    columns = as_columns(values, dtype)
-    scales = unit_scales(columns)
-    n_signals = columns.shape[1]
-    # Once y is divided by its scale, only a regulariser of degree one needs another alpha.
-    units = np.ones(n_signals) if problem.roughness.is_square else scales
-    filled = np.tile((columns / scales).mean(axis=0), (graph.n_nodes, 1))
-    filled[slice(None) if rows is None else rows] = columns / scales
-    alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal") / units
-    deviations = None
-    if noise is not None:
-        deviations = as_nonnegative(noise, "noise", n_signals, "signal") / scales
-        if not deviations.all():
-            raise ValueError("noise must be positive. For exact samples use inpaint.")
-    elif robust or alpha is None:
-        deviations = estimate_noise(graph, filled, is_observed)
-    knees = _KNEE * deviations if robust and deviations is not None else np.full(n_signals, np.inf)
+    x = np.empty_like(seen.y)
+    objectives = np.zeros(n_signals)
+    knees = np.where(alphas > 0, knees, np.inf)
+    weights = np.where(alphas > 0, alphas, 1 / seen.alpha_units)
+    for problem, columns in _groups(seen, smoothing, alphas, trials):
+        if not columns.size:
+            continue
+        signals = Signals(seen.y.take(columns, axis=1), alphas[columns], knees[columns])
+        found = problem.solve(signals, [points[k] for k in columns], limits)
+        for k, point in zip(columns, found, strict=True):
+            points[k] = point
+            x[:, k] = point.x
+        signals = signals._replace(alphas=weights[columns])
+        objectives[columns] = problem.objective(signals, x.take(columns, axis=1))
 
-    x = filled
-    starts = None
-    n_iter = 0
-    with serial_blas(), Progress(name, progress) as bar:
-        if alphas is None:
-            assert deviations is not None
-            alphas, starts, n_iter = choose_alpha(problem, filled, deviations, knees, bar)
-        points = problem.solve(
-            filled,
-            alphas,
-            knees,
-            starts if n_signals else None,
-            tol=tol,
-            max_iter=max_iter,
-            progress=bar,
-        )
-    x = np.column_stack([point.x for point in points]) if points else filled
-    n_iter += max((point.n_iter for point in points), default=0)
-    n_short = sum(not point.converged for point in points)
+    n_iter = max([trials.n_iter, *(point.n_iter for point in points)])
+    n_short = n_signals if trials.were_cut_short else sum(not point.converged for point in points)
+    seen.warn_if_unreached()
     warn_unconverged(name, n_iter, n_short, n_signals)
     with np.errstate(over="ignore"):
-        objective = problem.objective(filled, x, np.where(alphas > 0, alphas, 1 / units), knees)
-        objective = objective * scales * scales
+        objectives = objectives * seen.scales * seen.scales
     return Restoration(
-        x=like(values, x * scales),
-        alpha=per_signal(values, alphas * units),
-        noise=None if deviations is None else per_signal(values, deviations * scales),
+        x=seen.restored(x),
+        alpha=per_signal(seen.values, alphas * seen.alpha_units),
+        noise=None if noise is None else per_signal(seen.values, noise * seen.scales),
         converged=not n_short,
         n_iter=n_iter,
-        objective=per_signal(values, objective),
+        objective=per_signal(seen.values, objectives),
     )
 
 
@@ -142,7 +122,7 @@ def denoise(
     graph: GraphLike,
     y: ArrayLike,
     *,
-    regularizer: str = "quadratic",
+    regularizer: str | None = None,
     alpha: ArrayLike | None = None,
     nodes: Any = None,
     robust: bool = False,
@@ -151,39 +131,80 @@ def denoise(
     max_iter: int = 50_000,
     progress: bool | None = None,
 ) -> Restoration:
-    """The x that minimises ``|y - x[nodes]|² + alpha * regularizer(x)``.
+    """Remove noise from a signal whose neighbouring values are alike.
+
+    The answer is the x that minimises ``|y - x[nodes]|² + alpha * regularizer(x)``.
 
     Parameters
     ----------
     graph : Digraph or shift matrix
     y : (M,) or (M, n_signals) array
-        Each signal is solved for on its own.
-    regularizer : {"quadratic", "total", "dirichlet", "directed", "cut"}
+        The noisy values. Each signal is solved for on its own.
+    regularizer : {"quadratic", "total", "dirichlet", "directed", "cut"}, optional
+        The default is a smoothing spline, ``0.2 x^T L x + 0.8 |L x|²``, where L is the Laplacian
+        of the graph without its directions and with its degrees evened out. It needs no
+        normalisation of the weights or the signal. With signed or complex weights the default is
+        ``"quadratic"``, taken about the mean of `y`.
+
         ``"quadratic"`` is ``|x - S x / radius|²``, and the rest are those of `fd.variation`. The
         first two count a constant as smooth only if all in-degrees are equal, as they are in
         ``graph.normalized("in")`` if it has no source.
     alpha : float or (n_signals,) array, optional
-        By default the one of least estimated error. With 0, this is `inpaint`.
-    nodes : sequence of M positions, or a mask, optional
-    robust : bool
+        By default the one of least estimated error (Stein's). With 0, this is `inpaint`.
+    nodes : sequence of M nodes, or a mask, optional
+        Where `y` was observed; everywhere by default.
+    robust : bool, default False
         Resist outliers: an error beyond 1.345 times `noise` counts linearly (Huber's loss).
     noise : float or (n_signals,) array, optional
-        The standard deviation of the noise, for `robust` and for choosing `alpha`. By default it is
-        estimated from the differences between neighbours.
-    tol : float
+        The standard deviation of the noise, for `robust` and for choosing `alpha`. Give it if you
+        know it. By default it is the level floor under the signal's spectrum, and a signal that
+        shows no such floor is left as it is. With `robust`, or a regulariser that allows
+        jumps, it is estimated from the median difference between neighbours.
+    tol : float, default 1e-5
         The accuracy of the objective at which to stop, relatively.
-    max_iter : int
+    max_iter : int, default 50000
+        The most steps of any one solve, those that choose `alpha` included.
     progress : bool, optional
+        Whether to show a bar; by default only on a terminal.
+
+    Returns
+    -------
+    Restoration
+        The signal is its ``x``, with a value for every node.
+
+    See Also
+    --------
+    inpaint : For samples without noise.
+    fastdigsp.stationary.wiener : For a signal whose covariance is known.
 
     Examples
     --------
+    >>> x = 20 + np.sin(np.arange(600) * np.pi / 100)
+    >>> y = x + 0.3 * np.random.default_rng(0).standard_normal(600)
+    >>> result = fd.sampling.denoise(fd.graphs.path(600), y)
+    >>> round(result.noise, 1), bool(np.std(result.x - x) < 0.1)
+    (0.3, True)
     >>> y = [1.1, 0.9, 1.0, 3.0, 3.1, 2.9]
     >>> fd.sampling.denoise(fd.graphs.cycle(6), y, regularizer="total", alpha=0.6).x.round(2)
     array([1.2, 1.2, 1.2, 2.8, 2.8, 2.8])
     """
-    return _restore(
-        "denoise", graph, y, nodes, regularizer, alpha, robust, noise, tol, max_iter, progress
-    )
+    check_flag(robust, "robust")
+    tol, max_iter = as_limits(tol, max_iter)
+    seen = Observations(graph, y, nodes, regularizer, "y")
+    n_signals = seen.y.shape[1]
+    alphas = None
+    if alpha is not None:
+        alphas = as_nonnegative(alpha, "alpha", n_signals, "signal") / seen.alpha_units
+    deviations = None
+    if noise is not None:
+        deviations = as_nonnegative(noise, "noise", n_signals, "signal") / seen.scales
+        if not deviations.all():
+            raise ValueError("noise must be positive. For exact samples use inpaint.")
+
+    with serial_blas(), Progress("denoise", progress) as bar:
+        if noise is None and (robust or alpha is None):
+            deviations = seen.noise(robust=robust)
+        return _restore("denoise", seen, alphas, deviations, robust, Limits(tol, max_iter, bar))
 
 
 def inpaint(
@@ -191,20 +212,52 @@ def inpaint(
     nodes: Any,
     values: ArrayLike,
     *,
-    regularizer: str = "quadratic",
+    regularizer: str | None = None,
     tol: float = 1e-5,
     max_iter: int = 50_000,
     progress: bool | None = None,
 ) -> Restoration:
-    """The x of least `regularizer` with ``x[nodes] = values``. For noisy values use `denoise`.
+    """Fill in a signal from its values at some nodes, or spread class labels from them.
 
-    The arguments are as for `denoise`. Only the quadratic and Dirichlet minima are usually unique.
+    The answer is the x of least `regularizer` with ``x[nodes] = values``.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    nodes : sequence of M nodes, or a mask
+        Where the signal is known.
+    values : (M,) or (M, n_signals) array
+        Each signal is solved for on its own. To classify, give a column of zeros and ones for each
+        class, and take the largest in each row of the answer.
+    regularizer : {"quadratic", "total", "dirichlet", "directed", "cut"}, optional
+        As for `denoise`. Only the quadratic and Dirichlet minima are usually unique. The default is
+        harmonic interpolation, ``x^T L x``, unless cross-validation on the samples prefers the
+        spline of `denoise`, which carries trends on, or ``x^T L x + 0.15 |x - mean|²``, which
+        returns to the mean of the samples.
+    tol, max_iter, progress
+        As for `denoise`.
+
+    Returns
+    -------
+    Restoration
+        The signal is its ``x``, with a value for every node.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If a component has no sample. By default its nodes get the mean of the samples.
+
+    See Also
+    --------
+    denoise : With ``nodes=``, for noisy samples.
 
     Examples
     --------
     >>> fd.sampling.inpaint(fd.graphs.cycle(6), [0, 3], [0, 3]).x.round(6)
     array([0., 1., 2., 3., 2., 1.])
     """
-    return _restore(
-        "inpaint", graph, values, nodes, regularizer, 0, False, None, tol, max_iter, progress
-    )
+    tol, max_iter = as_limits(tol, max_iter)
+    seen = Observations(graph, values, nodes, regularizer, "values")
+    alphas = np.zeros(seen.y.shape[1])
+    with serial_blas(), Progress("inpaint", progress) as bar:
+        return _restore("inpaint", seen, alphas, None, False, Limits(tol, max_iter, bar))

@@ -15,6 +15,7 @@ from ..._progress import Progress
 from ..._types import Array
 
 _BURST = 24  # steps between looks at the gap
+_ROUNDING = 1e-14
 
 
 class Point(NamedTuple):
@@ -173,6 +174,10 @@ class PrimalDual:
         gap += reach * (sizes - allowed).sum()
         return float(objective + misfit), float(gap)
 
+    def _is_rounding(self, y: Array, drops: Array) -> bool:
+        """Whether these entries of ``D y`` may be zero but for the errors of computing them."""
+        return bool((np.abs(drops) <= _ROUNDING * np.abs(y).max() * self._sums.dual).all())
+
     def _first_balance(self, loss: Loss, alpha: float, slopes: Array, reach: float) -> float:
         """The likely length of the dual solution over that of the primal one."""
         node_sums, row_sums = self._sums
@@ -193,7 +198,7 @@ class PrimalDual:
         roughness = self._roughness
         drops = roughness.D @ y
         slopes = roughness.slopes(drops)
-        if not (slopes * drops).any():
+        if self._is_rounding(y, np.where(slopes == 0, 0, drops)):
             return Point(y.copy(), None, True)
 
         loss = Loss(y, self._is_observed, knee, is_exact=alpha == 0)
@@ -202,6 +207,7 @@ class PrimalDual:
             self._D, self._adjoint, alpha, roughness.is_square, roughness.is_one_sided
         )
         negligible = 1e-6 * alpha * float(roughness.of_drops(drops))
+        rounding = alpha * float(roughness.of_drops(_ROUNDING * np.abs(y).max() * self._sums.dual))
         seen = y[self._is_observed]
         reach = float(seen.std() or np.abs(seen).max())
 
@@ -213,7 +219,7 @@ class PrimalDual:
             checkpoint()
             iteration.advance(max_iter)
             objective, gap = self._gap(loss, alpha, iteration.image, reach)
-            if gap <= tol * max(objective, negligible) or iteration.residual == 0:
+            if gap <= tol * max(objective, negligible) + rounding or iteration.residual == 0:
                 return Point(*iteration.image, True, iteration.n_iter)
             if iteration.is_due_to_restart():
                 iteration.restart()
