@@ -113,6 +113,12 @@ def test_numbers_that_can_be_only_one():
         read([0, 8])
 
 
+def test_a_mask_is_matched_by_label_as_a_signal_is():
+    mask = pd.Series(np.arange(8) < 2, index=np.arange(8)[::-1])
+    assert read(mask, fd.graphs.cycle(8)) == [70, 80]
+    assert read(mask.rename(lambda k: k + 1).astype("boolean")) == [70, 80]
+
+
 def test_located_sources_are_labels():
     H = Polynomial(NUMBERED, [1, 0.6, 0.3])
     found = fd.inverse.locate_sources(H, H @ (np.eye(8)[1] + 3 * np.eye(8)[4]))

@@ -169,6 +169,9 @@ CALLS = {
     "batch.union": lambda g: call(batch.union, graphs=[g, g]),
     "filters.Polynomial": lambda g: call(filters.Polynomial, graph=g, taps=TAPS),
     "filters.Polynomial.apply": lambda g: call(polynomial(g).apply, x=SIGNALS),
+    "filters.Polynomial.apply_sparse": lambda g: call(
+        polynomial(g).apply_sparse, X=sp.csr_array(SIGNALS)
+    ),
     "filters.Polynomial.matvec": lambda g: call(polynomial(g).matvec, x=X),
     "filters.Polynomial.rmatmat": lambda g: call(polynomial(g).rmatmat, X=SIGNALS),
     "filters.Chebyshev": lambda g: call(filters.Chebyshev, graph=g, taps=TAPS, interval=(-1, 1)),
@@ -204,6 +207,7 @@ CALLS = {
         filters.weighted_median, graph=g, x=SIGNALS, hops=2, hop_weights=TAPS
     ),
     "filters.pagerank": lambda g: call(filters.pagerank, graph=g, personalization=X**2),
+    "filters.local_pagerank": lambda g: call(filters.local_pagerank, graph=g, seeds=NODES),
     "filters.reduce": lambda g: call(filters.reduce, graph=g, x=SIGNALS, reducer=np.sum),
     "gft.chung": lambda g: call(gft.chung, graph=g),
     "gft.eigen": lambda g: call(gft.eigen, graph=g),

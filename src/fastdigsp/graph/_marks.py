@@ -42,7 +42,7 @@ def _plain(item: Any) -> Any:
     return item.view(np.ndarray) if isinstance(item, _Marked) else item
 
 
-class _Marked(np.ndarray):  # type: ignore[type-arg]
+class _Marked(np.ndarray):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         options = {name: _plain(value) for name, value in options.items()}
         return getattr(ufunc, method)(*_plain(inputs), **options)

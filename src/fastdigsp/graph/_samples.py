@@ -14,15 +14,13 @@ from .._warnings import warn
 from ._digraph import Digraph
 from ._labels import as_labels, find, match_rows, quote
 from ._marks import NodeLabels, NodePositions, mark_positions
-from ._signals import from_mapping, is_by_label
+from ._signals import from_mapping, is_by_label, node_order
 
 
 def _from_mask(mask: Any, flags: Array, n_nodes: int, graph: Digraph | None, name: str) -> Array:
     if flags.size != n_nodes:
         raise ValueError(f"As a mask, {name} must have {n_nodes} entries, not {flags.size}.")
-    if hasattr(mask, "iloc") and graph is not None and graph._labels is not None:
-        flags = flags[match_rows(as_labels(mask.index, name), graph.nodes, name)]
-    return np.flatnonzero(flags)
+    return np.flatnonzero(flags if graph is None else flags[node_order(mask, graph, name)])
 
 
 def _row_labels(values: Any) -> Array | None:

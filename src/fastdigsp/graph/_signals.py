@@ -65,8 +65,8 @@ def as_signals(
             x = from_mapping(x, graph.nodes, name, fill)
         elif fill is not None and hasattr(x, "iloc") and len(x) < graph.n_nodes:
             labels = as_nodes(x.index, name=f"The index of {name}").tolist()
-            rows = dict(zip(labels, as_numbers(x, name), strict=True))
-            x = from_mapping(rows, graph.nodes, name, fill)
+            by_label = dict(zip(labels, as_numbers(x, name), strict=True))
+            x = from_mapping(by_label, graph.nodes, name, fill)
 
     signals = as_numbers(x, name)
     check_signal_shape(signals.shape, graph, n_blocks, name)

@@ -68,6 +68,16 @@ def weighted_median(s):
     return s.signal_back(filters.weighted_median(s.graph, s.X, hop_weights=s.scaled_taps([1, 4])))
 
 
+def apply_sparse(s):
+    X = sp.csr_array(s.u * s.array(s.data.sources[:, None]))
+    return s.signal_back((s.H @ s.H.T - 2 * s.H).apply_sparse(X).toarray())
+
+
+def local_pagerank(s):
+    """All the ranks are kept, since which of two equal ones is cut depends on the order."""
+    return s.rows_back(filters.local_pagerank(s.graph, s.nodes, top=s.n).toarray())
+
+
 def apply_many(s):
     return s.signal_back(batch.apply_many([s.graph, s.graph], s.taps, [s.X, s.X])[1])
 
@@ -127,6 +137,7 @@ LAWS = {
     "batch.union": rebuilt(lambda s, *_: batch.union([s.graph] * 2).shift[s.n :, s.n :]),
     "filters.Polynomial": applied(lambda s: s.H @ s.H.T - 2 * s.H),
     "filters.Polynomial.apply": applied(lambda s: s.H),
+    "filters.Polynomial.apply_sparse": Law(apply_sparse),
     "filters.Polynomial.matvec": Law(lambda s: s.signal_back(s.H.matvec(s.x))),
     "filters.Polynomial.rmatmat": Law(lambda s: s.signal_back(s.H.rmatmat(s.X))),
     "filters.Chebyshev": applied(
@@ -155,6 +166,7 @@ LAWS = {
     "filters.pagerank": Law(
         lambda s: s.rows_back(filters.pagerank(s.graph, s.signal(s.data.gains)))
     ),
+    "filters.local_pagerank": Law(local_pagerank, 1e-3),
     "filters.design": applied(
         lambda s: filters.design(s.graph, lambda z: np.exp(z / s.gain), 10).filter, 1e-4
     ),

@@ -96,9 +96,9 @@ def _check_text_rows(table: Table, found: Columns, ends: list[int]) -> None:
     if table.header and all(table.header[k] in names for k in ends):
         source, target = (names.index(table.header[k]) for k in ends)
         repeats = np.flatnonzero((found.ids[0] == source) & (found.ids[1] == target))
-        row = table.row(repeats[0]) if repeats.size else None
-        if row and row.cells == table.header:
-            raise table.error(row.line, "this repeats the header. Start it with '#'.")
+        repeat = table.row(repeats[0]) if repeats.size else None
+        if repeat and repeat.cells == table.header:
+            raise table.error(repeat.line, "this repeats the header. Start it with '#'.")
 
 
 def _nodes_and_ends(table: Table, found: Columns, ends: list[int]) -> tuple[Any, Any]:
