@@ -16,6 +16,7 @@ PACKAGE = Path(fd.__file__).parent
 ALLOWED = {
     "Digraph.positions": "labels, no rows",
     "filters.EdgeVariant": "edge_taps, no rows",
+    "filters.local_pagerank": "seeds, no rows",
     "interop.FilterTransformer.transform": "X, no rows",
     "interop.FourierTransformer.inverse_transform": "X, no rows",
     "plot.signal": "x, NaN",
