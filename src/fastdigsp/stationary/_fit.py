@@ -17,10 +17,9 @@ from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, double_dtype, like
 from ..graph._signals import as_signals
-from . import _moments
 from ._input import Colour
 from ._likelihood import maximize_likelihood
-from ._moments import Candidate, Problem
+from ._moments import Candidate, Problem, match_moments, match_whitened_moments
 from ._powers import Powers
 from ._process import MODELS, Process
 
@@ -61,15 +60,15 @@ def as_realizations(signals: ArrayLike, graph: Digraph) -> Array:
     return values
 
 
-def _ranked(candidates: list[Candidate]) -> list[Candidate]:
-    """The distinct minima, best first. Of equals it keeps the one with the largest constant."""
-    ranked: list[Candidate] = []
-    for each in sorted(candidates, key=lambda each: each.objective):
-        if not ranked or each.objective - ranked[-1].objective > 1e-9 * abs(each.objective) + 1e-18:
-            ranked.append(each)
-        elif abs(each.coefficients[0]) > (1 + 1e-6) * abs(ranked[-1].coefficients[0]):
-            ranked[-1] = each
-    return ranked
+def _search(
+    problem: Problem, method: str | None, rng: np.random.Generator, progress: Progress
+) -> Candidate:
+    is_whitened = problem.model == "fir" and method != "moments"
+    with serial_blas():
+        found = (match_whitened_moments if is_whitened else match_moments)(problem, rng, progress)
+    if method == "likelihood":
+        found = maximize_likelihood(problem, [each.taps for each in found[:2]], progress)
+    return found[0]
 
 
 def fit(
@@ -78,7 +77,7 @@ def fit(
     n_taps: int,
     *,
     model: str = "fir",
-    method: str = "moments",
+    method: str | None = None,
     noise: float = 0.0,
     input_covariance: Any = 1.0,
     seed: Any = 0,
@@ -116,7 +115,8 @@ def fit(
     n_taps = as_count(n_taps, "n_taps")
     rng = as_generator(seed)
     check_choice(model, "model", MODELS)
-    check_choice(method, "method", ("moments", "likelihood"))
+    if method is not None:
+        check_choice(method, "method", ("moments", "likelihood"))
     noise = as_real(noise, "noise", 0)
     colour = Colour.of(input_covariance, graph)
     values = as_realizations(signals, graph)
@@ -142,13 +142,7 @@ def fit(
     powers = Powers(graph, n_taps)
     problem = Problem(powers, x, model, Colour(colour.root / input_scale), noise / scale)
     with Progress("fit", progress) as bar:
-        with serial_blas():
-            found = _ranked(_moments.solve(_moments.equations(problem, rng, bar), x.dtype, rng))
-        if method == "likelihood":
-            starts = [each.coefficients for each in found[:2]]
-            starts.append(np.linalg.norm(starts[0]) * np.eye(powers.size, dtype=x.dtype)[0])
-            found = _ranked(maximize_likelihood(problem, starts, bar))
-    coefficients, objective, converged, n_iter = found[0]
+        taps, objective, converged, n_iter = _search(problem, method, rng, bar)
     if powers.size < n_taps:
         warn(
             f"Only {powers.size} of the {n_taps} powers of the shift are independent, so the data "
@@ -156,7 +150,7 @@ def fit(
             IdentifiabilityWarning,
         )
     warn_unconverged("fit", n_iter, not converged)
-    taps = coefficients @ powers.taps * (scale / input_scale) ** (1 if model == "fir" else -1)
+    taps = taps * (scale / input_scale) ** (1 if model == "fir" else -1)
     taps = like(values.ravel(), (taps * (abs(taps[0]) / taps[0] if taps[0] else 1) + 0)[:, None])
     process = Process(graph, taps, model=model)
     process._colour = colour

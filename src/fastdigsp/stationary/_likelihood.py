@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from .._progress import Progress
 from .._solvers.linear.linear_map import triangular_factor
 from .._types import Array
-from ._moments import Candidate, Problem
+from ._moments import Candidate, Problem, ranked
 
 _FLOORS = np.array([1e-1, 1e-2, 1e-4, 1e-7])
 _SINGULAR = 1e30  # stands for the objective of a model that has no likelihood
@@ -20,6 +20,7 @@ class _Likelihood:
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         powers, x, self._model, colour, self._noise = problem
+        self._powers = powers
         self._progress = progress
         self._identity = np.eye(len(x), dtype=x.dtype)
         self._basis = powers.forward(self._identity).reshape(powers.size, -1)
@@ -53,7 +54,8 @@ class _Likelihood:
             slope = -H.conj().T @ slope @ H.conj().T
         return float(value / n), (2 * unit / n * (self._basis.conj() @ slope.ravel())).view(float)
 
-    def descend(self, start: Array, floor: float = 0) -> Candidate:
+    def descend(self, taps: Array, floor: float = 0) -> Candidate:
+        start = self._powers.coefficients(taps).astype(self._identity.dtype)
         unit = float(np.linalg.norm(start))
         fit = minimize(
             self._objective,
@@ -65,20 +67,23 @@ class _Likelihood:
         )
         # Rounding stops the search before the slope is nil where the minimum is very sharp.
         converged = bool(fit.success or fit.jac @ fit.hess_inv @ fit.jac < 1e-9)
-        return Candidate(unit * fit.x.view(start.dtype), float(fit.fun), converged, fit.nit)
+        taps = unit * fit.x.view(start.dtype) @ self._powers.taps
+        return Candidate(taps, float(fit.fun), converged, fit.nit)
 
 
 def maximize_likelihood(
     problem: Problem, starts: list[Array], progress: Progress
 ) -> list[Candidate]:
-    """The local optima that are reached from the starts, of which the first is the likeliest."""
+    """The local optima that are reached from these taps, or from no filter; best first."""
+    powers = problem.powers
+    starts = [*starts, np.linalg.norm(powers.coefficients(starts[0])) * powers.taps[0]]
     likelihood = _Likelihood(problem, progress)
 
     # A singular filter is a wall that the search cannot cross. The same noise added to the model
     # and to the data lowers it, and is taken away by degrees.
     eased = starts[0]
     for floor in likelihood.variance * _FLOORS:
-        eased = likelihood.descend(eased, floor).coefficients
+        eased = likelihood.descend(eased, floor).taps
 
     found = [likelihood.descend(start) for start in [eased, *starts]]
     found = [each for each in found if each.objective < _SINGULAR]
@@ -87,4 +92,4 @@ def maximize_likelihood(
             "The covariance of the model is singular, so it has no likelihood. Give a positive "
             "noise, or use method='moments'."
         )
-    return found
+    return ranked(found)

@@ -10,6 +10,7 @@ from .._solvers.linear.linear_map import triangular_factor
 from .._types import Array
 from ..filters import Polynomial, shift_powers
 from ..graph import Digraph
+from ._whitening import Whitening
 
 _MOST_ENTRIES = 1 << 23  # in the images of one batch of columns
 _DEPENDENT = 1e-7  # a unit power this close to the span of the lower ones adds nothing
@@ -46,20 +47,25 @@ class Powers:
     """Polynomials ``q[a](S)`` of degree a, whose columns have unit norm on average.
 
     Powers of S soon point the same way, and their fourth moments would lose all precision. There
-    are fewer than `n_taps` of these if the higher powers add nothing.
+    are fewer than `n_taps` of these if the higher powers add nothing. With a `whitening` T, all
+    this holds of ``T q[a](S)``.
     """
 
-    def __init__(self, graph: Digraph, n_taps: int) -> None:
+    def __init__(self, graph: Digraph, n_taps: int, whitening: Whitening | None = None) -> None:
+        self.graph = graph
+        self._whitening = whitening
         n = graph.n_nodes
         start = np.eye(n) if n <= 64 else np.random.default_rng(0).standard_normal((n, 4))
         with np.errstate(over="ignore", invalid="ignore"):
-            powers = shift_powers(graph, start / np.linalg.norm(start), n_taps).reshape(n_taps, -1)
+            powers = self.whiten(shift_powers(graph, start / np.linalg.norm(start), n_taps))
+            powers = powers.reshape(n_taps, -1)
             gains = np.linalg.norm(powers, axis=1)
         if not (gains < 1e100).all():
             raise OverflowError(
                 f"Power {n_taps - 1} of the shift is too large. Use graph.normalized(), or fewer "
                 "taps."
             )
+
         gains[gains < 1e-100] = 1
         factor = triangular_factor(powers.T / gains)
         self.size = int(np.logical_and.accumulate(np.abs(np.diag(factor)) > _DEPENDENT).sum())
@@ -70,10 +76,18 @@ class Powers:
         self._bank = Polynomial(graph, self.taps[:, kept])
         self._transposed = Polynomial(graph.reverse(), self.taps[:, kept])
 
+    def whiten(self, x: Array) -> Array:
+        return self._whitening.forward(x) if self._whitening else x
+
+    def coefficients(self, taps: Array) -> Array:
+        """Those of a polynomial in this basis."""
+        return np.linalg.solve(self.taps[:, : self.size].T, taps[: self.size])
+
     def forward(self, x: Array) -> Array:
         """``q[a](S) x``, stacked along a new first axis."""
-        return self._bank.apply(x).reshape(self.size, *x.shape)
+        return self.whiten(self._bank.apply(x).reshape(self.size, *x.shape))
 
     def adjoint(self, x: Array) -> Array:
         """``q[a](S)^H x``, stacked along a new first axis."""
+        x = self._whitening.adjoint(x) if self._whitening else x
         return self._transposed.apply(x.conj()).conj().reshape(self.size, *x.shape)
