@@ -1,12 +1,11 @@
-"""Heat diffusion and other functions of the shift."""
+"""Functions of the shift."""
 
 import numpy as np
 import pytest
 import scipy.linalg
-from scipy.sparse.linalg import expm_multiply
 
 import fastdigsp as fd
-from fastdigsp.filters import apply_function, heat
+from fastdigsp.filters import apply_function
 from tests.planted import digraph, error
 
 GRAPH = digraph(30, 4)
@@ -35,35 +34,16 @@ def test_functions_are_those_of_scipy(rng, graph, function, on_matrix):
     )
 
 
-@pytest.mark.parametrize("time", [0, 1, 30])
-@pytest.mark.parametrize("tol", [1e-3, 1e-9])
-def test_heat_is_within_its_estimate_of_the_error(rng, time, tol):
-    graph = fd.graphs.knn(rng.random((2000, 2)), 5)
-    x = rng.random(2000)
-    result = heat(graph, x, time, tol=tol)
-    actual = error(result.y, expm_multiply(-time * graph.laplacian("out").shift, x))
-    assert actual <= result.error + 1e-13 <= tol + 1e-13
-    assert result.y.sum() == pytest.approx(x.sum(), rel=10 * tol)
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: apply_function(GRAPH, np.sum, S[0]), "returned"),
         (lambda: apply_function(GRAPH, lambda z: z / 0, S[0]), "not finite"),
-        (lambda: heat(GRAPH, S[0], -1), "time"),
     ],
 )
 def test_bad_input_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
-
-
-def test_heat_reaches_its_steady_state():
-    graph = fd.graphs.erdos_renyi(200, 0.03)
-    x = np.eye(200)[0]
-    expected = scipy.linalg.expm(-1000 * graph.laplacian("out").shift.toarray()) @ x
-    assert error(heat(graph, x, 1000).y, expected) < 1e-7
 
 
 def test_a_gap_in_the_series_is_not_taken_for_its_end():

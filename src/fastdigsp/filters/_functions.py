@@ -1,10 +1,9 @@
-"""Any function of the shift, applied to signals."""
+"""Heat diffusion and any other function of the shift, applied to signals."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,15 +20,19 @@ from .._checks import (
 )
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.matrix_function import function_times, through_eigenvalues
+from .._solvers.linear.gmres import Outcome
+from .._solvers.linear.matrix_function import through_eigenvalues
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
-from ..graph._digraph import GraphLike, as_digraph
-from ..graph._samples import as_columns, double_dtype, like, per_signal
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._samples import double_dtype, like, per_signal
 from ..graph._shifts import LAPLACIANS
 from ..graph._signals import as_signals
-from ._krylov import in_panels, on_rows
-from ._polynomial import Polynomial
+from ._diffusion.choice import diffuse
+from ._diffusion.generator import EPSILON, generator_of, laplacian_in_double, norms
+from ._krylov import function_of_shift
+
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +43,12 @@ class Evaluation(BaseResult):
     ----------
     y : array shaped like `x`
     error : float, or one for each signal
-        An estimate of the relative error: how much the last fifth of the steps changed `y`.
+        The error of `y` over its norm. From a series it is a bound. From a Krylov method it is an
+        estimate: how much the last fifth of the steps changed `y`.
     converged : bool
+        Whether every `error` is within `tol`, or within the precision of a float32 result.
     n_iter : int
+        The steps that were taken: products with the matrix, squarings of it or solves with it.
     objective : float
         The largest `error`.
     """
@@ -52,6 +58,32 @@ class Evaluation(BaseResult):
     converged: bool
     n_iter: int
     objective: float
+
+
+def _evaluation(values: Array, fit: Outcome, tol: float, name: str, advice: str) -> Evaluation:
+    """The result in the form and precision of the signal, with a warning if it falls short."""
+    errors = fit.errors
+    is_converged = bool((errors <= tol).all())
+    if values.real.dtype == np.float32:
+        errors = errors + _SINGLE_EPSILON / 2
+        is_converged = bool((errors <= tol + _SINGLE_EPSILON).all())
+
+    worst = float(errors.max(initial=0))
+    if not is_converged:
+        warn(
+            f"{name} did not converge in {fit.n_iter:,} steps: its error is about {worst:.1g}. "
+            f"{advice}",
+            ConvergenceWarning,
+        )
+    return Evaluation(
+        like(values, fit.x), per_signal(values, errors), is_converged, fit.n_iter, worst
+    )
+
+
+def _in_double(values: Array, operator: np.dtype[Any]) -> Array:
+    """A C-ordered matrix with a column for each signal. It may be the caller's own."""
+    columns = values[:, None] if values.ndim == 1 else values
+    return np.ascontiguousarray(columns, dtype=double_dtype(values.dtype, operator))
 
 
 def apply_function(
@@ -64,22 +96,36 @@ def apply_function(
     max_iter: int = 300,
     progress: bool | None = None,
 ) -> Evaluation:
-    """``function(S) @ x`` by Arnoldi's method, with no decomposition of S.
+    r"""Filter signals by any frequency response, with no decomposition of the shift.
+
+    Arnoldi's method finds :math:`f(S)\,x` as :math:`\|x\|\,V f(H)\,e_1`, where V is an orthonormal
+    basis of :math:`x, S x, S^2 x, \dots` and H is the small matrix of S in that basis.
 
     Parameters
     ----------
     graph : Digraph or shift matrix
     function : function of an array of complex eigenvalues
         It must be analytic around the spectrum. The result is real where it can be.
-    x : (N,) or (N, n_signals) array
-    on_matrices : bool
+    x : array of shape (N,) or (N, n_signals)
+    on_matrices : bool, default False
         Whether `function` takes a small complex matrix instead, as ``scipy.linalg.expm`` does. On a
         defective shift its values alone give nine digits at best.
-    tol : float
+    tol : float, default 1e-8
         The estimated relative error at which to stop.
-    max_iter : int
+    max_iter : int, default 300
         The most steps. Each keeps a vector for each of up to eight signals.
     progress : bool, optional
+        Whether to show a progress bar; by default, on a terminal only.
+
+    Returns
+    -------
+    Evaluation
+        Its `y` holds the filtered signals.
+
+    See Also
+    --------
+    heat : The exponential of a Laplacian.
+    design : A polynomial for the same response, which is cheaper on many signals.
 
     Examples
     --------
@@ -101,28 +147,56 @@ def apply_function(
     def first_column(matrix: Array) -> tuple[Array, float]:
         return (checked(matrix)[:, 0], 0) if on_matrices else through_eigenvalues(checked, matrix)
 
-    product = on_rows(Polynomial(graph, [0, 1]))
-    columns = as_columns(values, values.dtype)
     with Progress("apply_function", progress) as bar:
-        most = min(max_iter, graph.n_nodes)
-        solve = partial(function_times, product, first_column, tol=tol, max_iter=most, progress=bar)
-        fits = [
-            fit for _, fit in in_panels(solve, columns, double_dtype(values.dtype, graph.dtype))
-        ]
-    y = np.hstack([columns[:, :0], *(fit.x for fit in fits)])
-    if not np.isfinite(y).all():
+        columns = _in_double(values, graph.dtype)
+        fit = function_of_shift(graph, first_column, columns, tol, max_iter, bar)
+    if not np.isfinite(fit.x).all():
         raise ValueError("function is not finite on the spectrum of the shift, or overflows there.")
-    errors = np.concatenate([[], *(fit.errors for fit in fits)])
-    n_iter = max((fit.n_iter for fit in fits), default=0)
-    worst = float(errors.max(initial=0))
-    if worst > tol:
-        advice = "" if on_matrices else " On a defective shift, use on_matrices=True."
-        warn(
-            f"apply_function did not converge in {n_iter:,} steps: its error is about {worst:.1g}. "
-            f"Raise max_iter or tol.{advice}",
-            ConvergenceWarning,
+
+    advice = "Raise max_iter or tol."
+    if not on_matrices:
+        advice += " On a defective shift, use on_matrices=True."
+    return _evaluation(values, fit, tol, "apply_function", advice)
+
+
+def _signed_heat(
+    L: Digraph, time: float, values: Array, tol: float, max_iter: int, progress: Progress
+) -> Outcome:
+    """Negative or complex weights make no walk, so this is the exponential of any matrix."""
+    from scipy.linalg import expm
+
+    def first_column(matrix: Array) -> tuple[Array, float]:
+        exponent = -time * matrix
+        return expm(exponent)[:, 0], EPSILON * float(np.linalg.norm(exponent, 1))
+
+    columns = _in_double(as_finite(values, "x"), L.dtype)
+    fit = function_of_shift(L, first_column, columns, tol, max_iter, progress)
+    if not np.isfinite(fit.x).all():
+        raise ValueError(
+            "The diffusion overflows, as it can with negative or complex weights. Shorten the time."
         )
-    return Evaluation(like(values, y), per_signal(values, errors), worst <= tol, n_iter, worst)
+    return fit
+
+
+def _heat(
+    graph: Digraph, kind: str, time: float, values: Array, tol: float, max_iter: int, bar: Progress
+) -> Outcome:
+    if not graph._is_nonnegative:
+        return _signed_heat(laplacian_in_double(graph, kind), time, values, tol, max_iter, bar)
+
+    generator = generator_of(graph, kind)
+    x = _in_double(values, generator.walk.dtype)
+    with np.errstate(all="ignore"):
+        sizes = norms(x)
+    if ((sizes > 1e-100) & (sizes < 1e100)).all():
+        return diffuse(generator, time, x, sizes, tol, max_iter, bar)
+
+    # Signals whose squares would overflow or vanish are brought to unit size.
+    as_finite(values, "x")
+    scales = np.abs(x).max(axis=0).clip(1e-300)
+    x = x / scales
+    fit = diffuse(generator, time, x, norms(x), tol, max_iter, bar)
+    return fit._replace(x=fit.x * scales)
 
 
 def heat(
@@ -135,27 +209,54 @@ def heat(
     max_iter: int = 300,
     progress: bool | None = None,
 ) -> Evaluation:
-    """``exp(-time L) @ x``: the signal after it has diffused along the edges.
+    r"""Let signals diffuse along the edges for some time.
 
-    With ``laplacian="out"`` the total is kept; with ``"in"`` each node moves towards its
-    in-neighbours. Any kind of `Digraph.laplacian` will do. The rest is as for `apply_function`.
+    The result :math:`y = e^{-tL} x` solves the heat equation :math:`\dot y = -L y`, in which each
+    weight is a rate of flow. It is computed in double precision, by a method that suits the product
+    of the time and the largest degree. The Laplacian is prepared once for each `Digraph`.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    x : array of shape (N,) or (N, n_signals)
+    time : float
+        The time t, from 0.
+    laplacian : str, default "out"
+        Any kind of `Digraph.laplacian`. With ``"out"`` the signal flows along the edges, and its
+        total is kept. With ``"in"`` each node moves towards its in-neighbours.
+    tol : float, default 1e-8
+        The relative error to reach. A signal that dies out may be judged against a thousandth of
+        its first norm.
+    max_iter : int, default 300
+        The most steps of a Krylov method, each of which keeps a vector for up to eight signals. A
+        series may take the square of this many products, which cost about as much.
+    progress : bool, optional
+        Whether to show a progress bar; by default, on a terminal only.
+
+    Returns
+    -------
+    Evaluation
+        Its `y` holds the diffused signals. With non-negative weights a non-negative signal stays
+        so, except under the magnetic Laplacian.
+
+    See Also
+    --------
+    apply_function : Any other function of the shift.
 
     Examples
     --------
     >>> fd.filters.heat(fd.graphs.path(2), [1, 0], np.log(4)).y
     array([0.25, 0.75])
     """
-    from scipy.linalg import expm
-
+    graph = as_digraph(graph)
     check_choice(laplacian, "laplacian", LAPLACIANS)
     time = as_real(time, "time", 0)
-    L = as_digraph(graph).laplacian(laplacian)  # type: ignore[arg-type]
-    return apply_function(
-        L,
-        lambda matrix: expm(-time * matrix),
-        x,
-        on_matrices=True,
-        tol=tol,
-        max_iter=max_iter,
-        progress=progress,
-    )
+    tol, max_iter = as_limits(tol, max_iter)
+    values = as_signals(x, graph)
+
+    with Progress("heat", progress) as bar:
+        fit = _heat(graph, laplacian, time, values, tol, max_iter, bar)
+    advice = "Raise max_iter or tol."
+    if fit.n_iter != max_iter:
+        advice = "Rounding allows no better with these weights and this time; raise tol."
+    return _evaluation(values, fit, tol, "heat", advice)

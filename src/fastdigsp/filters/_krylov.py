@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._progress import Progress
 from .._solvers.linear.gmres import Outcome
+from .._solvers.linear.matrix_function import FirstColumn, function_times
 from .._types import Array
+from ..graph import Digraph
 from ..graph._samples import double_dtype
 from ._linear import LinearFilter
+from ._polynomial import Polynomial
 
 WIDTH = 8
 
@@ -33,3 +38,18 @@ def in_panels(
         with serial_blas():
             fit = solve(np.where(is_usable, rows, 0) / np.where(is_usable, scales, 1))
         yield columns, fit._replace(x=(fit.x * np.where(np.isfinite(scales), scales, np.nan)).T)
+
+
+def function_of_shift(
+    graph: Digraph, first_column: FirstColumn, x: Array, tol: float, max_iter: int, bar: Progress
+) -> Outcome:
+    """The function that `first_column` evaluates, on columns in double precision."""
+    product = on_rows(Polynomial(graph, [0, 1]))
+    most = min(max_iter, graph.n_nodes)
+    solve = partial(function_times, product, first_column, tol=tol, max_iter=most, progress=bar)
+    fits = [fit for _, fit in in_panels(solve, x, x.dtype)]
+    return Outcome(
+        np.hstack([x[:, :0], *(fit.x for fit in fits)]),
+        np.concatenate([[], *(fit.errors for fit in fits)]),
+        max((fit.n_iter for fit in fits), default=0),
+    )

@@ -129,5 +129,6 @@ def function_times(
         for row in np.flatnonzero(estimates.is_open).tolist():
             estimates.update(krylov, row)
 
-    coefficients = estimates.coefficients[:, : krylov.size] * krylov.norms[:, None]
-    return Outcome(_combined(krylov, coefficients), estimates.errors, krylov.size)
+    with np.errstate(all="ignore"):  # the caller reports a function that has overflowed
+        coefficients = estimates.coefficients[:, : krylov.size] * krylov.norms[:, None]
+        return Outcome(_combined(krylov, coefficients), estimates.errors, krylov.size)
