@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import as_finite, as_limits, as_real, check_flag
 from .._kernels.shift.solve.substitution import Goal
 from .._solvers.linear.ranking import is_unique_undamped, rank
+from .._solvers.linear.resolvent import UndecidedError
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
@@ -49,6 +50,12 @@ class _Solver(NamedTuple):
     def run(self, x: Array, out: Array) -> None:
         try:
             shortfall = self.solve(x, out)
+        except UndecidedError as error:
+            raise np.linalg.LinAlgError(
+                f"The denominator may be singular: {error}, and the graph is too large to "
+                "factorise. One of its roots is at or among the eigenvalues of the shift. If it "
+                "only lies among them, raise max_iter."
+            ) from None
         except np.linalg.LinAlgError:
             raise np.linalg.LinAlgError(
                 "The denominator is singular, or too nearly so to invert: one of its roots is at "

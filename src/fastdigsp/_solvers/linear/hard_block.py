@@ -5,8 +5,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,9 +17,15 @@ from ..._types import Array
 from .elimination import Elimination
 from .gmres import gmres
 from .linear_map import serial_blas, unit_scales
+from .peeling import Peeling, peel
 
 _EPSILON = float(np.finfo(float).eps)
-_ROUNDING = 16 * _EPSILON  # a residual this small beside the terms of the equations is final
+# A residual this small beside the terms of the equations is, or may be, only their rounding.
+_ROUNDING = 2 * _EPSILON
+_WORST_ROUNDING = 256 * _EPSILON
+_ROUND_GAIN = 1e-8  # the most that one correction is asked for
+_PIVOTING = 0.1
+_NEGLIGIBLE = 1e-6
 _MOST_DOUBT = 1e-3  # the relative change of a solution that a rounding of the matrix may cause
 _TRIAL_STEPS = 100  # of a Krylov method, before a costly factorisation
 _FEW_ROWS = 1000
@@ -47,114 +53,155 @@ def _interruptibly(function: Callable[[], Any]) -> Any:
     return future.result()
 
 
+class _Core:
+    """Three methods for one matrix. Each takes b, tol and max_iter, and gives x and its steps."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+        self.elimination = Elimination(matrix)
+        self.is_easy = self.elimination.is_cheap or self.elimination.is_mesh_like
+
+    @cached_property
+    def _factors(self) -> Any:
+        def factorize() -> Any:
+            return self.elimination.factorize(self.elimination.arrange(-self.matrix), 0, _PIVOTING)
+
+        factors = factorize() if self.matrix.shape[0] <= _FEW_ROWS else _interruptibly(factorize)
+        if factors is None:
+            raise np.linalg.LinAlgError("The block is singular.")
+        return factors
+
+    @cached_property
+    def _preconditioned(self) -> tuple[Any, Array]:
+        """Each column over its diagonal entry, unless that is negligible; and those scales."""
+        diagonal = self.matrix.diagonal()
+        sizes = np.ones(len(diagonal)) @ abs(self.matrix)
+        divisors = np.where(np.abs(diagonal) > _NEGLIGIBLE * sizes, diagonal, sizes)
+        scales = 1 / np.where(sizes > 0, divisors, 1)
+        scaled = self.matrix.copy()
+        scaled.data *= scales[scaled.indices]
+        return scaled, scales
+
+    def divide(self, b: Array, trans: str = "N") -> Array:
+        order = self.elimination.order
+        x = np.empty_like(b)
+        x[order] = self._factors.solve(b[order], trans)
+        return x
+
+    def by_factors(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
+        return self.divide(b), 1
+
+    def by_gmres(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
+        matrix, scales = self._preconditioned
+        fit = gmres(lambda rows: (matrix @ rows.T).T, b[None], tol, max_iter)
+        return scales * fit.x[0], fit.n_iter
+
+    def by_least_squares(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
+        """Slower than GMRES, but it cannot stall where eigenvalues surround the origin."""
+        matrix, scales = self._preconditioned
+        x, _, n_iter, *_ = lsqr(matrix, b, atol=0, btol=tol, conlim=0, iter_lim=max_iter)
+        return scales * x, n_iter
+
+
+_Method: TypeAlias = Callable[[Array, float, int], tuple[Array, int]]
+
+
 class HardBlock:
     """Solves with ``constant I - matrix``: by sparse LU where affordable, else by Krylov steps."""
 
     def __init__(self, constant: float, matrix: Any) -> None:
         identity = sp.csr_array(sp.identity(matrix.shape[0], format="csr"))
-        self._constant = constant
-        self._matrix = matrix
         self._system = constant * identity - matrix
         self._sizes = constant * identity + abs(matrix)
-        self._elimination = Elimination(matrix)
+
+        self._core = _Core(self._system)
+        self._peeling = Peeling([], self._system)
+        if not self._core.is_easy:
+            self._peeling = peel(self._system)
+            self._core = _Core(self._peeling.core)
 
     @cached_property
-    def _factors(self) -> Any:
-        elimination = self._elimination
-
-        def factorize() -> Any:
-            return elimination.factorize(elimination.arrange(self._matrix), self._constant, 0.1)
-
-        is_quick = len(elimination.order) <= _FEW_ROWS
-        factors = factorize() if is_quick else _interruptibly(factorize)
-        if factors is None or not self._doubt(factors) < _MOST_DOUBT:
-            raise np.linalg.LinAlgError("The block is singular.")
-        return factors
-
-    def _doubt(self, factors: Any) -> float:
+    def _doubt(self) -> float:
         """How far rounding each entry could move the size of a typical solution, relatively.
 
         Unlike the condition number, this stays small if the block is merely badly scaled.
         """
-        order = self._elimination.order
-        noise = np.random.default_rng(0).standard_normal(len(order))
-        x = factors.solve(noise.astype(self._system.dtype))
+        noise = np.random.default_rng(0).standard_normal(self._system.shape[0])
+        x = self._peeling.solve(noise.astype(self._system.dtype), self._core.divide)
         x /= np.abs(x).max()
-        influence = np.abs(factors.solve(x, "H"))
-        terms = self._elimination.arrange(self._sizes) @ np.abs(x)
-        return float(_EPSILON * (influence @ terms) / np.vdot(x, x).real)
+        influence = self._peeling.adjoint().solve(x, partial(self._core.divide, trans="H"))
+        terms = self._sizes @ np.abs(x)
+        return float(_EPSILON * (np.abs(influence) @ terms) / np.vdot(x, x).real)
 
-    def _by_factors(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
-        order = self._elimination.order
-        x = np.empty_like(b)
-        x[order] = self._factors.solve(b[order])
-        return x, 1
-
-    def _by_gmres(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
-        fit = gmres(lambda rows: (self._system @ rows.T).T, b[None], tol, max_iter)
-        return fit.x[0], fit.n_iter
-
-    def _by_least_squares(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
-        """Slower than GMRES, but it cannot stall where eigenvalues surround the origin."""
-        x, _, n_iter, *_ = lsqr(self._system, b, atol=0, btol=tol, conlim=0, iter_lim=max_iter)
-        return x, n_iter
-
-    def _excess(self, b: Array, x: Array, residual: Array, goal: Goal) -> float:
+    def _excess(self, b: Array, x: Array, goal: Goal, rounding: float, is_sound: bool) -> float:
         """The factor by which the residual has still to fall."""
-        terms = (self._sizes @ np.abs(x)).sum()
-        given = np.abs(b).sum()
+        residual = b - self._system @ x
         left = np.abs(residual).sum()
-        if _EPSILON * terms > _MOST_DOUBT * given:  # a solution so large proves nothing
-            terms = 0
+        given = np.abs(b).sum()
         if goal.is_ranking:
             relative = left / max(np.abs(x).sum(), given)
         else:
             relative = np.linalg.norm(residual) / np.linalg.norm(b)
-        return float(np.fmin(relative / goal.tol, left / (_ROUNDING * (terms + given))))
 
-    def _refine(
-        self, method: Callable[..., tuple[Array, int]], b: Array, start: Array, goal: Goal
-    ) -> Solution:
+        terms = (self._sizes @ np.abs(x)).sum()
+        if not is_sound and _EPSILON * terms > _MOST_DOUBT * given:
+            terms = 0  # a singular system too has huge "solutions" that leave only rounding
+        excess = np.fmin(relative / goal.tol, left / (rounding * (terms + given)))
+        return np.inf if np.isnan(excess) else float(excess)
+
+    def _correction(
+        self, method: _Method, residual: Array, tol: float, max_iter: int
+    ) -> tuple[Array, int]:
+        """The core's residual is that of the whole block."""
+        n_steps = 1
+
+        def solve_core(b: Array) -> Array:
+            nonlocal n_steps
+            core_tol = np.fmin(tol * np.linalg.norm(residual) / np.linalg.norm(b), 0.1)
+            x, n_steps = method(b, core_tol, max_iter)
+            return x
+
+        return self._peeling.solve(residual, solve_core), max(n_steps, 1)
+
+    def _refine(self, method: _Method, b: Array, x: Array, goal: Goal) -> Solution:
         """Correct the solution from its true residual, for as long as that helps."""
-        x = start
-        residual = b - self._system @ x
-        excess = self._excess(b, x, residual, goal)
+        excess_of = partial(self._excess, b, goal=goal, is_sound=method == self._core.by_factors)
+        excess = excess_of(x, rounding=_ROUNDING)
         steps_left = goal.max_iter
         while excess > 1 and steps_left > 0:
-            correction, n_steps = method(residual, max(0.5 / excess, 1e-8), steps_left)
-            steps_left -= max(n_steps, 1)
-            trial = x + correction
-            residual = b - self._system @ trial
+            tol = max(0.5 / excess, _ROUND_GAIN)
+            correction, n_steps = self._correction(method, b - self._system @ x, tol, steps_left)
+            steps_left -= n_steps
+
             before = excess
-            after = self._excess(b, trial, residual, goal)
+            after = excess_of(x + correction, rounding=_ROUNDING)
             if after < before:
-                x = trial
+                x = x + correction
                 excess = after
             if not after < before / 2:
                 break
+        excess = excess_of(x, rounding=_WORST_ROUNDING)
         return Solution(x, excess if excess > 1 else 0.0)
 
-    def _iterate(self, b: Array, goal: Goal) -> Solution:
-        solution = self._refine(self._by_gmres, b, np.zeros_like(b), goal)
-        if solution.shortfall:
-            return self._refine(self._by_least_squares, b, solution.x, goal)
-        return solution
-
     def _eliminate(self, b: Array, goal: Goal) -> Solution:
-        """The factors have been found sound, so what refinement leaves is rounding."""
-        x, _ = self._by_factors(b, 0, 1)
-        correction, _ = self._by_factors(b - self._system @ x, 0, 1)
-        return Solution(x + correction, 0.0)
+        if not self._doubt < _MOST_DOUBT:
+            raise np.linalg.LinAlgError("The block is singular.")
+        return self._refine(
+            self._core.by_factors, b, self._peeling.solve(b, self._core.divide), goal
+        )
 
     def _solve_one(self, b: Array, goal: Goal) -> Solution:
-        elimination = self._elimination
-        if elimination.is_cheap or elimination.is_mesh_like:
+        core = self._core
+        if core.is_easy:
             return self._eliminate(b, goal)
-        if not elimination.is_feasible:
-            return self._iterate(b, goal)
-        trial = goal._replace(max_iter=_TRIAL_STEPS)
-        solution = self._refine(self._by_gmres, b, np.zeros_like(b), trial)
-        return self._eliminate(b, goal) if solution.shortfall else solution
+        if core.elimination.is_feasible:
+            trial = goal._replace(max_iter=_TRIAL_STEPS)
+            solution = self._refine(core.by_gmres, b, np.zeros_like(b), trial)
+            return self._eliminate(b, goal) if solution.shortfall else solution
+        solution = self._refine(core.by_gmres, b, np.zeros_like(b), goal)
+        if solution.shortfall:
+            return self._refine(core.by_least_squares, b, solution.x, goal)
+        return solution
 
     def solve(self, b: Array, goal: Goal) -> Solution:
         """For each column of `b`. One that is not finite gives NaN."""

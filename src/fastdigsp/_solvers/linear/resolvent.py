@@ -16,6 +16,10 @@ _PROBE = Goal(tol=1e-8, max_iter=2000)
 _PROBE_SLACK = 100
 
 
+class UndecidedError(np.linalg.LinAlgError):
+    """Iteration fails on a block too large to factorise, which may or may not be singular."""
+
+
 class Resolvent:
     """The kernel solves most blocks. This takes over the rest, and keeps their factors.
 
@@ -50,7 +54,7 @@ class Resolvent:
         noise = np.random.default_rng(0).standard_normal((n_nodes, 1)).astype(self.system.dtype)
         goal = _PROBE._replace(max_iter=max(max_iter, _PROBE.max_iter))
         if self.solve(noise, noise, goal) > _PROBE_SLACK:
-            raise np.linalg.LinAlgError("The system is singular.")
+            raise UndecidedError(f"{goal.max_iter:,} steps did not solve it")
         self._marks[list(self._hard_blocks)] = 1
 
     def solve(self, b: Array, x: Array, goal: Goal) -> float:
