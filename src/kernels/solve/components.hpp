@@ -46,7 +46,9 @@ public:
 
 private:
     static constexpr uint32_t PLACED = ~uint32_t(0);
-    static constexpr uint32_t WINDOW = 4096;
+    static constexpr uint32_t WINDOW = 8192;
+    static constexpr uint32_t N_STRANDS = 4;
+    static constexpr uint32_t NEAR = 32;
     static constexpr uint32_t LONG_ROW = 96;
     static constexpr uint32_t ROWS_AHEAD = 8;
 
@@ -122,7 +124,7 @@ private:
     // Also leaves the number of the block's inflow edges in its `first_inner`.
     void count_inner_edges(Block& block, int64_t stop) {
         const uint32_t first = uint32_t(block.first_row);
-        int64_t n_inner = 0;
+        int64_t n_near = 0;
         int64_t n_backward = 0;
         for (uint32_t row = first; row < stop; ++row) {
             prefetch_row(row);
@@ -134,20 +136,21 @@ private:
                 n_inflow += source < first;
                 n_loops += source == row;
                 n_backward += source > row;
+                n_near += row - source - 1 < NEAR;
             }
             const uint32_t length = uint32_t(starts[node + 1] - starts[node]);
             matrix.inner_lengths[row] = length - n_inflow - n_loops;
-            n_inner += matrix.inner_lengths[row];
             block.first_inner += n_inflow;
             watch.count(8 + length);
         }
-        // A nearly acyclic block needs few sweeps in the order that it has.
-        if (block.kind == SWEPT && 5 * n_backward > n_inner)
+        // Where the edges form long chains, one sweep in this order carries a value along them all.
+        if (block.kind == SWEPT && 8 * n_backward > n_near)
             for (int64_t row = first; row < stop; row += WINDOW)
                 group_by_length(uint32_t(row), uint32_t(std::min<int64_t>(WINDOW, stop - row)));
     }
 
-    // The processor predicts where a row ends if it is as long as the one before.
+    // The processor predicts where a row ends if it is as long as the one before. Each row of
+    // the search tends to wait for the last, so rows from several stretches of it take turns.
     void group_by_length(uint32_t first, uint32_t size) {
         const std::vector<uint32_t> nodes(&order[first], &order[first] + size);
         const std::vector<uint32_t> lengths(matrix.inner_lengths + first,
@@ -155,11 +158,14 @@ private:
         uint32_t places[LONG_ROW + 2] = {first};
         for (uint32_t length : lengths) ++places[std::min(length, LONG_ROW) + 1];
         for (uint32_t length = 0; length < LONG_ROW; ++length) places[length + 1] += places[length];
-        for (uint32_t k = 0; k < size; ++k) {
-            const uint32_t row = places[std::min(lengths[k], LONG_ROW)]++;
-            order[row] = nodes[k];
-            matrix.rank[nodes[k]] = row;
-            matrix.inner_lengths[row] = lengths[k];
+        const uint32_t strand = (size + N_STRANDS - 1) / N_STRANDS;
+        for (uint32_t start = 0; start < strand; ++start) {
+            for (uint32_t k = start; k < size; k += strand) {
+                const uint32_t row = places[std::min(lengths[k], LONG_ROW)]++;
+                order[row] = nodes[k];
+                matrix.rank[nodes[k]] = row;
+                matrix.inner_lengths[row] = lengths[k];
+            }
         }
     }
 

@@ -38,8 +38,8 @@ class Substitution final : public Panel {
 
 public:
     Substitution(const System& system, const Goal& goal, char* memory)
-        : equations{system}, goal(goal), arena{memory}, y(arena.take<Row>(system.matrix.n_nodes)),
-          refinement(equations, this->goal, arena) {}
+        : equations{system}, goal(goal), arena{memory},
+          y(arena.take<Row>(system.matrix.n_nodes + 1)), refinement(equations, this->goal, arena) {}
 
     int64_t bytes() const override { return arena.used; }
     double shortfall() const override { return refinement.shortfall; }
@@ -81,7 +81,7 @@ private:
     const Equations<F> equations;
     const Goal goal;
     Arena arena;
-    Row* y;
+    Row* y;  // with a row of zeros after the last
     Refinement<F> refinement;
 
     Columns input{}, output{};
@@ -110,9 +110,11 @@ private:
         const Equations<F> local = equations;  // copies that the stores below cannot alias
         Row* const rows = y;
         const Scalar gain = local.gain();
+        const uint32_t zero_row = uint32_t(local.matrix.n_nodes);
         bool is_regular = true;
         for (int64_t i = current->first_row, stop = current[1].first_row; i < stop; ++i) {
-            Row value = rows[i] + gain * edges.template sum<double>(rows, local.matrix.inflow_lengths[i]);
+            const Row inflow = edges.ragged_sum(rows, local.matrix.inflow_lengths[i], zero_row);
+            Row value = rows[i] + gain * inflow;
             if constexpr (DIVIDE) {
                 const Scalar diagonal = local.diagonal(i);
                 is_regular &= magnitude(diagonal) > 4 * EPSILON * local.constant * local.scale(i);
@@ -173,6 +175,7 @@ private:
             zeros = zeros + (value - value);
             rows[rank[node]] = value;
         }
+        rows[n] = Row{};
         poison = magnitude(zeros);
         if (equations.largest_swept && !goal.is_ranking) norm = norms_of<F>(y, n, true).two;
     }

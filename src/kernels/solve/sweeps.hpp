@@ -5,12 +5,9 @@
 
 namespace fastdigsp {
 
-#ifndef DEPTH_
-#define DEPTH_ 5
-#endif
-constexpr int DEPTH = DEPTH_;  // sweeps between extrapolations
+constexpr int DEPTH = 5;  // sweeps between extrapolations
 
-// Hands out arrays, each on its own cache lines. From a null start it only counts.
+// Hands out arrays, each padded to whole cache lines. From a null start it only counts.
 struct Arena {
     char* start;
     int64_t used = 0;
@@ -60,6 +57,10 @@ public:
         n = n_rows;
         n_steps = 0;
         std::fill_n(z, n, ShortRow{});
+        for (int64_t i = n; i % GROUP; ++i) {
+            diagonals[i] = 0;
+            for (ShortRow* step : steps) step[i] = ShortRow{};
+        }
     }
 
     // One sweep. Returns the size of the residuals that it met.
@@ -68,29 +69,54 @@ public:
         if (n_steps == DEPTH) extrapolate();
         const uint32_t* lengths = equations.matrix.inner_lengths + block->first_row;
         ShortRow* step = steps[n_steps++];
-        return equations.with_edges(block->first_inner, [&](auto edges) {
-            return to<double>(sweep(edges, lengths, n, push, gains, diagonals, z, step));
-        });
+        equations.with_edges(block->first_inner,
+                             [&](auto edges) { sweep(edges, lengths, n, push, gains, z, step); });
+        return size_of(step);
     }
 
 private:
+    // Loops that need no edges fill their registers with several rows of a lone real signal.
+    static constexpr int GROUP = F::width == 1 && !F::is_complex ? 4 : 1;
+    using Group = Field<F::width * GROUP, F::is_complex>;
+
     ShortRow* steps[DEPTH];  // what each of the last sweeps added to z
     int n_steps = 0;
     int64_t n = 0;
 
     template <class Weight>
-    FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN static ShortSizes sweep(
+    FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN static void sweep(
         Edges<Weight> edges, const uint32_t* lengths, int64_t n, const ShortRow* push,
-        const ShortScalar* gains, const float* diagonals, ShortRow* z, ShortRow* step) {
-        ShortSizes moved{};
+        const ShortScalar* gains, ShortRow* z, ShortRow* step) {
         for (int64_t i = 0; i < n; ++i) {
             const ShortRow value = push[i] + gains[i] * edges.template sum<float>(z, lengths[i]);
-            const ShortRow change = value - z[i];
+            step[i] = value - z[i];
             z[i] = value;
-            step[i] = change;
-            moved = moved + diagonals[i] * magnitude(change);
         }
-        return moved;
+    }
+
+    // The group of rows from i on, as residuals.
+    typename Group::ShortRow weighted(const ShortRow* step, int64_t i) const {
+        if constexpr (GROUP == 1) {
+            return diagonals[i] * step[i];
+        } else {
+            using Rows = typename Group::ShortRow;
+            return *reinterpret_cast<const Rows*>(diagonals + i) *
+                   *reinterpret_cast<const Rows*>(step + i);
+        }
+    }
+
+    template <class Total>
+    static auto ungrouped(const Total& total) {
+        if constexpr (GROUP == 1)
+            return total;
+        else
+            return Sizes::all((total[0] + total[1]) + (total[2] + total[3]));
+    }
+
+    FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN Sizes size_of(const ShortRow* step) const {
+        typename Group::ShortSizes total{};
+        for (int64_t i = 0; i < n; i += GROUP) total = total + magnitude(weighted(step, i));
+        return ungrouped(to<double>(total));
     }
 
     // Reduced rank extrapolation: z becomes the affine combination of the last iterates whose
@@ -120,23 +146,19 @@ private:
 
     // The lower triangle of the steps' inner products.
     void multiply_steps(Row (&gram)[DEPTH][DEPTH]) const {
-        Row sums[DEPTH][DEPTH] = {};
-        for (int64_t i = 0; i < n; ++i) {
-            Row row[DEPTH];
-#ifdef WEIGHT_
-            const float weight = WEIGHT_;
-#else
-            const float weight = diagonals[i];
-#endif
+        typename Group::Row sums[DEPTH][DEPTH] = {};
+        for (int64_t i = 0; i < n; i += GROUP) {
+            typename Group::Row row[DEPTH];
             FASTDIGSP_UNROLL
-            for (int j = 0; j < DEPTH; ++j) row[j] = to<double>(weight * steps[j][i]);
+            for (int j = 0; j < DEPTH; ++j) row[j] = to<double>(weighted(steps[j], i));
             FASTDIGSP_UNROLL
             for (int j = 0; j < DEPTH; ++j) {
                 FASTDIGSP_UNROLL
                 for (int k = 0; k <= j; ++k) sums[j][k] = sums[j][k] + conjugate(row[j]) * row[k];
             }
         }
-        std::memcpy(gram, sums, sizeof sums);
+        for (int j = 0; j < DEPTH; ++j)
+            for (int k = 0; k <= j; ++k) gram[j][k] = ungrouped(sums[j][k]);
     }
 
     static Sizes inverse_or_zero(const Sizes& a) {

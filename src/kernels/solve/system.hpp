@@ -34,10 +34,12 @@ struct Edges {
 
     template <class T, class Row>
     Row term(const Row* y, uint32_t k) const {
+        // Pinned, or the compiler would gather into vectors, which is slower.
+        const Row& value = y[pinned(sources[k])];
         if constexpr (std::is_void_v<Weight>)
-            return y[sources[k]];
+            return value;
         else
-            return to<T>(weights[k]) * y[sources[k]];
+            return to<T>(weights[k]) * value;
     }
 
     void skip(uint32_t count) {
@@ -55,6 +57,24 @@ struct Edges {
             total = total + short_sum<T>(y, part);
             length -= part;
         }
+        return total;
+    }
+
+    // The same for rows whose lengths cannot be predicted: the last three edges take no branch, and
+    // read a row of zeros in place of those that do not exist. The edges are padded for that.
+    template <class Row>
+    Row ragged_sum(const Row* y, uint32_t length, uint32_t zero_row) {
+        const uint32_t n_last = length & 3;
+        Row total = length < 4 ? Row{} : sum<double>(y, length - n_last);
+        for (uint32_t k = 0; k < 3; ++k) {
+            const uint32_t exists = -uint32_t(k < n_last);
+            const Row& value = y[pinned((sources[k] & exists) | (zero_row & ~exists))];
+            if constexpr (std::is_void_v<Weight>)
+                total = total + value;
+            else
+                total = total + weights[k] * value;
+        }
+        skip(n_last);
         return total;
     }
 

@@ -19,6 +19,7 @@ _Derived = TypeVar("_Derived")
 #: The `Block` and the `Kind` of blocks.hpp.
 _BLOCK = np.dtype([(name, np.int64) for name in ("first_row", "first_edge", "first_inner", "kind")])
 _ACYCLIC, _DENSE, _SWEPT = range(3)
+_PADDING = 3  # edges that `ragged_sum` may read past the last
 _WIDEST_SCALES = 1e9  # the sweeps must hold them in single precision
 
 
@@ -97,6 +98,7 @@ def _values(stencil: Stencil) -> Array:
 
 def _arrange(stencil: Stencil, values: Array | None, divisors: Array | None = None) -> Blocks:
     n_nodes = stencil.n_nodes
+    n_edges = stencil.indices.size
     if n_nodes >= 2**31:
         raise OverflowError(f"A solve takes fewer than 2^31 nodes, not {n_nodes:,}.")
     dtype = np.dtype(float) if values is None else values.dtype
@@ -106,8 +108,8 @@ def _arrange(stencil: Stencil, values: Array | None, divisors: Array | None = No
         rank=np.empty(n_nodes, np.uint32),
         inflow_lengths=np.empty(n_nodes, np.uint32),
         inner_lengths=np.zeros(n_nodes, np.uint32),
-        sources=np.empty(stencil.indices.size, np.uint32),
-        weights=None if values is None else np.empty_like(values),
+        sources=np.zeros(n_edges + _PADDING, np.uint32),
+        weights=None if values is None else np.zeros(n_edges + _PADDING, dtype),
         loops=loops,
         is_complex=dtype.kind == "c",
     )
@@ -115,7 +117,7 @@ def _arrange(stencil: Stencil, values: Array | None, divisors: Array | None = No
     filled = _components.fill(blocks, indptr, stencil.indices, values, divisors)
 
     table = np.frombuffer(filled, _BLOCK)
-    has_loops = table["first_edge"][-1] < stencil.indices.size
+    has_loops = table["first_edge"][-1] < n_edges
     swept_sizes = np.diff(table["first_row"])[table["kind"][:-1] == _SWEPT]
     return blocks._replace(
         table=table,
