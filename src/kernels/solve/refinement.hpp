@@ -87,7 +87,8 @@ public:
     Status advance() {
         const Sizes moved = sweeps.advance(equations, block);
         ++n_sweeps;
-        if (n_sweeps < goal.max_iter && is_worth_sweeping(moved)) return WORKING;
+        const bool has_sweeps_left = n_sweeps < std::min(goal.max_iter, MOST_SWEEPS);
+        if (has_sweeps_left && is_worth_sweeping(moved)) return WORKING;
 
         const double before = excess(ROUNDING);
         correct();
@@ -99,7 +100,7 @@ public:
             return SOLVED;
         }
         const double halvings = std::max(1.0, double(n_sweeps - round_start) / (2 * PATIENCE));
-        if (!(after < before * std::exp2(-halvings)))
+        if (!has_sweeps_left || !(after < before * std::exp2(-halvings)))
             return excess(WORST_ROUNDING) <= 1 ? SOLVED : hand_over();
         begin_round();
         return WORKING;
@@ -108,6 +109,7 @@ public:
 private:
     static constexpr double ROUND_GAIN = 3e-6;  // about the most that single precision can give
     static constexpr int PATIENCE = 30;         // sweeps, in which the residual must be halved
+    static constexpr int64_t MOST_SWEEPS = 1000;
     // A residual this small beside the terms of the equations is, or may be, only their rounding.
     static constexpr double ROUNDING = 2 * EPSILON;
     static constexpr double WORST_ROUNDING = 256 * EPSILON;

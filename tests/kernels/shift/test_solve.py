@@ -1,6 +1,7 @@
 """The order of the components, and each build of the substitution beside dense NumPy."""
 
 import gc
+import signal
 import weakref
 
 import numpy as np
@@ -13,12 +14,14 @@ from scipy.sparse.csgraph import connected_components
 import fastdigsp as fd
 from fastdigsp import _kernels
 from fastdigsp._kernels.runtime.dispatch import load_build
-from fastdigsp._kernels.shift.solve import substitution
+from fastdigsp._kernels.shift.solve import _components, substitution
 from fastdigsp._kernels.shift.solve.blocks import blocks_of
 from fastdigsp._kernels.shift.solve.substitution import Goal, System, substitute
 from tests.components import chained, with_weights
 from tests.planted import error
 from tests.reference import draw
+
+needs_timer = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
 
 
 @pytest.fixture(params=_kernels.INSTRUCTION_SETS)
@@ -102,3 +105,35 @@ def test_the_preparation_lives_as_long_as_the_graph(rng):
     del graph
     gc.collect()
     assert sources() is None
+
+
+def interrupt(work):
+    """Presses Ctrl-C after a few milliseconds of computing."""
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.005)
+        with pytest.raises(KeyboardInterrupt):
+            work()
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+
+
+@needs_timer
+def test_ctrl_c_stops_the_preparation():
+    stencil = fd.graphs.cycle(3_000_000)._stencil
+    blocks = blocks_of(stencil)
+    blocks.inflow_lengths[-1] = 7  # the last thing to be written
+    interrupt(lambda: _components.fill(blocks, stencil.indptr, stencil.indices, None, None))
+    assert blocks.inflow_lengths[-1] == 7
+
+
+@needs_timer
+def test_ctrl_c_stops_the_sweeps(rng):
+    ring = fd.graphs.cycle(100_000).shift
+    H = fd.filters.Rational(ring + ring.T, [1], [1, -0.4995])
+    H._plan(False, False)
+    x = rng.random((100_000, 8))
+    out = np.zeros_like(x)
+    interrupt(lambda: H.apply(x, out))
+    assert not out.any()
