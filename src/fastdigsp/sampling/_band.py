@@ -6,14 +6,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from .._checks import as_finite
 from .._types import Array
+from .._warnings import IdentifiabilityWarning, warn
 from ..gft import Basis
 from ..graph import Digraph
 from ..graph._samples import double_dtype
 
 Vectors: TypeAlias = "Basis | ArrayLike"
+
+_MOST_GAIN = 100  # from the size of the samples to that of the signal
 
 
 class Band(NamedTuple):
@@ -37,6 +41,84 @@ class Band(NamedTuple):
                 basis = parts @ np.linalg.eigh(parts.T @ parts)[1][:, basis.shape[1] :]
         return np.ascontiguousarray(basis)
 
+    def _components(self) -> Array:
+        """The number of each node's weak component; all 0 where the graph is not known."""
+        if self.graph is None:
+            return np.zeros(len(self.vectors), dtype=np.intp)
+        return connected_components(abs(self.graph.shift), directed=False)[1]
+
+    def idleness(self) -> str:
+        """A sentence if the vectors do nothing but tell the components apart, and else nothing."""
+        parts = self._components()
+        if not parts.any() or self.vectors.shape[1] < 2:
+            return ""
+
+        # Then the rows of a component are all multiples of its longest.
+        rows = self.vectors / np.abs(self.vectors).max()
+        squares = np.square(np.abs(rows)).sum(axis=1)
+        order = np.lexsort((-squares, parts))
+        longest = order[np.searchsorted(parts[order], parts)]
+        products = np.abs(np.einsum("ij,ij->i", rows, rows[longest].conj())) ** 2
+        if (squares * squares[longest] - products).max() > self.cutoff:
+            return ""
+        return (
+            f"The graph has {parts.max() + 1:,} components, and these {rows.shape[1]} vectors only "
+            "tell components apart: they hold no variation within any. Use more vectors than "
+            "there are components, or work on one component at a time."
+        )
+
+    def _why_unseen(self, basis: Array, rows: Array, n_samples: int) -> str:
+        idleness = self.idleness()
+        if idleness:
+            return idleness
+
+        parts = self._components()
+        dimensions = np.bincount(parts, np.square(np.abs(basis)).sum(axis=1))
+        counts = np.bincount(parts[rows], minlength=dimensions.size) * (n_samples // rows.size)
+        n_starved = np.count_nonzero(counts < dimensions - 1e-3)
+        advice = "Choose other nodes, as fd.sampling.select does."
+        if n_samples < basis.shape[1]:
+            return "Use more samples or fewer vectors."
+        if n_starved:
+            return (
+                f"The graph has {dimensions.size:,} components, and {n_starved:,} of them have "
+                f"fewer samples than vectors. {advice}"
+            )
+        return advice
+
+    def fit(self, basis: Array, rows: Array, seen: Array, values: Array, alpha: float) -> Array:
+        """The coefficients, given what samples at `rows` see of the `orthonormal` basis."""
+        left, singular, right = np.linalg.svd(seen, full_matrices=False)
+        n_samples, size = seen.shape
+        rank = np.count_nonzero(singular > self.cutoff)
+        if alpha == 0 and rank < size:
+            raise np.linalg.LinAlgError(
+                f"The samples cannot determine the signal: these {n_samples} see only {rank} of "
+                f"its {size} dimensions. {self._why_unseen(basis, rows, n_samples)} With "
+                "alpha > 0, reconstruct gives the smallest signal that fits."
+            )
+        gains = singular / (singular**2 + alpha)
+        return right.conj().T @ (gains[:, None] * (left.conj().T @ values))
+
+    def warn_if_poor(self, x: Array, rows: Array, values: Array) -> None:
+        """Of signals that were reconstructed from these values, unless the values bear them out."""
+        sizes = np.abs(values).max(axis=0)
+        fits = (np.abs(x[rows] - values) <= 1e-4 * sizes).all(axis=0)
+        idleness = "" if fits.all() else self.idleness()
+        if idleness:
+            warn(idleness, IdentifiabilityWarning)
+
+        gains = np.abs(x).max(axis=0) / np.where(sizes > 0, sizes, np.inf)
+        is_borne_out = fits & (rows.size > self.vectors.shape[1])
+        gain = gains[~is_borne_out].max(initial=0)
+        if gain > _MOST_GAIN:
+            warn(
+                f"The signal is {gain:.3g} times as large as its samples. They barely see part of "
+                "the band, and so amplify any error. Choose the nodes with fd.sampling.select, or "
+                "raise alpha.",
+                IdentifiabilityWarning,
+            )
+
 
 def as_band(vectors: Vectors, graph: Digraph | None = None) -> Band:
     if isinstance(vectors, Basis):
@@ -52,23 +134,6 @@ def as_band(vectors: Vectors, graph: Digraph | None = None) -> Band:
         raise ValueError(f"vectors has {len(array)} rows, but the graph has {graph.n_nodes} nodes.")
     cutoff = max(1e-9, 100 * float(np.finfo(array.dtype).eps))
     return Band(np.ascontiguousarray(array, dtype=double_dtype(array.dtype)), graph, cutoff)
-
-
-def fit(seen: Array, values: Array, alpha: float, cutoff: float) -> Array:
-    """The coefficients, given what the samples see of an orthonormal basis."""
-    left, singular, right = np.linalg.svd(seen, full_matrices=False)
-    n_samples, size = seen.shape
-    rank = np.count_nonzero(singular > cutoff)
-    if alpha == 0 and rank < size:
-        advice = "Use more samples or fewer vectors"
-        if n_samples >= size:
-            advice = "Choose other nodes, as fd.sampling.select does"
-        raise np.linalg.LinAlgError(
-            f"The samples cannot determine the signal: these {n_samples} see only {rank} of its "
-            f"{size} dimensions. {advice}, or give alpha > 0 for the smallest signal that fits."
-        )
-    gains = singular / (singular**2 + alpha)
-    return right.conj().T @ (gains[:, None] * (left.conj().T @ values))
 
 
 def real_if(values: Array, x: Array) -> Array:

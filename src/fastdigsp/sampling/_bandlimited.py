@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -13,8 +14,10 @@ from .._progress import Progress
 from .._solvers.linear.linear_map import serial_blas
 from .._solvers.linear.row_selection import RULES
 from .._types import Array
+from .._warnings import IdentifiabilityWarning, warn
 from ..filters import Polynomial
-from ..graph._digraph import GraphLike, as_digraph
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._marks import mark_positions
 from ..graph._samples import (
     as_columns,
     as_observations,
@@ -24,7 +27,7 @@ from ..graph._samples import (
     like,
 )
 from ..graph._signals import as_signals
-from ._band import Vectors, as_band, fit, real_if
+from ._band import Vectors, as_band, real_if
 
 
 def select(
@@ -53,6 +56,16 @@ def select(
         The nodes that may be chosen; all by default.
     progress : bool, optional
 
+    Returns
+    -------
+    (n_samples,) array
+        Positions, which can be passed on as `nodes` whatever the graph's labels are.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If the vectors of a Basis only tell the components of its graph apart.
+
     Examples
     --------
     >>> basis = fd.gft.eigen(fd.graphs.cycle(12), k=3)
@@ -76,18 +89,23 @@ def select(
     rows /= np.abs(rows).max() or 1
     values = np.linalg.svd(rows, compute_uv=False)
     rank = np.count_nonzero(values > 1e-3 * band.cutoff * values[0])
+    idleness = band.idleness()
     if rank < min(size, n_samples):
+        advice = idleness or "Allow more candidates, or use fewer vectors."
         raise np.linalg.LinAlgError(
             f"No samples can determine the signal: on the nodes that can be chosen, the {size} "
-            f"vectors have rank {rank}."
+            f"vectors have rank {rank}. {advice}"
         )
+    if idleness:
+        warn(idleness, IdentifiabilityWarning)
 
     chosen = []
     with serial_blas(), Progress("select", progress) as bar:
         for row in islice(RULES[method](rows), n_samples):
             chosen.append(row)
             bar.step()
-    return pool[chosen]
+    may_be_confused = band.graph is None or band.graph._has_numeric_labels
+    return mark_positions(pool[chosen]) if may_be_confused else pool[chosen]
 
 
 def reconstruct(vectors: Vectors, nodes: Any, values: ArrayLike, *, alpha: float = 0.0) -> Array:
@@ -112,6 +130,12 @@ def reconstruct(vectors: Vectors, nodes: Any, values: ArrayLike, *, alpha: float
     numpy.linalg.LinAlgError
         If `alpha` is 0 and the samples cannot determine the signal.
 
+    Warns
+    -----
+    IdentifiabilityWarning
+        If the answer is over 100 times as large as the samples, or misses them because the vectors
+        of a Basis only tell the components of its graph apart.
+
     Examples
     --------
     >>> basis = fd.gft.eigen(fd.graphs.cycle(6), k=3)
@@ -123,8 +147,10 @@ def reconstruct(vectors: Vectors, nodes: Any, values: ArrayLike, *, alpha: float
     values, rows = as_observations(values, nodes, len(band.vectors), band.graph, "values")
     basis = band.orthonormal()
     columns = as_columns(values, double_dtype(values.dtype))
-    coefficients = fit(basis if rows is None else basis[rows], columns, alpha, band.cutoff)
-    return like(values, real_if(values, basis @ coefficients))
+    rows = np.arange(len(basis)) if rows is None else rows
+    x = real_if(values, basis @ band.fit(basis, rows, basis[rows], columns, alpha))
+    band.warn_if_poor(x, rows, columns)
+    return like(values, x)
 
 
 def aggregate(graph: GraphLike, x: ArrayLike, nodes: Any, n_shifts: int) -> Array:
@@ -148,6 +174,20 @@ def aggregate(graph: GraphLike, x: ArrayLike, nodes: Any, n_shifts: int) -> Arra
         signals = shift @ signals
         seen.append(signals[rows])
     return np.stack(seen)
+
+
+def _shifted(graph: Digraph, basis: Array, cutoff: float) -> Iterator[tuple[Array, float]]:
+    """Each further shift of the basis, divided by its gain, until only rounding error is left."""
+    shift = Polynomial(graph, [0, 1])
+    sizes = abs(graph.shift)
+    while True:
+        image = shift @ basis
+        length = float(np.linalg.norm(image))
+        if length <= 1e-3 * cutoff * np.linalg.norm(sizes @ np.abs(basis)):
+            return
+        gain = length / np.sqrt(basis.shape[1])
+        basis = image / gain
+        yield basis, gain
 
 
 def reconstruct_aggregated(
@@ -185,19 +225,14 @@ def reconstruct_aggregated(
         )
     check_observed(values, "values")
 
-    shift = Polynomial(graph, [0, 1])
     basis = band.orthonormal()
-    power = basis
     seen = [basis[rows]]
     scaled = values.astype(double_dtype(values.dtype))
-    for k in range(1, len(values)):
-        power = shift @ power
-        gain = np.linalg.norm(power) / np.sqrt(basis.shape[1]) or 1
-        power = power / gain
-        scaled[k:] = scaled[k:] / gain
+    for k, (power, gain) in enumerate(islice(_shifted(graph, basis, band.cutoff), len(values) - 1)):
+        scaled[k + 1 :] = scaled[k + 1 :] / gain
         seen.append(power[rows])
 
-    n_rows = len(values) * rows.size
-    columns = scaled.reshape(n_rows, scaled.size // n_rows)
-    x = basis @ fit(np.concatenate(seen), columns, alpha, band.cutoff)
+    n_rows = len(seen) * rows.size
+    columns = scaled[: len(seen)].reshape(n_rows, values[0].size // rows.size)
+    x = basis @ band.fit(basis, rows, np.concatenate(seen), columns, alpha)
     return like(values[0], real_if(values, x))

@@ -20,7 +20,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..filters import Polynomial
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, as_observations, double_dtype, like
-from ._band import Vectors, as_band, fit, real_if
+from ._band import Vectors, as_band, real_if
 
 _N_PROBES = 8
 
@@ -129,7 +129,7 @@ def percolate(
     basis = basis.astype(double_dtype(basis.dtype, graph.dtype), copy=False)
     _check_invariant(graph, basis, band.cutoff)
     columns = as_columns(values, double_dtype(values.dtype))
-    coefficients = fit(basis[rows], columns, 0, band.cutoff)
+    coefficients = band.fit(basis, rows, basis[rows], columns, 0)
     size = min(n_taps, n) * (n * _N_PROBES + basis.shape[1] ** 2) + 2 * n * rows.size
     check_memory(size * basis.itemsize, "Designing the filter", "Lower n_taps.")
 
@@ -142,12 +142,12 @@ def percolate(
         polynomial = design(shift.apply, basis, probes, min(n_taps, n), accuracy, bar)
 
         responses = impulses
-        wanted = basis @ coefficients
+        wanted = real_if(values, basis @ coefficients)
         for n_passes in 1, 2:  # a second pass removes what rounding let through the first
             responses = polynomial.apply(shift.apply, responses)
             seen = basis.conj().T @ responses
             injected = np.linalg.lstsq(seen, coefficients, rcond=band.cutoff)[0]
-            x = responses @ injected
+            x = real_if(values, responses @ injected)
             error = _largest_error(x, wanted)
             degree = n_passes * (polynomial.coefficients.size - 1)
             if error <= tol or 2 * degree >= n_taps:
@@ -160,7 +160,7 @@ def percolate(
             ConvergenceWarning,
         )
     return Percolation(
-        x=like(values, real_if(values, x)),
+        x=like(values, x),
         seeds=like(values, impulses @ injected),
         filter=_as_filter(graph, polynomial, n_passes),
         converged=error <= tol,

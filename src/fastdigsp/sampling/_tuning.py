@@ -128,7 +128,8 @@ def choose_alpha(
     alphas = np.divide(0.1 * noise, slopes, out=np.zeros_like(slopes), where=slopes > 0)
 
     stein = _Stein(problem, rows, y, noise, knees)
-    search = _Search(y, np.flatnonzero(alphas > 0))
+    is_constant = (y[rows] == y[rows[0]]).all(axis=0)
+    search = _Search(y, np.flatnonzero((alphas > 0) & ~is_constant))
     for _ in range(_N_WEIGHTS):
         if not search.columns.size:
             break

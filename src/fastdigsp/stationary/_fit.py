@@ -41,8 +41,8 @@ class ProcessFit(BaseResult):
     converged : bool
     n_iter : int
     objective : float
-        The relative squared mismatch of the moments; or for the likelihood, the mean of
-        ``(log det C + x^H C^-1 x) / N``.
+        The relative squared mismatch of the moments, whitened if they were; or for the likelihood,
+        the mean of ``(log det C + x^H C^-1 x) / N``.
     """
 
     taps: Array
@@ -60,6 +60,21 @@ def as_realizations(signals: ArrayLike, graph: Digraph) -> Array:
     return values
 
 
+def _check_sizes(values: Array, n_taps: int, colour: Colour, method: str | None) -> None:
+    if n_taps > min(values.size, _MOST_TAPS):
+        raise ValueError(
+            f"n_taps must be at most {_MOST_TAPS}, and at most the {values.size} values in "
+            f"signals, but it is {n_taps}."
+        )
+    if not values.any() or not colour.root.any():
+        raise ValueError("signals or input_covariance is zero, and so says nothing of the filter.")
+    if method == "likelihood":
+        n = len(values)
+        check_memory(
+            16.0 * (n_taps + 8) * n * n, f"The likelihood on {n:,} nodes", "Leave method out."
+        )
+
+
 def _search(
     problem: Problem, method: str | None, rng: np.random.Generator, progress: Progress
 ) -> Candidate:
@@ -69,6 +84,13 @@ def _search(
     if method == "likelihood":
         found = maximize_likelihood(problem, [each.taps for each in found[:2]], progress)
     return found[0]
+
+
+def _with_positive_lead(taps: Array) -> Array:
+    """A covariance does not show the sign or phase."""
+    if not taps[0]:
+        return taps
+    return taps * (abs(taps[0]) / taps[0]) + 0  # which turns -0 into 0
 
 
 def fit(
@@ -94,15 +116,22 @@ def fit(
     n_taps : int
     model : {"fir", "ar"}
         ``x = sum of taps[l] S^l w``, or ``sum of taps[l] S^l x = w``.
-    method : {"moments", "likelihood"}
-        Matching moments forms no N × N array, and holds for any distribution of the input. The
-        Gaussian likelihood starts from there and is more accurate, but each step costs N³.
+    method : {"moments", "likelihood"}, optional
+        Matching moments holds for any distribution of the input. ``"moments"`` weighs them all
+        alike, which for an FIR model suits only a normalised graph. By default they are matched
+        three times more, each time whitened by the last fit, which suits any graph. The Gaussian
+        ``"likelihood"`` starts from there and is a little more accurate, but each step costs N³.
     noise : float
         The standard deviation of white noise that was added to the signals.
     input_covariance : number, (N,) variances or (N, N) matrix
     seed : int or Generator
         For the starts, and the probes that estimate traces on a large graph.
     progress : bool, optional
+
+    Returns
+    -------
+    ProcessFit
+        It holds the ``taps``, and can be passed to `wiener`, `goodness_of_fit` and `psd`.
 
     Examples
     --------
@@ -120,18 +149,8 @@ def fit(
     noise = as_real(noise, "noise", 0)
     colour = Colour.of(input_covariance, graph)
     values = as_realizations(signals, graph)
-    n = graph.n_nodes
-    if n_taps > min(values.size, _MOST_TAPS):
-        raise ValueError(
-            f"n_taps must be at most {_MOST_TAPS}, and at most the {values.size} values in "
-            f"signals, but it is {n_taps}."
-        )
-    if not values.any() or not colour.root.any():
-        raise ValueError("signals or input_covariance is zero, and so says nothing of the filter.")
-    if method == "likelihood":
-        check_memory(
-            16.0 * (n_taps + 8) * n * n, f"The likelihood on {n:,} nodes", "Use method='moments'."
-        )
+    _check_sizes(values, n_taps, colour, method)
+
     x = as_columns(values, double_dtype(values.dtype, graph.dtype, colour.root.dtype))
     scale = float(np.abs(x).max())
     input_scale = float(np.abs(colour.root).max())
@@ -143,6 +162,7 @@ def fit(
     problem = Problem(powers, x, model, Colour(colour.root / input_scale), noise / scale)
     with Progress("fit", progress) as bar:
         taps, objective, converged, n_iter = _search(problem, method, rng, bar)
+
     if powers.size < n_taps:
         warn(
             f"Only {powers.size} of the {n_taps} powers of the shift are independent, so the data "
@@ -150,10 +170,12 @@ def fit(
             IdentifiabilityWarning,
         )
     warn_unconverged("fit", n_iter, not converged)
+
     taps = taps * (scale / input_scale) ** (1 if model == "fir" else -1)
-    taps = like(values.ravel(), (taps * (abs(taps[0]) / taps[0] if taps[0] else 1) + 0)[:, None])
+    taps = like(values.ravel(), _with_positive_lead(taps)[:, None])
+    if method == "likelihood":
+        objective += 2 * np.log(scale)
     process = Process(graph, taps, model=model)
     process._colour = colour
     process._dtype = x.dtype
-    objective += 2 * np.log(scale) if method == "likelihood" else 0
     return ProcessFit(taps, process, noise, converged, n_iter, float(objective))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +71,8 @@ def _tangents(fit: ProcessFit, powers: Powers, rng: np.random.Generator) -> Arra
             moves = list(taps.forward(w))
         else:
             moves = [process._response.forward(each) for each in taps.forward(x)]
-        moves += [1j * move for move in moves[1:]] if x.dtype.kind == "c" else []
+        if x.dtype.kind == "c":
+            moves += [1j * move for move in moves[1:]]
         moves = [move * (np.linalg.norm(x) / (np.linalg.norm(move) + 1e-300)) for move in moves]
         slopes.append([width * (_moments(powers, x + m) - _moments(powers, x - m)) for m in moves])
     return np.sum(slopes, axis=0)
@@ -89,6 +91,17 @@ def _outlyingness(moments: Array, tangents: Array | None) -> Array:
 
 def _standardized(values: Array) -> Array:
     return (values - values.mean()) / (values.std() + 1e-12 * np.abs(values).max() + 1e-300)
+
+
+def _data_and_draws(
+    process: Process, noise: float, x: Array, n_draws: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    yield x
+    for _ in range(n_draws):
+        draw = process._draw(x.shape[1], rng)
+        if noise:
+            draw += noise * white(draw.shape, draw.dtype, rng)
+        yield draw
 
 
 def goodness_of_fit(
@@ -136,27 +149,25 @@ def goodness_of_fit(
     values = as_realizations(signals, process.graph)
     if values.dtype.kind == "c" and process._dtype.kind != "c":
         raise TypeError("signals are complex, but the process is real.")
-    # A child stream, so that signals sampled with the same seed are not among the draws.
     x = as_columns(values, process._dtype)
-    rng = as_generator(seed).spawn(1)[0]
-    powers = Powers(process.graph, max(_N_POWERS, min(fit.taps.size + 1, 8) if fit else 0))
     scale = float(np.abs(x).max()) or 1.0
-    moments = []
-    distances = []
     if not 1e-60 < scale < 1e60:
         raise ValueError(f"Fourth powers of signals as large as {scale:.3g} are out of range.")
+
+    # A child stream, so that signals sampled with the same seed are not among the draws.
+    rng = as_generator(seed).spawn(1)[0]
+    powers = Powers(process.graph, max(_N_POWERS, min(fit.taps.size + 1, 8) if fit else 0))
+    moments = []
+    distances = []
     with serial_blas(), Progress("goodness_of_fit", progress) as bar:
-        for draw in range(n_draws + 1):
-            if draw:
-                x = process._draw(x.shape[1], rng)
-                x += noise * white(x.shape, x.dtype, rng) if noise else 0
-            moments.append(_moments(powers, x))
-            distances.append(_distance(process, noise, x))
+        for each in _data_and_draws(process, noise, x, n_draws, rng):
+            moments.append(_moments(powers, each))
+            distances.append(_distance(process, noise, each))
             bar.step()
         tangents = _tangents(fit, powers, rng) if fit else None
+
     # The data and the draws are treated alike, so under the model their ranks are uniform.
     misfits = _outlyingness(np.array(moments), tangents), np.array(distances)
-    statistics = np.max(
-        [_standardized(each) for each in misfits if np.ptp(each)] or [0 * misfits[0]], axis=0
-    )
+    scores = [_standardized(each) for each in misfits if np.ptp(each)]
+    statistics = np.max(scores, axis=0) if scores else np.zeros(n_draws + 1)
     return GoodnessOfFit(float(np.mean(statistics >= statistics[0])), float(statistics[0]))

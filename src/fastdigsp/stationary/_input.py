@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._checks import as_finite, as_nonnegative, check_memory, shape_of
 from .._types import Array
 from ..graph import Digraph
-from ..graph._signals import node_order
+from ..graph._signals import from_mapping, is_by_label, node_order
 
 
 def white(
@@ -38,6 +38,8 @@ class Colour(NamedTuple):
     def of(cls, covariance: Any, graph: Digraph) -> Self:
         n = graph.n_nodes
         name = "input_covariance"
+        if is_by_label(covariance):
+            covariance = from_mapping(covariance, graph.nodes, name)
         shape = shape_of(covariance, name)
         if len(shape) < 2:
             variances = as_nonnegative(covariance, name, n, "node")

@@ -90,6 +90,6 @@ def maximize_likelihood(
     if not found:
         raise np.linalg.LinAlgError(
             "The covariance of the model is singular, so it has no likelihood. Give a positive "
-            "noise, or use method='moments'."
+            "noise, or leave method out."
         )
     return ranked(found)

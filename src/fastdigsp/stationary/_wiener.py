@@ -19,6 +19,7 @@ from .._types import Array
 from .._warnings import warn_unconverged
 from ..filters._maps import operator_map
 from ..graph._samples import as_columns, as_observations, double_dtype, like
+from ..graph._signals import is_by_label
 from ._fit import ProcessFit
 from ._input import white
 from ._powers import batch_widths
@@ -209,8 +210,8 @@ def wiener(
     n = process.graph.n_nodes
     check_flag(progress, "progress", optional=True)
     values, rows = as_observations(y, nodes, n, process.graph)
-    if hasattr(noise, "iloc"):
-        noise = as_observations(noise, nodes, n, process.graph, "noise")[0]
+    if hasattr(noise, "iloc") or is_by_label(noise):
+        noise = as_observations(noise, rows, n, process.graph, "noise")[0]
     noise = as_nonnegative(noise, "noise", len(values), "observed node")
     rows = np.arange(n) if rows is None else rows
     columns = as_columns(values, double_dtype(values.dtype, process._dtype))
