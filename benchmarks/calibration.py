@@ -69,7 +69,7 @@ def print_errors(data: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="the real graphs, for the errors")
-    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=100)
     options = parser.parse_args()
     if options.data:
         print_errors(options.data)

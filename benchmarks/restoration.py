@@ -94,8 +94,7 @@ def accuracies(graph: fd.Digraph, labels: NDArray[np.intp], share: float) -> str
         known = rng.permutation(graph.n_nodes)[: int(share * graph.n_nodes)]
         reached = set().union(*(part for part in parts if not part.isdisjoint(known)))
         tested = sorted(reached.difference(known))
-        with warnings.catch_warnings(action="ignore", category=fd.IdentifiabilityWarning):
-            ours = fd.sampling.inpaint(graph, known, np.eye(labels.max() + 1)[labels[known]])
+        ours = fd.sampling.inpaint(graph, known, np.eye(labels.max() + 1)[labels[known]])
 
         labelled = undirected.copy()
         nx.set_node_attributes(labelled, dict(zip(known, labels[known], strict=True)), "label")
@@ -124,6 +123,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of the real data")
     data = parser.parse_args().data
     sets = signals(data)
+    warnings.filterwarnings("ignore", "No edges join", fd.IdentifiabilityWarning)
 
     heading("RMSE: inpaint / neighbours.", "Known", *(f"{each:.0%}" for each in SHARES_KNOWN))
     for name, (graph, truth) in sets.items():

@@ -42,6 +42,7 @@ REFUSALS = {
     "gft.eigen: tree, components": "defective",
     "sampling.percolate: tree": "defective",
     "sampling.inpaint: components": "No edges join",
+    "sampling.reconstruct: components": "only tell components apart",
 }
 
 #: Known faults, by "call: changes or graphs".

@@ -1,5 +1,7 @@
 """Choosing samples, and reconstructing from them."""
 
+import dataclasses
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -187,3 +189,44 @@ def test_fifty_chosen_images_classify_the_rest(data, file, least):
     nodes = fd.sampling.select(vectors, 50)
     scores = fd.sampling.reconstruct(vectors, nodes, labels[nodes, None] == np.arange(10))
     assert np.mean(scores.argmax(axis=1) == labels) >= least
+
+
+def rings(*sizes):
+    """Cycles side by side."""
+    shifts = [fd.graphs.cycle(size).shift.toarray() for size in sizes]
+    return fd.Digraph.from_shift(scipy.linalg.block_diag(*shifts))
+
+
+def test_a_band_that_only_counts_components_is_named(rng):
+    full = fd.gft.laplacian(rings(5, 6, 7), symmetrize=True)
+    band = dataclasses.replace(full, vectors=full.vectors[:, :3])
+    cause = "3 components, and these 3 vectors only tell components apart"
+    with pytest.warns(fd.IdentifiabilityWarning, match=cause):
+        sampling.select(band, 3)
+    with pytest.raises(np.linalg.LinAlgError, match=cause):
+        sampling.reconstruct(band, [0, 1, 5, 6], np.ones(4))
+    with pytest.warns(fd.IdentifiabilityWarning, match=cause):
+        sampling.reconstruct(band, [0, 1, 5, 11], draw(rng, 4))
+    exact = sampling.reconstruct(band, [0, 1, 5, 11], [1, 1, 2, 3])
+    np.testing.assert_allclose(exact, np.repeat([1, 2, 3], [5, 6, 7]))
+
+    wider = dataclasses.replace(full, vectors=full.vectors[:, :5])
+    with pytest.raises(np.linalg.LinAlgError, match="1 of them have fewer samples than vectors"):
+        sampling.reconstruct(wider, [0, 1, 2, 5, 6, 11], np.ones(6))
+    sampling.reconstruct(wider, sampling.select(wider, 6), draw(rng, 6))
+
+
+def test_samples_that_amplify_errors_draw_a_warning(rng):
+    basis = fd.gft.eigen(fd.graphs.cycle(100), k=5)
+    values = draw(rng, 5)
+    with pytest.warns(fd.IdentifiabilityWarning, match="times as large as its samples"):
+        sampling.reconstruct(basis, range(5), values)
+    assert np.abs(sampling.reconstruct(basis, sampling.select(basis, 5), values)).max() < 3
+    assert np.abs(sampling.reconstruct(basis, range(5), values, alpha=1e-3)).max() < 30
+
+
+def test_shifts_that_leave_only_rounding_error_are_ignored(graph):
+    shift = graph.laplacian("symmetrized")
+    seen = sampling.aggregate(shift, np.full(60, 3.7), range(20), 3)
+    found = sampling.reconstruct_aggregated(shift, np.ones(60), range(20), seen)
+    np.testing.assert_allclose(found, 3.7)

@@ -149,3 +149,56 @@ def test_the_likelihood_crosses_singular_filters():
     np.testing.assert_allclose(
         fit(graph, x, 3, method="likelihood").taps, [0.05, 1, 0.5], atol=0.03
     )
+
+
+def with_hubs(n, n_edges):
+    """Unit weights, and degrees with a heavy tail."""
+    chances = 1 / np.arange(1, n + 1) ** 0.7
+    ends = np.random.default_rng(0).choice(n, (2, n_edges), p=chances / chances.sum())
+    return fd.Digraph.from_edges(*ends, nodes=np.arange(n))
+
+
+@pytest.mark.parametrize(
+    ("graph", "model"),
+    [
+        (fd.graphs.erdos_renyi(80, 0.25), "fir"),
+        (fd.graphs.erdos_renyi(400, 0.05), "ar"),
+        (with_hubs(200, 2000), "fir"),
+        (with_hubs(200, 2000), "ar"),
+        (with_hubs(4000, 20_000), "fir"),
+    ],
+)
+def test_the_default_finds_taps_on_a_graph_that_was_not_normalised(graph, model):
+    x = Process(graph, [1, -0.7, 0.4], model=model).sample(20)
+    np.testing.assert_allclose(fit(graph, x, 3, model=model).taps, [1, -0.7, 0.4], atol=0.08)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 999), st.booleans(), st.sampled_from([0, 0.3]))
+def test_whitening_keeps_an_exact_covariance_exact(seed, is_complex, noise):
+    rng = np.random.default_rng(seed)
+    graph = fd.graphs.erdos_renyi(20, 0.3, seed=seed)
+    taps = np.r_[1, rng.uniform(-0.6, 0.6, 2) * np.exp(1j * rng.random(2) if is_complex else 0)]
+    variances = rng.uniform(0.5, 2, 20)
+    covariance = Process(graph, taps, input_covariance=variances).covariance()
+    x = exact_signals(covariance + noise**2 * np.eye(20))
+    result = fit(graph, x, 3, noise=noise, input_covariance=variances)
+    np.testing.assert_allclose(result.taps, taps, atol=1e-5)
+
+
+def test_a_true_model_is_accepted_on_a_graph_that_was_not_normalised():
+    graph = fd.graphs.erdos_renyi(30, 0.4)
+    pvalues = []
+    for seed in range(12):
+        x = Process(graph, [1, 0.6, 0.4]).sample(10, seed=seed)
+        pvalues.append(goodness_of_fit(fit(graph, x, 3), x, n_draws=99, seed=seed).pvalue)
+    assert np.sum(np.less_equal(pvalues, 0.05)) <= 2
+    assert 0.3 < np.mean(pvalues) < 0.75
+
+
+def test_variances_and_noise_may_be_given_by_label():
+    graph = fd.Digraph.from_edges(list("ab"), list("bc"))
+    process = Process(graph, [1], input_covariance={"c": 9, "a": 1, "b": 4})
+    np.testing.assert_allclose(process.covariance(), np.diag([1, 4, 9]))
+    found = fd.stationary.wiener(process, [10, 2], nodes=["c", "a"], noise={"a": 1, "c": 3})
+    np.testing.assert_allclose(found.x, [1, 0, 5])

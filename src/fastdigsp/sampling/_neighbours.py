@@ -11,14 +11,15 @@ from scipy.sparse.csgraph import dijkstra
 from .._types import Array
 from ..graph._samples import double_dtype
 
-_N_BALANCINGS = 2
+
+def _rows(links: sp.csr_array) -> Array:
+    return np.repeat(np.arange(links.shape[0]), np.diff(links.indptr))
 
 
 def balanced_links(shift: Any) -> sp.csr_array:
-    """Hermitian weights without loops, whose sizes sum to at most 1 at each node, mostly near it.
+    """Hermitian weights without loops, each divided by the root of the degrees of its two ends.
 
-    With raw weights the few hubs would decide what is smooth. Some steps of Sinkhorn's scaling even
-    out the degrees, and Metropolis's rule then bounds them.
+    With raw weights the few hubs would decide what is smooth.
     """
     links = sp.csr_array(shift, dtype=double_dtype(shift.dtype))
     links = sp.triu(links, 1) + sp.tril(links, -1)
@@ -26,17 +27,21 @@ def balanced_links(shift: Any) -> sp.csr_array:
     links = sp.csr_array(links + links.conj().T)
     links.eliminate_zeros()
 
-    rows = np.repeat(np.arange(links.shape[0]), np.diff(links.indptr))
-    for _ in range(_N_BALANCINGS):
-        roots = np.sqrt(np.bincount(rows, np.abs(links.data)))
-        links.data /= roots[rows] * roots[links.indices]
-    degrees = np.bincount(rows, np.abs(links.data))
-    links.data /= np.maximum(degrees[rows], degrees[links.indices])
+    roots = np.sqrt(abs(links).sum(axis=1))
+    links.data /= roots[_rows(links)] * roots[links.indices]
+    return links
+
+
+def bounded_links(links: sp.csr_array) -> sp.csr_array:
+    """Balanced once more, and then by Metropolis's rule, so that no degree is above 1."""
+    links = balanced_links(links)
+    degrees = abs(links).sum(axis=1)
+    links.data /= np.maximum(degrees[_rows(links)], degrees[links.indices])
     return links
 
 
 def laplacian(links: sp.csr_array) -> sp.csr_array:
-    """Of balanced links its eigenvalues lie between 0 and 2."""
+    """Of bounded links its eigenvalues lie between 0 and 2."""
     return sp.csr_array(sp.diags_array(abs(links).sum(axis=1)) - links)
 
 
@@ -61,7 +66,7 @@ def links_among(links: sp.csr_array, rows: Array) -> sp.csr_array:
     reached = np.flatnonzero(np.isfinite(distances))
     nearest = (distances[reached] % 1 * rows.size).astype(np.intp)
     merge = sp.csr_array((np.ones(reached.size), (reached, nearest)), shape=(n, rows.size))
-    return balanced_links(merge.T @ links @ merge)
+    return sp.csr_array(merge.T @ links @ merge)
 
 
 def ranks(values: Array) -> Array:

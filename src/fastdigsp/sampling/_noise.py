@@ -29,6 +29,7 @@ _CORNERS = np.geomspace(1e-3, 10, 13)
 _FLOORS = np.r_[0, np.geomspace(1e-12, 1e-4, 16, endpoint=False), np.geomspace(1e-4, 100, 37)]
 _MOST_EVIDENCE = 2000  # in nodes; more would only tell that no real spectrum is exactly Matérn's
 _NOT_WHITE = 5.0  # a fall in deviance that about one white signal in forty reaches
+_NOT_GAUSSIAN = 20.0  # the fall that a floor needs if it does not look like noise
 _ROUGH = 10.0  # the deviance by which a low order or a short range must fit better, to be chosen
 
 # On few nodes a smooth signal in strong noise looks just like a rough one, and noise is presumed
@@ -138,7 +139,8 @@ class _Spectra:
             return float(likeliest)
 
         # Shrinkage that assumes up to twice the true variance does no harm (James and Stein).
-        is_plausible = deviances <= deviances.min() + np.clip(evidence / 100, 4, 10)
+        doubt = np.clip(evidence / 100, 4, 10) if is_gaussian else _NOT_GAUSSIAN
+        is_plausible = deviances <= deviances.min() + doubt
         return float(min(likeliest, 2 * floors[is_plausible].min()))
 
 

@@ -17,7 +17,7 @@ from .._warnings import IdentifiabilityWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._labels import quote
 from ..graph._samples import as_columns, as_observations, double_dtype, like
-from ._neighbours import balanced_links, links_among
+from ._neighbours import balanced_links, bounded_links, links_among
 from ._noise import evident_noise, typical_noise
 from ._regularized import Regularized
 from ._regularizers import NAMES, OF_DIFFERENCES, Spline, Terms, Variation
@@ -89,7 +89,8 @@ class Observations:
         """Its deviation in each column of `y`."""
         expects_jumps = robust or not (self.variation is None or self.variation.is_quadratic)
         estimate = typical_noise if expects_jumps else evident_noise
-        return estimate(links_among(self._links, self.rows), self.y[self.rows])
+        links = bounded_links(links_among(self._links, self.rows))
+        return estimate(links, self.y[self.rows])
 
     def restored(self, x: Array) -> Array:
         """In the units and form of `values`. A sample that did not move comes back exactly."""
