@@ -1,6 +1,7 @@
 """What all estimators share, with the simulators and the metrics."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import scipy.linalg
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.utils import estimator_checks
 
 import fastdigsp as fd
 from fastdigsp import topology
@@ -107,6 +109,94 @@ def test_bad_data_are_named(model, change, message):
 def test_bad_settings_are_named(model, option):
     with pytest.raises((ValueError, TypeError), match=next(iter(option))):
         clone(model).set_params(**option).fit(*data(model))
+
+
+@every_model
+def test_units_and_the_order_of_columns_do_not_matter(model):
+    expected = clone(model).fit(*data(model))
+    order = [3, 0, 5, 1, 4, 2]
+    is_diffusion = isinstance(model, Diffusion)  # whose sparsest shift depends on relative units
+    for units in 1e-8, 1e8, 1.0 if is_diffusion else np.geomspace(1e-6, 1e6, 6):
+        units = np.broadcast_to(units, 6)
+        X, *more = data(model, lambda X, units=units: X[:, order] * units)
+        more = [each[:, order][:, :, order] if is_diffusion else each[:, order] for each in more]
+        found = clone(model).fit(X, *more).shift_
+        found = found / units[0] if is_diffusion else found * units / units[:, None]
+        np.testing.assert_allclose(found, expected.shift_[np.ix_(order, order)], atol=1e-3)
+
+
+@every_model
+@pytest.mark.parametrize("dtype", [np.float32, np.float16])
+def test_a_copy_is_noticed_in_low_precision(model, dtype):
+    def with_copy(X):
+        return np.c_[X[:, :5], 50 + 3 * X[:, 1]].astype(dtype)
+
+    with pytest.raises(ValueError, match="column 5 duplicates column 1"):
+        clone(model).fit(*data(model, with_copy))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *MODELS,
+        SEM(method="least_squares"),
+        SEM(0.01, method="two_stage"),
+        KernelSEM(0.001),
+        VAR("auto", max_order=2),
+        VAR(2, 0.001),
+        CGP(2, 0.01),
+        Diffusion(0.3),
+    ],
+    ids=repr,
+)
+def test_a_fit_that_is_cut_short_says_so(model):
+    assert clone(model).fit(*data(model)).converged_
+    with pytest.warns(fd.ConvergenceWarning, match="max_iter"):
+        short = clone(model).set_params(max_iter=1).fit(*data(model))
+    assert not short.converged_
+    assert short.n_iter_ == 1 or isinstance(model, Diffusion)  # which adds up its stages
+
+
+@pytest.mark.parametrize("model", [SEM(), KernelSEM(), VAR(2)], ids=repr)
+def test_a_loose_tolerance_shortens_the_path(model):
+    loose, tight = (clone(model).set_params(tol=tol).fit(*data(model)) for tol in (1e-2, 1e-8))
+    assert loose.n_iter_ < tight.n_iter_
+
+
+#: A row of a series is predicted from those before it, so rows cannot be shuffled or taken alone.
+NEED_INDEPENDENT_ROWS = {"check_methods_sample_order_invariance", "check_methods_subset_invariance"}
+
+
+@pytest.mark.parametrize("model", [SEM(), KernelSEM(), VAR(), CGP()], ids=repr)
+def test_the_checks_of_scikit_learn(model):
+    with warnings.catch_warnings():  # their data have no inputs, and some redundant columns
+        warnings.simplefilter("ignore", UserWarning)
+        results = estimator_checks.check_estimator(model, on_fail=None, on_skip=None)
+    failed = {
+        each["check_name"]: each["exception"] for each in results if each["status"] == "failed"
+    }
+    assert len(results) > 30
+    assert failed.keys() == (NEED_INDEPENDENT_ROWS if isinstance(model, VAR | CGP) else set()), (
+        failed
+    )
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_estimator_cloneable",
+        "check_estimator_repr",
+        "check_valid_tag_types",
+        "check_no_attributes_set_in_init",
+        "check_do_not_raise_errors_in_init_or_set_params",
+        "check_parameters_default_constructible",
+        "check_get_params_invariance",
+        "check_set_params",
+    ],
+)
+def test_the_checks_of_scikit_learn_that_need_no_table(check):
+    """The others fit one table, where `Diffusion` needs several and their input covariances."""
+    getattr(estimator_checks, check)("Diffusion", Diffusion())
 
 
 def test_the_simulators_have_the_covariances_of_their_models():

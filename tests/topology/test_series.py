@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import f as f_distribution
+from sklearn.linear_model import Lasso
 
 import fastdigsp as fd
 from fastdigsp.topology import (
@@ -181,8 +182,57 @@ def test_dream4_is_ranked_better_than_by_a_plain_lasso(data):
         gold = pd.read_csv(f"{stem}_goldstandard.tsv.gz", sep="\t", header=None)
         truth = fd.Digraph.from_edges(gold[0], gold[1], gold[2])
         runs = [table[first : first + 21] for first in range(0, 210, 21)]
-        areas.append(edge_metrics(truth, VAR(1, penalize_self=False).fit(runs))[3:])
-    assert (np.mean(areas, axis=0) > [0.67, 0.15]).all()
+        areas.append(edge_metrics(truth, VAR(1).fit(runs))[3:])
+    assert (np.mean(areas, axis=0) > [0.71, 0.18]).all()
+
+
+def test_scores_mix_the_t_statistics_of_the_refit_and_of_a_lasso():
+    X = planted(30, 81, [1])[2]
+    past, present = ((side - side.mean(axis=0)) for side in (X[:-1], X[1:]))
+    unit = past / past.std(axis=0)
+    model = VAR(1, tol=1e-9).fit(X)
+
+    def squared_t(b, y):
+        rest = y - unit @ b
+        return 80 * (b + unit.T @ rest / 80) ** 2 / np.mean(rest**2)
+
+    for y, coefs, scores in zip(present.T, model.coefs_[0], model.scores_, strict=True):
+        refit = coefs * past.std(axis=0)
+        alpha = np.sqrt(np.log(30) / 80) * np.std(y - unit @ refit)
+        lasso = Lasso(alpha, fit_intercept=False, tol=1e-12).fit(unit, y).coef_
+        expected = 5 / 8 * squared_t(refit, y) + 3 / 8 * squared_t(lasso, y)
+        np.testing.assert_allclose(scores**2, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("penalty", ["group", "lasso"])
+def test_nearly_collinear_lags_reach_least_squares(rng, penalty):
+    X = 1e4 + rng.standard_normal((300, 5)).cumsum(axis=0)
+    model = VAR(2, 0, penalty=penalty, fit_intercept=False).fit(X)
+    expected = np.linalg.lstsq(np.c_[X[1:-1], X[:-2]], X[2:], rcond=None)[0]
+    assert model.converged_
+    np.testing.assert_allclose(np.hstack(model.coefs_), expected.T, atol=1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"penalty": "lasso"}, {"nonnegative": True}])
+def test_a_penalised_fit_of_smooth_series_is_optimal(rng, options):
+    X = rng.standard_normal((200, 4)).cumsum(axis=0).cumsum(axis=0)
+    model = VAR(2, 0.05, **options).fit(X)
+    residual = X[2:] - model.predict(X)
+    pulls = np.array([residual.T @ X[1:-1], residual.T @ X[:-2]]) / 198
+    pulls = np.maximum(pulls, 0) if "nonnegative" in options else np.abs(pulls)
+    sizes = pulls if "penalty" in options else np.linalg.norm(pulls, axis=0)
+    tight = VAR(2, 0.05, tol=1e-9, **options).fit(X)
+    assert model.objective_ == pytest.approx(tight.objective_, rel=1e-5)
+    assert sizes.max() < 0.05 + 1e-3 * X.std(axis=0).max() * residual.std()
+
+
+@pytest.mark.parametrize("model", [VAR(2), CGP(1)])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.float16])
+def test_a_column_that_sums_others_is_reported(model, dtype):
+    X = planted(6, 300)[2] + 20
+    model.fit(X.astype(dtype))
+    with pytest.warns(fd.IdentifiabilityWarning, match="column 6 is linearly dependent"):
+        model.fit(np.c_[X, X[:, 0] - X[:, 2]].astype(dtype))
 
 
 @pytest.mark.parametrize("n_samples", [10, 20])

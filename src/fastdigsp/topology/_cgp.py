@@ -10,13 +10,14 @@ import scipy.sparse as sp
 from .._checks import as_count, as_real
 from .._progress import Progress
 from .._solvers.sparse import smooth_l1
-from .._solvers.sparse.nodewise import Settings, charges
+from .._solvers.sparse.nodewise import Moments, Settings, charges
 from .._types import Array
 from .._warnings import warn_unconverged
 from ._cgp_steps import Series
-from ._series import SeriesEstimator, as_series
-from ._tables import as_absent
-from ._var import by_lag, regress_on_past
+from ._history import as_history
+from ._series import SeriesEstimator
+from ._tables import as_absent, warn_if_collinear
+from ._var import by_lag, moments_of, regress_on_past
 
 
 def filters_of(shift: Array, taps: Array) -> Array:
@@ -35,22 +36,24 @@ class _Search:
 
     def __init__(
         self,
-        past: Array,
-        present: Array,
+        series: Series,
+        moments: Moments,
         barred: Array,
         settings: Settings,
         beta: float | None,
         bar: Progress,
     ) -> None:
-        self._series = Series(past, present)
+        self._series = series
         self._barred = barred
         self._settings = settings
         self._beta = beta
         self._bar = bar
         self._start = regress_on_past(
-            past, present, np.zeros_like(barred), Settings(None), bar, by_group=False
+            moments, np.zeros_like(barred), Settings(None), bar, by_group=False
         )
 
+        errors = self._start.errors
+        self.noise = np.maximum(errors, 1e-12 * errors.max() + 1e-300)
         self.shift = np.zeros(barred.shape)
         self._is_kept = np.ones(len(self._series.free), dtype=bool)  # of the free taps
         self.objective = np.inf
@@ -65,19 +68,20 @@ class _Search:
         charge = sum(charges(self._settings.criterion, series.n_samples, series.n_nodes))
         return np.where(self._barred, np.inf, np.sqrt(charge) * series.standard_slopes(errors))
 
-    def _loss(self) -> smooth_l1.Smooth:
-        return self._series.loss(self._is_kept, self._beta or 0)
+    def _loss(self, held: Array | None = None) -> smooth_l1.Smooth:
+        return self._series.loss(self._is_kept, self._beta or 0, held)
 
-    def _refine(self, weights: Array, *, is_rough: bool) -> None:
+    def _refine(self, weights: Array, *, is_rough: bool, hold_taps: bool = False) -> None:
         """Choose the taps, and go from here to the joint minimum."""
         settings = self._settings
         if self._beta is None:
             self._is_kept = self._series.choose_taps(self.shift, settings.criterion, self._bar)
+        taps = self.taps_and_errors()[0]
         fit = smooth_l1.minimize(
-            self._loss(),
+            self._loss(taps if hold_taps else None),
             self.shift,
             weights,
-            1 / self._series.curvatures,
+            1 / self._series.joint_curvatures(self.shift, taps),
             nonnegative=settings.nonnegative,
             tol=10 * settings.tol if is_rough else settings.tol,
             max_iter=settings.max_iter,
@@ -85,13 +89,16 @@ class _Search:
         )
         self.shift = fit.x
         self.objective = fit.objective
-        self.converged = fit.converged
-        self.n_iter += fit.n_iter
+        # A rough stage that was cut short may have left edges out.
+        self.converged &= fit.converged
+        self.n_iter = max(self.n_iter, fit.n_iter)
 
     def _choose_edges(self, weights: Array) -> Array:
         """Let edges join the shift, then drop the weak ones. Returns a mask of those left."""
         for _ in range(2):
-            self._refine(np.where(self.shift != 0, 0, weights), is_rough=True)
+            # Free taps could dodge the penalty, by growing while S shrinks to nothing.
+            self._refine(np.where(self.shift != 0, 0, np.inf), is_rough=True)
+            self._refine(np.where(self.shift != 0, 0, weights), is_rough=True, hold_taps=True)
             weights = self._weights(self.taps_and_errors()[1])
         self._refine(np.where(self.shift != 0, 0, np.inf), is_rough=True)
         is_edge = np.abs(self.shift) * self._series.curvatures > weights
@@ -101,14 +108,13 @@ class _Search:
     def run(self) -> None:
         series = self._series
         settings = self._settings
-        errors = self._start.errors
-        weights = self._weights(errors)
+        weights = self._weights(self._start.errors)
         start = by_lag(self._start)
         filters = series.commuting_filters(start, weights, settings.nonnegative, self._bar)
         self.shift = series.sparse_shift(filters, weights, settings.nonnegative, self._bar)
 
         if settings.alpha is None and self._beta is None:  # or the noisiest nodes would decide all
-            noise = np.maximum(errors, 1e-12 * errors.max() + 1e-300)
+            noise = self.noise
             series.trust = np.sqrt(noise.mean() / noise)[:, None]
             weights = self._weights(np.full(noise.size, noise.mean()))
 
@@ -145,7 +151,9 @@ class CGP(SeriesEstimator):
         By default an edge is kept, without shrinkage, if it pays the charge of `criterion`.
     beta : float, optional
         By default the taps are picked from a lasso path by `criterion`, and not shrunk.
-    criterion, absent, nonnegative, fit_intercept, tol, max_iter, progress
+    max_iter : int
+        The most steps for each stage of the joint refinement.
+    criterion, absent, nonnegative, fit_intercept, tol, progress
         As for `SEM`.
 
     Attributes
@@ -197,26 +205,43 @@ class CGP(SeriesEstimator):
         self.progress = progress
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs."""
+        """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs.
+
+        A DataFrame is put in order by its times, and split at gaps and between subjects.
+        """
         settings = self._settings()
         order = as_count(self.order, "order")
         beta = None if self.beta is None else as_real(self.beta, "beta", 0)
-        past, present, labels = as_series(X, order)
+
+        history = as_history(X)
+        labels = history.table.labels
+        past, present, _ = history.lags_to_fit(order)
         past, past_means = self._centred(past)
         present, means = self._centred(present)
         barred = as_absent(self.absent, labels, present.shape[1])
 
+        # A change of units takes S to a similar matrix, and its polynomials with it. So where no
+        # penalty is given in the user's units, the search can have its own.
+        units = np.ones(present.shape[1])
+        if settings.alpha is None and beta is None:
+            units = np.sqrt(np.square(present).mean(axis=0))
+        past /= units[:, None]
+        present /= units
+        moments = moments_of(past, present)
+        warn_if_collinear(history.table, moments.gram[::order, ::order], past_means[:, 0] / units)
+
         with Progress("CGP", self.progress) as bar:
-            search = _Search(past, present, barred, settings, beta, bar)
+            search = _Search(Series(past, present), moments, barred, settings, beta, bar)
             search.run()
 
+        shift = search.shift * units[:, None] / units
         self.taps_ = search.taps_and_errors()[0]
-        self.coefs_ = filters_of(search.shift, self.taps_)
+        self.coefs_ = filters_of(shift, self.taps_)
         self.intercept_ = means - np.einsum("lji,il->j", self.coefs_, past_means)
         self.scores_ = search.scores()
-        self.objective_ = search.objective
+        self.objective_ = search.objective * float(np.average(units**2, weights=search.noise))
         self.converged_ = search.converged
         self.n_iter_ = search.n_iter
-        self._keep_graph(search.shift, labels)
+        self._keep_graph(shift, labels)
         warn_unconverged("CGP", self.n_iter_, not self.converged_)
         return self

@@ -69,6 +69,11 @@ class Series:
         """About that of the loss in each entry of S."""
         return self.trust**2 * self.variances
 
+    def joint_curvatures(self, shift: Array, taps: Array) -> Array:
+        """With what an entry passes on through S², which is most of it if it feeds a quiet node."""
+        onward = np.square(shift).T @ self.trust**2
+        return self.curvatures + np.square(taps[:, 2:3]).sum() * onward * self.variances
+
     def standard_slopes(self, errors: Array) -> Array:
         """How much the loss's slope in each entry of S varies by chance, for these errors."""
         errors = np.maximum(errors, 1e-12 * np.square(self.trust * self.present).sum(axis=1))
@@ -162,10 +167,18 @@ class Series:
         )
         return fit.coefficients.toarray()[0] != 0
 
-    def fit_taps(self, shift: Any, is_kept: Array, beta: float) -> tuple[Array, Array]:
-        """The best taps for this shift, as an (order, order + 1) array, and the residual."""
+    def fit_taps(
+        self, shift: Any, is_kept: Array, beta: float, held: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The best taps for this shift, as an (order, order + 1) array, and the residual.
+
+        Taps that are `held` are taken instead.
+        """
         terms, rest = self._terms(shift)
-        values = _least_squares(terms, rest, is_kept, beta)
+        if held is None:
+            values = _least_squares(terms, rest, is_kept, beta)
+        else:
+            values = np.array([held[place] for place in self.free])
 
         taps = np.zeros((self.order, self.order + 1))
         taps[0, 1] = 1
@@ -173,12 +186,12 @@ class Series:
             taps[place] = value
         return taps, (rest - values @ terms).reshape(self.present.shape)
 
-    def loss(self, is_kept: Array, beta: float) -> smooth_l1.Smooth:
-        """The objective as a function of the shift alone, with the taps at their best."""
+    def loss(self, is_kept: Array, beta: float, held: Array | None = None) -> smooth_l1.Smooth:
+        """The objective as a function of the shift alone, with the taps at their best or `held`."""
 
         def smooth(dense: Array) -> tuple[float, Callable[[], Array]]:
             shift = sp.csr_array(dense) if np.count_nonzero(dense) < dense.size / 20 else dense
-            taps, residual = self.fit_taps(shift, is_kept, beta)
+            taps, residual = self.fit_taps(shift, is_kept, beta, held)
 
             def gradient() -> Array:
                 # Horner's partial sums, each paired with the residual carried back to it.

@@ -138,9 +138,11 @@ def _within(
     start = None
     best = None
     n_iter = 0
+    is_sure = True  # a weight that was cut short may lead the search astray
     for _ in range(_MOST_WEIGHTS):
         fit = solve(np.array([alpha]), start=start)
         n_iter += fit.n_iter
+        is_sure &= bool(fit.converged[0])
         reached = problem.normalized(fit.x)[1]
         if reached <= epsilon:
             best = fit
@@ -153,12 +155,12 @@ def _within(
         alpha = bracket.next_weight()
         start = fit.x
 
-    if best is None:
+    if best is None and is_sure:
         raise ValueError(
             f"No shift commutes with the filter within epsilon={epsilon:.3g}; the least found is "
             f"{min(reached, bracket.at_high):.3g}. Raise epsilon, or leave it out."
         )
-    return best._replace(n_iter=n_iter)
+    return (best or fit)._replace(converged=np.array([is_sure]), n_iter=n_iter)
 
 
 def commuting_shift(

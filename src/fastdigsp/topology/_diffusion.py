@@ -18,7 +18,7 @@ from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift
 from ._covariances import first_filter, polar, power, share_blocks
 from ._estimator import GraphEstimator
-from ._tables import Table, as_absent, as_runs, check_informative
+from ._tables import as_absent, as_tables, check_informative, split_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,6 +153,8 @@ class Diffusion(GraphEstimator):
     nonnegative : bool
         As for `commuting_shift`, after giving the filter the sign that its edges mostly have.
     fit_intercept : bool
+    tol, max_iter : optional
+        For both of those functions, in place of their defaults.
     progress : bool, optional
 
     Attributes
@@ -174,6 +176,9 @@ class Diffusion(GraphEstimator):
     1.0
     """
 
+    tol: float | None = None
+    max_iter: int | None = None
+
     def __init__(
         self,
         epsilon: float | None = None,
@@ -181,13 +186,23 @@ class Diffusion(GraphEstimator):
         absent: Any = None,
         nonnegative: bool = False,
         fit_intercept: bool = True,
+        tol: float | None = None,
+        max_iter: int | None = None,
         progress: bool | None = None,
     ) -> None:
         self.epsilon = epsilon
         self.absent = absent
         self.nonnegative = nonnegative
         self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
         self.progress = progress
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
 
     def _covariances(
         self, runs: list[Array], labels: Array | None, y: Any, given: Any
@@ -221,18 +236,21 @@ class Diffusion(GraphEstimator):
             Another place for `input_covariances`, from which a grid search passes it to `score`.
         input_covariances : (n_processes, N, N) array
         """
-        runs, labels = as_runs(X)
+        tables = as_tables(split_tables(X))
+        runs = [table.values for table in tables]
+        labels = tables[0].labels
         for k, run in enumerate(runs):
-            check_informative(Table(run, labels), f"X[{k}]")
+            check_informative(tables[k], f"X[{k}]")
             if len(run) <= run.shape[1]:
                 raise ValueError(
                     f"X[{k}] has too few samples: {len(run)} for {run.shape[1]} nodes."
                 )
         barred = as_absent(self.absent, labels, runs[0].shape[1])
 
-        found = diffusion_filter(
-            *self._covariances(runs, labels, y, input_covariances), progress=self.progress
-        )
+        options: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
+        options = {name: value for name, value in options.items() if value is not None}
+        options["progress"] = self.progress
+        found = diffusion_filter(*self._covariances(runs, labels, y, input_covariances), **options)
         H = found.filter
         is_lowered = self.nonnegative and (H**3).sum() < (np.diag(H) ** 3).sum()
         sparse = commuting_shift(
@@ -240,7 +258,7 @@ class Diffusion(GraphEstimator):
             epsilon=self.epsilon,
             absent=barred,
             nonnegative=self.nonnegative,
-            progress=self.progress,
+            **options,
         )
 
         self.filter_ = H
@@ -254,8 +272,7 @@ class Diffusion(GraphEstimator):
         """The Gaussian log-likelihood of a sample, under the polynomial of `shift_` nearest to
         `filter_`. Its degree is at most 5.
         """
-        runs, labels = as_runs(X)
-        runs = [self._in_node_order(Table(run, labels)) for run in runs]
+        runs = [self._in_node_order(table) for table in as_tables(split_tables(X))]
         outputs, inputs = self._covariances(runs, self.graph_._labels, y, input_covariances)
 
         shift = self.shift_ / np.linalg.norm(self.shift_, 2)

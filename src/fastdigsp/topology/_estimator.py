@@ -37,6 +37,12 @@ class GraphEstimator(BaseEstimator):
 
     def _in_node_order(self, table: Table, name: str = "X") -> Array:
         check_is_fitted(self)
+        n_columns = table.values.shape[1]
+        if table.labels is None and n_columns != self.n_features_in_:
+            raise ValueError(
+                f"{name} has {n_columns} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input: a column for each node."
+            )
         return aligned(table, self.graph_._labels, self.n_features_in_, name)
 
     @staticmethod

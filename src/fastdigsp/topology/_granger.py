@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.special
 from numpy.typing import NDArray
 from scipy.stats import false_discovery_control
@@ -15,10 +14,13 @@ from .._checks import as_count, as_real, check_choice, check_flag, check_memory
 from .._results import BaseResult
 from .._types import Array
 from ..graph import Digraph
-from ._series import as_series
-from ._tables import Table
+from ._f_tests import Regressors, conditional_squares, pairwise_squares
+from ._history import History, Lags, as_history
+from ._persistence import Baseline, choose_baseline, find_stand_ins
+from ._tables import rounding
 
-_DEPENDENT = 1e-9  # a unit column this close to the span of others adds nothing
+#: By simulation, F is this much too large on stand-ins, for the memory that is left in them.
+_STAND_IN_EXCESS = 1.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,7 @@ class Granger(BaseResult):
     qvalues : array
         The least false-discovery rate at which each edge is accepted.
     degrees_of_freedom : (int, int)
+        Of the F distribution that gives `pvalues`.
     shift : array
         The statistics of the accepted edges, and zero elsewhere.
     graph : Digraph
@@ -45,47 +48,44 @@ class Granger(BaseResult):
     graph: Digraph
 
 
-def _dependent(table: Table, node: int | np.integer[Any]) -> np.linalg.LinAlgError:
-    return np.linalg.LinAlgError(
-        f"The lags of {table.name(node)} are linearly dependent on other lags, or explain it "
-        "exactly. Drop that column, or lower the order."
-    )
+def _norms(values: Array) -> Array:
+    return np.maximum(np.sqrt(np.einsum("t...,t...->...", values, values)), 1e-300)
 
 
-def _conditional(past: Array, table: Table) -> tuple[Array, Array]:
-    """The squared error that dropping each source adds to the full model, and that model's."""
-    _, n_nodes, order = past.shape
-    q, r = scipy.linalg.qr(past.reshape(len(past), -1), mode="economic", check_finite=False)
-    for column in np.flatnonzero(np.abs(np.diag(r)) < _DEPENDENT):
-        raise _dependent(table, column // order)
-    along = q.T @ table.values
-    inverse = scipy.linalg.solve_triangular(r, np.eye(len(r))).reshape(n_nodes, order, -1)
-    # A source's rows of the inverse span what it alone adds to the regression.
-    alone = np.linalg.qr(inverse.transpose(0, 2, 1))[0].transpose(0, 2, 1).reshape(len(r), -1)
-    gains = np.square(alone @ along).reshape(n_nodes, order, n_nodes).sum(axis=1).T
-    return gains, np.square(table.values - q @ along).sum(axis=0)[:, None]
+class _Design:
+    """The lags less their trends, with what persistent sources need, and the freedom left."""
 
+    def __init__(
+        self, history: History, lags: Lags, n_lagged: int, conditional: bool, fit_intercept: bool
+    ) -> None:
+        n_samples, _, order = lags.past.shape
+        own = np.concatenate((lags.past, lags.present[..., None]), axis=2)
+        magnitudes = _norms(own)
+        clock = history.clock[lags.rows]
+        subjects = history.subjects[lags.rows]
+        baseline = Baseline(clock, subjects, -1)
+        if fit_intercept:
+            own -= own.mean(axis=0)
+            most = 1 + (n_samples - n_lagged) // 4
+            baseline = choose_baseline(own, clock, subjects, most)
+            own = baseline.removed_from(own) if baseline.size > 1 else own
+        norms = _norms(own)
+        own /= norms
+        past = own[..., :order]
+        self.present = own[..., order]
+        self.freedom = n_samples - n_lagged - baseline.size
 
-def _pairwise(past: Array, table: Table) -> tuple[Array, Array]:
-    """The same for models that hold only the source and the target."""
-    _, n_nodes, order = past.shape
-    q, r = np.linalg.qr(past.transpose(1, 0, 2))
-    for node in np.flatnonzero((np.abs(np.diagonal(r, axis1=1, axis2=2)) < _DEPENDENT).any(axis=1)):
-        raise _dependent(table, node)
-    present = table.values.T[:, :, None]
-    rest = present - q @ (q.transpose(0, 2, 1) @ present)
-    flat = q.transpose(0, 2, 1).reshape(n_nodes * order, -1)
-    gains = np.empty((n_nodes, n_nodes))
-    width = max((1 << 22) // (n_nodes * order**2), 1)
-    for first in range(0, n_nodes, width):
-        part = slice(first, first + width)
-        pulls = (rest[part, :, 0] @ flat.T).reshape(-1, n_nodes, order, 1)
-        overlaps = flat[first * order : (first + width) * order] @ flat.T
-        overlaps = overlaps.reshape(-1, order, n_nodes, order).transpose(0, 2, 1, 3)
-        fresh = (1 + 1e-14) * np.eye(order) - overlaps.swapaxes(2, 3) @ overlaps
-        fresh[np.arange(len(fresh)), np.arange(n_nodes)[part]] = np.eye(order)
-        gains[part] = (pulls * np.linalg.solve(fresh, pulls)).sum(axis=(2, 3))
-    return gains, np.square(rest).sum(axis=1) - gains
+        depths = history.ages[lags.rows] - order
+        sources, stand_ins = find_stand_ins(own, depths, baseline, is_joint=conditional)
+        if self.freedom <= stand_ins.shape[2]:  # nothing to spare, and next to no power either
+            sources = sources[:0]
+        if sources.size:
+            stand_ins = baseline.removed_from(stand_ins)
+            stand_ins /= _norms(stand_ins)
+            self.freedom -= stand_ins.shape[2]
+
+        blur = rounding(history.table.precision, magnitudes, norms)[:, :order]
+        self.regressors = Regressors(past, blur, sources, stand_ins)
 
 
 def granger(
@@ -99,9 +99,16 @@ def granger(
 ) -> Granger:
     """Test whether the past of each node improves the prediction of each other.
 
+    This is Granger's F-test, for all ordered pairs at once. Trends and long memory would make
+    unrelated series pass it, so two things are added where the data call for them. A polynomial
+    in time, and a level and slope for each long run, join every model. And a source that is
+    persistent for the length of the data is tested through a stand-in, which has its innovations
+    but a shorter memory. On other data it is the textbook test.
+
     Parameters
     ----------
     X : (n_samples, N) array or DataFrame, or a list of such runs
+        A DataFrame is put in order by its times, and split at gaps and between subjects.
     order : int
         The number of lags.
     conditional : bool
@@ -113,6 +120,15 @@ def granger(
     correction : {"bh", "by"}
         Benjamini and Hochberg's, or Benjamini and Yekutieli's, which holds under any dependence.
     fit_intercept : bool
+        Without it no trend is fitted either.
+
+    Returns
+    -------
+    Granger
+
+    See Also
+    --------
+    VAR : Estimates the edges, also from fewer samples than nodes.
 
     Examples
     --------
@@ -127,30 +143,31 @@ def granger(
     check_choice(correction, "correction", ("bh", "by"))
     check_flag(conditional, "conditional")
     check_flag(fit_intercept, "fit_intercept")
-    past, present, labels = as_series(X, order)
-    n_samples, n_nodes = present.shape
-    n_regressors = order * (n_nodes if conditional else 2) + int(fit_intercept)
+
+    history = as_history(X)
+    lags = history.lags_to_fit(order)
+    n_samples, n_nodes = lags.present.shape
+    n_lagged = order * (n_nodes if conditional else 2)
+    n_regressors = n_lagged + int(fit_intercept)
     if n_samples <= n_regressors:
+        advice = ", or use conditional=False or VAR." if conditional else "."
         raise ValueError(
             f"X has too few samples: {n_samples} after the first lags, for {n_regressors} "
-            "regressors. Lower the order" + ", or use conditional=False or VAR." * conditional
+            f"regressors. Lower the order{advice}"
         )
-    check_memory(64.0 * n_nodes**2, f"Testing all pairs of {n_nodes:,} nodes")
-    for values in past, present:
-        values -= values.mean(axis=0) * fit_intercept
-        values /= np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+    check_memory(80.0 * n_nodes**2, f"Testing all pairs of {n_nodes:,} nodes")
 
-    table = Table(present, labels)
-    freedom = n_samples - n_regressors
-    gains, errors = (_conditional if conditional else _pairwise)(past, table)
-    for node in np.flatnonzero((errors + gains).max(axis=1) < _DEPENDENT**2):
-        raise _dependent(table, node)
-    statistics = np.maximum(gains, 0) / order / (np.maximum(errors, _DEPENDENT**2) / freedom)
+    design = _Design(history, lags, n_lagged, conditional, fit_intercept)
+    find_squares = conditional_squares if conditional else pairwise_squares
+    gains, errors = find_squares(design.regressors, history.table._replace(values=design.present))
+    statistics = np.maximum(gains, 0) / order / (np.maximum(errors, 1e-18) / design.freedom)
+    statistics[:, design.regressors.persistent] /= _STAND_IN_EXCESS
     np.fill_diagonal(statistics, 0)
-    pvalues = scipy.special.fdtrc(order, freedom, statistics)
+
+    pvalues = scipy.special.fdtrc(order, design.freedom, statistics)
     is_pair = ~np.eye(n_nodes, dtype=bool)
     qvalues = np.ones_like(pvalues)
     qvalues[is_pair] = false_discovery_control(pvalues[is_pair], method=correction)
     shift = np.where(qvalues <= fdr, statistics, 0)
-    graph = Digraph.from_shift(shift, nodes=labels)
-    return Granger(statistics, pvalues, qvalues, (order, freedom), shift, graph)
+    graph = Digraph.from_shift(shift, nodes=history.table.labels)
+    return Granger(statistics, pvalues, qvalues, (order, design.freedom), shift, graph)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import shape_of
 from .._solvers.sparse.nodewise import Moments, mean_products
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
@@ -18,6 +19,8 @@ def as_inputs(
     exogenous: Any, y: Any, X: Any, labels: Array | None, shape: tuple[int, ...]
 ) -> Array | None:
     """Shaped like X. A DataFrame may leave out the nodes that have no input."""
+    if y is not None and len(shape_of(y, "y")) == 1:
+        y = None  # the target of a pipeline, which an unsupervised step ignores
     if exogenous is not None and y is not None:
         raise TypeError("Give the exogenous inputs once: as exogenous, or in place of y.")
     exogenous = y if exogenous is None else exogenous

@@ -89,8 +89,9 @@ class SEM(StructuralEstimator):
     fit_intercept : bool
     tol : float
         Stop when no coefficient moves the fit by this much, relative to the root of the objective.
+        Along a path, which only proposes supports, it is ten times looser.
     max_iter : int
-        The most sweeps for a node.
+        The most sweeps for a node at one alpha.
     progress : bool, optional
 
     Attributes
@@ -108,7 +109,9 @@ class SEM(StructuralEstimator):
     objective_ : float
         The minimum, or without `alpha` the criterion.
     converged_ : bool
+        Whether every node met `tol`, at every alpha that was tried.
     n_iter_ : int
+        The most sweeps that any of those took.
 
     Examples
     --------
@@ -168,6 +171,7 @@ class SEM(StructuralEstimator):
         X : (n_samples, N) array or DataFrame
         y : optional
             Another place for `exogenous`, from which a grid search passes it on to `score` too.
+            A one-dimensional target, as in a pipeline, is ignored.
         exogenous : (n_samples, N) array or DataFrame, optional
             Column i drives node i, and is constant if there is no such input.
         """

@@ -45,14 +45,17 @@ def _instrumented(
 
     # The criterion weighs a gain against the noise, which each fit measures better than the last.
     noise = np.square(x - explained).mean(axis=0)
-    for n_fits in range(_MOST_FITS):
+    last = None
+    for _ in range(_MOST_FITS):
         padded = moments._replace(variances=moments.variances + noise)
         fit = regress_on_others(padded, barred, settings, bar)
+        fit = fit if last is None else fit.after(last)
         residuals = x - (fit.coefficients @ x.T).T
         rest = np.maximum(np.square(residuals).mean(axis=0) - inputs.shares(residuals) ** 2, 0)
-        if n_fits and (rest >= 0.8 * noise - 1e-12 * moments.variances).all():
+        if last is not None and (rest >= 0.8 * noise - 1e-12 * moments.variances).all():
             break
         noise = rest
+        last = fit
     return fit, moments.own
 
 
@@ -80,6 +83,5 @@ def two_stage(
     unit = (noise * completed.gains)[:, lacks]
     nodes = np.flatnonzero(lacks)
     is_linked = len(x) * mean_products(unit, unit) ** 2 > 2 * sum(charges("ebic", *x.shape))
-    n_short = max(first.n_unconverged, second.n_unconverged)
-    fit = second._replace(coefficients=coefficients, n_unconverged=n_short)
+    fit = second.after(first)._replace(coefficients=coefficients)
     return fit, own, nodes[np.argwhere(np.triu(is_linked, 1))]

@@ -10,27 +10,33 @@ from .._checks import as_count, check_choice, check_flag
 from .._progress import Progress
 from .._solvers.sparse.nodewise import Moments, Regressions, Settings, mean_products, regress
 from .._types import Array
-from ._series import SeriesEstimator, as_series
-from ._tables import as_absent, as_runs
+from ._history import History, as_history
+from ._series import SeriesEstimator
+from ._tables import as_absent, warn_if_collinear
+
+
+def moments_of(past: Array, present: Array) -> Moments:
+    """The lags of each node lie side by side."""
+    n_samples = len(present)
+    features = past.reshape(n_samples, -1)
+    variances = np.einsum("ij,ij->j", present, present) / n_samples
+    return Moments(
+        mean_products(features, features), mean_products(present, features), variances, n_samples
+    )
 
 
 def regress_on_past(
-    past: Array,
-    present: Array,
+    moments: Moments,
     barred: Array,
     settings: Settings,
     progress: Progress,
     *,
     by_group: bool,
     penalize_self: bool = True,
+    is_hedged: bool = False,
 ) -> Regressions:
-    n_samples, _, order = past.shape
-    features = past.reshape(n_samples, -1)
+    order = len(moments.gram) // len(barred)
     repeats = 1 if by_group else order
-    variances = np.einsum("ij,ij->j", present, present) / n_samples
-    moments = Moments(
-        mean_products(features, features), mean_products(present, features), variances, n_samples
-    )
 
     def weights_of(nodes: slice) -> Array:
         weights = np.ones(barred[nodes].shape)
@@ -44,6 +50,7 @@ def regress_on_past(
         progress,
         group_size=order // repeats,
         groups_per_source=repeats,
+        is_hedged=is_hedged,
     )
 
 
@@ -77,7 +84,7 @@ class VAR(SeriesEstimator):
     penalize_self : bool
         Whether a node's own past bears the penalty too.
     max_order : int
-        It is lowered to half the length of the shortest run.
+        It is lowered to half the length of the shortest table, or of the usual run between gaps.
     criterion, absent, nonnegative, fit_intercept, tol, max_iter, progress
         As for `SEM`.
 
@@ -87,8 +94,11 @@ class VAR(SeriesEstimator):
         ``[l, j, i]`` is the effect of node i on node j, l + 1 steps later.
     shift_ : (N, N) array
         The strength of each edge: the 2-norm of its lags. A node's own past is a self-loop.
+    scores_ : (N, N) array
+        The evidence for every edge, found or not, on the scale of a t statistic. With few samples
+        for each node it is in part that of a lasso, which shares the credit among similar sources.
     order_ : int
-    graph_, scores_, intercept_, alpha_, objective_, converged_, n_iter_
+    graph_, intercept_, alpha_, objective_, converged_, n_iter_
         As for `SEM`.
 
     Examples
@@ -132,52 +142,69 @@ class VAR(SeriesEstimator):
         self.progress = progress
 
     def _regress(
-        self, past: Array, present: Array, barred: Array, settings: Settings, progress: Progress
+        self, moments: Moments, barred: Array, settings: Settings, progress: Progress
     ) -> Regressions:
         return regress_on_past(
-            past,
-            present,
+            moments,
             barred,
             settings,
             progress,
             by_group=self.penalty == "group",
             penalize_self=self.penalize_self,
+            is_hedged=True,
         )
 
-    def _choose_order(self, X: Any, settings: Settings, progress: Progress) -> int:
-        """All orders predict the same samples."""
-        shortest = min(map(len, as_runs(X)[0]))
-        most = min(as_count(self.max_order, "max_order"), max(shortest // 2, 1))
-        past, present, labels = as_series(X, most)
-        past = self._centred(past)[0]
-        present = self._centred(present)[0]
-        barred = as_absent(self.absent, labels, present.shape[1])
-        values = []
-        for order in range(1, most + 1):
-            fit = self._regress(
-                past[..., :order], present, barred, settings._replace(alpha=None), progress
-            )
-            # A lag that adds one chance coefficient should not count as a gain.
-            values.append(fit.objective + order * np.log(present.size))
-        return int(np.argmin(values)) + 1
+    def _choose_order(
+        self, history: History, barred: Array, settings: Settings, progress: Progress
+    ) -> tuple[int, list[Regressions]]:
+        """The best order, and the fit of each. All predict the same samples."""
+        lengths = history.run_lengths()
+        usual = int(np.median(lengths.repeat(lengths))) if lengths.size else 0
+        most = min(as_count(self.max_order, "max_order"), max(min(usual, *history.sizes) // 2, 1))
+        lags = history.lags_to_fit(most)
+        past = self._centred(lags.past)[0]
+        present = self._centred(lags.present)[0]
+
+        settings = settings._replace(alpha=None)
+        orders = np.arange(1, most + 1)
+        fits = []
+        for order in orders:
+            fit = self._regress(moments_of(past[..., :order], present), barred, settings, progress)
+            fits.append(fit._replace(scores=np.empty(0)))  # which would take N² memory each
+
+        # A lag that adds one chance coefficient should not count as a gain.
+        values = [fit.objective for fit in fits] + orders * np.log(present.size)
+        return int(orders[values.argmin()]), fits
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs."""
+        """Infer the graph from an (n_samples, N) array or DataFrame, or a list of such runs.
+
+        A DataFrame is put in order by its times, and split at gaps and between subjects.
+        """
         settings = self._settings()
         check_choice(self.penalty, "penalty", ("group", "lasso"))
         check_choice(self.rule, "rule", ("or", "and"))
         check_flag(self.penalize_self, "penalize_self")
+        history = as_history(X)
+        labels = history.table.labels
+        barred = as_absent(self.absent, labels, history.table.values.shape[1])
+
         with Progress("VAR", self.progress) as bar:
             if isinstance(self.order, str):
                 check_choice(self.order, "order, if not a number,", ("auto",))
-                order = self._choose_order(X, settings, bar)
+                order, trials = self._choose_order(history, barred, settings, bar)
             else:
                 order = as_count(self.order, "order")
-            past, present, labels = as_series(X, order)
+                trials = []
+            past, present, _ = history.lags_to_fit(order)
             past, past_means = self._centred(past)
             present, means = self._centred(present)
-            barred = as_absent(self.absent, labels, present.shape[1])
-            fit = self._regress(past, present, barred, settings, bar)
+            moments = moments_of(past, present)
+            warn_if_collinear(history.table, moments.gram[::order, ::order], past_means[:, 0])
+            fit = self._regress(moments, barred, settings, bar)
+        for trial in trials:
+            fit = fit.after(trial)
+
         self.order_ = order
         self.coefs_ = by_lag(fit)
         self.intercept_ = means - fit.coefficients @ past_means.ravel()

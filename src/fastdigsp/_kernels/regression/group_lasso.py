@@ -88,6 +88,14 @@ def length(values: Array, first: int, d: int, positive_only: bool) -> float:
 
 
 @kernel
+def support_size(b: Array) -> int:
+    size = 0
+    for k in range(b.size):
+        size += b[k] != 0
+    return size
+
+
+@kernel
 def gather(gram: Array, own: Array, columns: Array, out: Array) -> None:
     for a in range(columns.size):
         row = gram[columns[a]]

@@ -11,7 +11,7 @@ import numpy as np
 from ..._types import Array
 from ..runtime.jit import inlined, kernel
 from . import support_rules as rules
-from .group_lasso import Shared, Target, descend, gather, length, update_slope
+from .group_lasso import Shared, Target, descend, gather, length, support_size, update_slope
 
 _RATIOS = 0.75, 0.97  # the range of the step from one alpha of the path to the next
 _MOST_ALPHAS = 100
@@ -33,7 +33,8 @@ class Criterion(NamedTuple):
 class Choice(NamedTuple):
     alpha: float
     score: float
-    n_sweeps: int
+    converged: bool  # at every alpha
+    n_sweeps: int  # the most at any alpha
 
 
 class _Drop(NamedTuple):
@@ -256,16 +257,14 @@ def _has_grown(b: Array, was_active: Array) -> bool:
 
 
 @kernel
-def _support_size(b: Array) -> int:
-    size = 0
-    for k in range(b.size):
-        size += b[k] != 0
-    return size
-
-
-@kernel
 def follow_path(
-    shared: Shared, target: Target, criterion: Criterion, max_sweeps: int, best: Array, slope: Array
+    shared: Shared,
+    target: Target,
+    criterion: Criterion,
+    tol: float,
+    max_sweeps: int,
+    best: Array,
+    slope: Array,
 ) -> Choice:
     """Lower alpha step by step, refit each new support, and keep the best fit in `best`."""
     slack = _SLACK * shared.spectra.shape[1]
@@ -274,8 +273,9 @@ def follow_path(
 
     # The path starts with only the groups that bear no penalty.
     error = update_slope(shared.gram, target, b, slope)
-    descent = descend(shared, target, 1e150, 1e-4, max_sweeps, b, slope, error)
+    descent = descend(shared, target, 1e150, tol / 10, max_sweeps, b, slope, error)
     n_sweeps = descent.n_sweeps
+    converged = descent.converged
     alpha = _next_alpha(shared, target.weights, b, slope, np.inf)
     was_active = b != 0
 
@@ -284,10 +284,11 @@ def follow_path(
     n_stale = 0
     for _ in range(_MOST_ALPHAS if alpha > 0 else 0):
         alpha = _next_alpha(shared, target.weights, b, slope, alpha)
-        descent = descend(shared, target, alpha, 1e-3, max_sweeps, b, slope, descent.error)
-        n_sweeps += descent.n_sweeps
-        size = _support_size(b)
-        if rules.is_exhausted(criterion.n_samples, size, _support_size(best), n_stale, slack):
+        descent = descend(shared, target, alpha, tol, max_sweeps, b, slope, descent.error)
+        n_sweeps = max(n_sweeps, descent.n_sweeps)
+        converged &= descent.converged
+        size = support_size(b)
+        if rules.is_exhausted(criterion.n_samples, size, support_size(best), n_stale, slack):
             break
 
         if _has_grown(b, was_active):
@@ -300,10 +301,10 @@ def follow_path(
                 n_stale = 0
         if descent.error <= _EXACT * target.variance:
             break
-    return Choice(best_alpha, least, n_sweeps)
+    return Choice(best_alpha, least, converged, n_sweeps)
 
 
-@kernel
+@inlined
 def step_forward(
     shared: Shared, target: Target, criterion: Criterion, least: float, best: Array, slope: Array
 ) -> float:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+import scipy.special
 
 from ..._checks import check_memory
 from ..._kernels.regression import nodewise as kernels
@@ -17,6 +18,7 @@ from ..linear.linear_map import serial_blas
 
 CRITERIA = ("ebic", "bic", "aic")
 _BLOCK = 1024  # rows of a product between chances for Ctrl-C
+_PATH_SLACK = 10  # a path only proposes supports, so its tolerance is this much looser
 _FEATURES_PER_TASK = 1 << 14
 
 
@@ -50,6 +52,13 @@ class Regressions(NamedTuple):
     objective: float  # the sum of the penalised objectives, or of the criteria
     n_unconverged: int
     n_iter: int
+
+    def after(self, earlier: "Regressions") -> "Regressions":
+        """This fit, which is no more converged than an earlier one that it rests on."""
+        return self._replace(
+            n_unconverged=max(self.n_unconverged, earlier.n_unconverged),
+            n_iter=max(self.n_iter, earlier.n_iter),
+        )
 
 
 def mean_products(a: Array, b: Array) -> Array:
@@ -90,6 +99,18 @@ def _shared(gram: Array, group_size: int, nonnegative: bool) -> Shared:
     return Shared(gram, np.ascontiguousarray(axes), spectra, bool(nonnegative))
 
 
+def _hedge(n_samples: int, n_groups: int, group_size: int) -> kernels.Hedge:
+    """A lasso to rank by as well, when there are too few samples to be sure of a support.
+
+    A refit gives all the credit to one of several features that imitate each other, and the lasso
+    shares it. Its weight lets noise in where that would reach ``sqrt(log n_groups)`` standard
+    errors. It counts for the features per sample, and at most as much as the refit.
+    """
+    chance = scipy.special.chdtrc(1, np.log(n_groups))
+    level = np.sqrt(scipy.special.chdtri(group_size, chance) / group_size / n_samples)
+    return kernels.Hedge(min(n_groups * group_size / n_samples, 0.5), float(level))
+
+
 def _empty_reports(n_targets: int) -> kernels.Reports:
     return kernels.Reports(
         alphas=np.empty(n_targets),
@@ -117,11 +138,13 @@ def regress(
     group_size: int = 1,
     groups_per_source: int = 1,
     is_divisible: bool = False,
+    is_hedged: bool = False,
 ) -> Regressions:
     """Minimise half the mean squared error plus ``alpha * sum of weights[g] |b[group g]|``.
 
     `weights_of(targets)` gives a row of weights for each, with infinity for a barred group. When
-    alpha is chosen they are scaled by the size of the features, so that units do not matter.
+    alpha is chosen they are scaled by the size of the features, so that units do not matter,
+    and if `is_hedged` the scores are in part those of a lasso.
     """
     n_samples = moments.n_samples
     n_targets, n_features = moments.cross.shape
@@ -130,6 +153,7 @@ def regress(
     sizes = np.sqrt(shared.spectra.sum(axis=1)) + 1e-150 if settings.alpha is None else 1.0
     column_charge, group_charge = charges(settings.criterion, n_samples, n_groups)
     criterion = Criterion(float(n_samples), column_charge, group_charge, is_divisible)
+    hedge = _hedge(n_samples, n_groups, group_size) if is_hedged else kernels.Hedge(0.0, 0.0)
 
     scores = np.empty((n_targets, n_groups // groups_per_source))
     reports = _empty_reports(n_targets)
@@ -145,7 +169,10 @@ def regress(
         report = kernels.Reports(*(column[part] for column in reports))
 
         if settings.alpha is None:
-            kernels.by_criterion(shared, targets, criterion, settings.max_iter, results, report)
+            tol = _PATH_SLACK * settings.tol
+            kernels.by_criterion(
+                shared, targets, criterion, hedge, tol, settings.max_iter, results, report
+            )
         else:
             kernels.at_alpha(
                 shared, targets, settings.alpha, settings.tol, settings.max_iter, results, report

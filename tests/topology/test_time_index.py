@@ -1,0 +1,140 @@
+"""The index of a table gives the order of its rows, and the runs into which they fall."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fastdigsp.topology import CGP, SEM, VAR, granger, simulate_var
+
+N = 120
+X = simulate_var(0.7 * np.eye(3, k=-1) + 0.2 * np.eye(3), N)
+MODEL = VAR(2).fit(X)
+DAYS = pd.date_range("2021-01-01", periods=N)
+CALENDARS = {
+    **{
+        step: pd.date_range("2021-01-01", periods=N, freq=step)
+        for step in ("D", "B", "W", "ME", "MS", "BME", "SMS", "QE", "YS", "15min")
+    },
+    "days across a change of clocks": pd.date_range("2021-03-01", periods=N, tz="Europe/Paris"),
+    "hours across one": pd.date_range("2021-10-29", periods=N, freq="h", tz="Europe/Paris"),
+    "Sunday to Thursday": pd.bdate_range(
+        "2021-01-01", periods=N, freq="C", weekmask="Sun Mon Tue Wed Thu"
+    ),
+    "periods": pd.period_range("2001-01", periods=N, freq="M"),
+    "durations": pd.to_timedelta(np.arange(N), unit="ms"),
+    "date objects": pd.Index(DAYS.date),
+    "text": pd.Index(DAYS.strftime("%Y-%m-%d")),
+    "years": pd.Index(np.arange(1900, 1900 + N), name="year"),
+    "seconds": pd.Index(0.1 * np.arange(N)),
+    "jitter": pd.Index(np.arange(N) + np.random.default_rng(0).uniform(-0.1, 0.1, N)),
+}
+every_calendar = pytest.mark.parametrize("index", CALENDARS.values(), ids=CALENDARS)
+
+
+def table(index, values=X):
+    return pd.DataFrame(values, index, list("abc"))
+
+
+def runs_of(is_kept):
+    rows = np.flatnonzero(is_kept)
+    parts = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    return [X[part] for part in parts if part.size > 2]
+
+
+@every_calendar
+def test_a_regular_calendar_is_one_run_in_any_order(index):
+    for frame in table(index), table(index)[::-1], table(index).sample(frac=1, random_state=0):
+        np.testing.assert_allclose(MODEL.predict(frame), MODEL.predict(X))
+        np.testing.assert_allclose(MODEL.forecast(frame, 2), MODEL.forecast(X, 2))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2021-01-01", periods=N, freq="bh"),
+        pd.DatetimeIndex(pd.date_range("2021-01-01", periods=N, freq="bh").to_numpy()),
+        pd.bdate_range("2021-01-01", periods=N, freq="C", holidays=["2021-02-15"]),
+        pd.Index([f"row {k}" for k in range(N)]),
+    ],
+)
+def test_other_indexes_without_gaps(index):
+    np.testing.assert_allclose(MODEL.predict(table(index)), MODEL.predict(X))
+
+
+@pytest.mark.parametrize("index", [*CALENDARS.values(), range(N)], ids=[*CALENDARS, "rows"])
+@settings(max_examples=4)
+@given(st.integers(0, 1000), st.floats(0.05, 0.4))
+def test_dropped_rows_split_a_series(index, seed, share):
+    is_kept = np.random.default_rng(seed).random(N) > share
+    np.testing.assert_allclose(
+        MODEL.predict(table(index)[is_kept]), MODEL.predict(runs_of(is_kept))
+    )
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda X: VAR(2).fit(X).shift_,
+        lambda X: CGP(2).fit(X).shift_,
+        lambda X: granger(X, 2, fit_intercept=False).statistics,
+        MODEL.score,
+    ],
+)
+def test_every_function_reads_the_index(rng, fit):
+    is_kept = rng.random(N) > 0.1
+    np.testing.assert_allclose(fit(table(DAYS)[is_kept][::-1]), fit(runs_of(is_kept)), atol=1e-9)
+
+
+def test_the_order_is_chosen_across_gaps(rng):
+    series = pd.DataFrame(simulate_var([np.zeros((3, 3)), 0.7 * np.eye(3, k=-1)], 2000))
+    assert VAR("auto").fit(series[rng.random(2000) > 0.2]).order_ == 2
+
+
+@pytest.mark.parametrize("times", [range(12), DAYS[:12]])
+def test_a_panel_has_a_run_for_each_subject(times):
+    expected = VAR(2).fit(X.reshape(10, 12, 3)).coefs_
+    panel = table(pd.MultiIndex.from_product([range(10), times], names=["subject", "time"]))
+    shuffled = panel.sample(frac=1, random_state=0)
+    for frame in panel, panel.swaplevel().sort_index(), shuffled, panel.droplevel(0):
+        np.testing.assert_allclose(VAR(2).fit(frame).coefs_, expected, atol=1e-9)
+    with pytest.raises(ValueError, match="X has 10 subjects"):
+        MODEL.forecast(panel)
+    with pytest.raises(ValueError, match="runs of at most 12 samples"):
+        granger(panel, 12)
+
+
+def test_stacked_tables_are_runs():
+    stacked = pd.concat([table(None, X[:50]), table(None, X[50:])])
+    np.testing.assert_allclose(MODEL.predict(stacked), MODEL.predict([X[:50], X[50:]]))
+
+
+def test_a_forecast_starts_from_the_last_run():
+    frame = table(DAYS)
+    np.testing.assert_allclose(MODEL.forecast(frame.drop(DAYS[-3])), MODEL.forecast(X))
+    with pytest.raises(ValueError, match="ends with 1 that have no gap"):
+        MODEL.forecast(frame.drop(DAYS[-2]))
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_column_of_dates_is_the_time(optional, library):
+    columns = {"when": DAYS.to_numpy()[::-1], **dict(zip("abc", X[::-1].T, strict=True))}
+    frame = optional(library).DataFrame({name: values.copy() for name, values in columns.items()})
+    found = granger(frame, 1)
+    assert found.graph.nodes.tolist() == list("abc")
+    np.testing.assert_allclose(found.statistics, granger(X, 1).statistics)
+    with pytest.raises(TypeError, match="Column 'when' of X holds"):
+        SEM().fit(frame)
+
+
+def test_an_index_that_says_too_little_is_reported(rng):
+    with pytest.warns(UserWarning, match="order given"):
+        np.testing.assert_allclose(MODEL.predict(table(range(N)[::-1])), MODEL.predict(X))
+    with pytest.warns(UserWarning, match="unevenly spaced"):
+        uneven = MODEL.predict(table(rng.exponential(size=N).cumsum()))
+    np.testing.assert_allclose(uneven, MODEL.predict(X))
+    with pytest.raises(ValueError, match="several rows for the time 2021-01-01"):
+        granger(table(DAYS[:40].repeat(3)), 1)
+    with pytest.raises(ValueError, match="no time in row 4"):
+        granger(table(DAYS.where(DAYS[4] != DAYS)), 1)
