@@ -47,9 +47,7 @@ REFUSALS = {
 
 #: Known faults, by "call: changes or graphs".
 PENDING = {
-    "sampling.select: numbered": "Its result needs graph._marks.mark_positions.",
     "inverse.deconvolve: numbered": "weights does not go through as_signals, so a dict is refused.",
-    "stationary.Process: numbered": "input_covariance refuses a dict of variances.",
 }
 
 
