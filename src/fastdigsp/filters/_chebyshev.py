@@ -10,11 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_finite, check_function
 from .._kernels import Step
+from .._types import Array
+from .._warnings import ConvergenceWarning, warn
 from ..graph import Digraph
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._shifts import degrees
 from . import _recurrences
 from ._polynomial import BasisFilter
+
+_POOR = 0.01  # the relative error above which a fit draws a warning
+_FINE = 4096  # the fewest points on which a fit is checked
 
 
 def _as_interval(interval: ArrayLike) -> tuple[float, float]:
@@ -37,6 +42,111 @@ def _gershgorin_interval(graph: Digraph) -> tuple[float, float]:
     low = float((centres - radii).min())
     high = float((centres + radii).max())
     return (low, high) if low < high else (low, low + max(1.0, abs(low)))
+
+
+def _points(count: int, low: float, high: float) -> Array:
+    return low + (high - low) * (np.cos(np.pi * (np.arange(count) + 0.5) / count) + 1) / 2
+
+
+def _interpolate(gains: Array) -> Array:
+    """The taps, from the gains at as many Chebyshev points."""
+    from scipy.fft import dct
+
+    taps = dct(gains) / gains.shape[-1]
+    taps[..., 0] /= 2
+    return taps
+
+
+def _least_gains(gains: Array, H: Chebyshev) -> Array:
+    """For each filter, a lower bound on its typical gain. The last of `gains` is at the low end."""
+    least = np.abs(gains).min(axis=1)
+    low, high = H.interval
+    is_laplacian = np.abs(degrees(H.graph.shift, "in") - low).max() <= 1e-6 * (high - low)
+    if is_laplacian:  # the low end is then an eigenvalue, that of the constant
+        return np.maximum(least, np.abs(gains[:, -1]) / np.sqrt(H.graph.n_nodes))
+    return least
+
+
+def _typical_gains(H: Chebyshev, taps: Array) -> Array:
+    """For each row of taps, the root mean square of its gains over the spectrum, from probes."""
+    n = H.graph.n_nodes
+    count = max((1 << 14) // n, 4)
+    x = np.eye(n) if count >= n else np.random.default_rng(0).standard_normal((n, count))
+    outputs = Chebyshev(H.graph, taps, interval=H.interval).apply(x).reshape(len(taps), -1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.linalg.norm(outputs, axis=1) / np.linalg.norm(x)
+
+
+def _useful_length(series: Array, H: Chebyshev) -> int:
+    """How much of the long series to run: all that counts, unless that would take seconds."""
+    n_taps = H.taps.shape[-1]
+    affordable = max(4 * n_taps + 32, 10**8 // (H.graph.n_edges + H.graph.n_nodes + 50_000))
+    is_needed = (np.abs(series[:, :affordable]) > 1e-15).any(axis=0)
+    return max(1 + int(np.flatnonzero(is_needed).max(initial=0)), n_taps)
+
+
+def _advice(series: Array, typical: Array, n_taps: int) -> str:
+    if typical.min() < 1e-12:
+        return (
+            "The response is so much larger elsewhere in the interval that its values on the "
+            "spectrum are lost in rounding. Give an interval that holds just the spectrum."
+        )
+
+    # An interpolant is off by at most twice the sum of the terms that it lacks.
+    sizes = np.where(np.abs(series) > 1e-15, np.abs(series), 0)
+    tails = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
+    enough = np.flatnonzero(np.all(tails <= _POOR / 4 * typical[:, None], axis=0))
+    counts = enough[(enough > n_taps) & (enough < series.shape[1] // 2)]
+    if counts.size:
+        return f"Raise n_taps to {counts[0]}."
+    return (
+        "The response has a jump, or changes too fast across the interval. Raise n_taps, narrow "
+        "the interval to the spectrum, or give a smoother response."
+    )
+
+
+def _report(H: Chebyshev, series: Array, typical: Array, errors: Array) -> str:
+    """The series, and so the typical gains and the errors, are in units of the peak gain."""
+    n_taps = H.taps.shape[-1]
+    interval = "({:.4g}, {:.4g})".format(*H.interval)
+    if not typical.max() <= 2:
+        return (
+            f"The Chebyshev series of {n_taps} taps diverges on this graph: the spectrum is not "
+            f"real, or not within interval={interval}. Widen it, or use design."
+        )
+    worst = (errors / np.maximum(typical, 1e-300)).max()
+    amount = f"about {worst:.0%}" if worst < 1 else "100% or more"
+    return (
+        f"With {n_taps} taps on the interval {interval}, the filter misses the response by "
+        f"{amount}. {_advice(series, typical, n_taps)}"
+    )
+
+
+def _check_fit(H: Chebyshev, response: Callable[[Array], ArrayLike]) -> None:
+    """Compare a filter with a far longer series: on the interval, and if need be on the graph."""
+    taps = np.atleast_2d(H.taps)
+    n_taps = taps.shape[1]
+    count = max(16 * n_taps, _FINE)
+    with np.errstate(all="ignore"):
+        gains = np.atleast_2d(np.asarray(response(_points(count, *H.interval))))
+    if gains.shape != (len(taps), count):  # it is no function, but the gains at our first points
+        return
+
+    gains = np.nan_to_num(gains.astype(np.result_type(gains, float)), posinf=0, neginf=0)
+    peaks = np.maximum(np.abs(gains).max(axis=1, keepdims=True), np.abs(taps).max(axis=1)[:, None])
+    peaks[peaks == 0] = 1
+    series = _interpolate(gains / peaks)
+    missing = series - np.pad(taps / peaks, ((0, 0), (0, count - n_taps)))
+    if (np.abs(missing).sum(axis=1) <= _POOR * _least_gains(gains / peaks, H)).all():
+        return
+
+    both = np.vstack((series, missing))[:, : _useful_length(series, H)]
+    typical, errors = np.split(_typical_gains(H, both), 2)
+    errors += 1e-15  # the rounding of the peak gain
+    is_close = (errors <= _POOR / 1.25 * typical) & (typical <= 2)  # with a margin for the probes
+    is_poor = series.any(axis=1) & ~is_close
+    if is_poor.any():
+        warn(_report(H, series[is_poor], typical[is_poor], errors[is_poor]), ConvergenceWarning)
 
 
 class Chebyshev(BasisFilter):
@@ -88,23 +198,28 @@ class Chebyshev(BasisFilter):
         n_taps : int
         interval : (low, high), optional
             The bounds of the spectrum. For a Hermitian shift they default to Gershgorin's.
-        """
-        from scipy.fft import dct
 
+        Warns
+        -----
+        ConvergenceWarning
+            If the filter is more than about 1% from ``response(S)``, in the Frobenius norm. The
+            message gives the error and, for a smooth response, a number of taps that is enough.
+        """
         graph = as_digraph(graph)
         check_function(response, "response")
         n_taps = as_count(n_taps, "n_taps")
         low, high = _gershgorin_interval(graph) if interval is None else _as_interval(interval)
-        points = np.cos(np.pi * (np.arange(n_taps) + 0.5) / n_taps)
-        gains = as_finite(response(low + (high - low) * (points + 1) / 2), "The response")
+
+        gains = as_finite(response(_points(n_taps, low, high)), "The response")
         if gains.ndim not in (1, 2) or gains.shape[-1] != n_taps:
             raise ValueError(
                 f"response must return one gain for each of the {n_taps} eigenvalues it is given, "
                 f"or a row of them for each filter, but it returned shape {gains.shape}."
             )
-        taps = dct(gains) / n_taps
-        taps[..., 0] /= 2
-        return cls(graph, taps, interval=(low, high))
+
+        H = cls(graph, _interpolate(gains), interval=(low, high))
+        _check_fit(H, response)
+        return H
 
     @property
     def interval(self) -> tuple[float, float]:

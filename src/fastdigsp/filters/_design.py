@@ -13,7 +13,6 @@ from .._checks import (
     as_count,
     as_finite,
     as_generator,
-    as_nonnegative,
     as_real,
     check_choice,
     check_flag,
@@ -21,17 +20,14 @@ from .._checks import (
     shape_of,
 )
 from .._results import BaseResult
-from .._solvers.linear.krylov_basis import Arnoldi, nearest_polynomial
 from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import double_dtype
 from ..graph._signals import node_order
-from ._edge_variant import EdgeVariant
+from . import _fitting, _responses
+from ._fitting import Examples
 from ._linear import LinearFilter
 from ._orthogonal import OrthogonalPolynomial
-from ._polynomial import NodeVariant, Polynomial, shift_powers
-
-_DENSE = 2000  # up to this many nodes, the default is exact
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +41,8 @@ class Design(BaseResult):
     taps : (n_taps,) array, or None for a node- or edge-variant filter, which holds its own
         For `Polynomial`. Beyond some twenty taps they can lose the accuracy that `filter` has.
     error : float
-        The root of the squared error over that of the target.
+        The relative error of `filter` as it runs, in the Frobenius norm. `design` says when it is
+        that of the gains instead.
     """
 
     filter: LinearFilter
@@ -53,33 +50,15 @@ class Design(BaseResult):
     error: float
 
 
-def _polynomial(
-    graph: Digraph,
-    product: Callable[[Array], Array],
-    start: Array,
-    target: Array,
-    n_taps: int,
-    real: bool,
-) -> Design:
-    """The p of this length for which ``p(product) start`` is nearest to `target`."""
-    krylov = Arnoldi(product, start.reshape(1, -1), real)
-    wanted = Arnoldi.as_rows(target.astype(start.dtype, copy=False), real).ravel()
-    found = nearest_polynomial(krylov, wanted, n_taps)
-
-    H = OrthogonalPolynomial(graph, found.coefficients, found.recurrence)
-    taps = np.pad(H.monomial_taps(), (0, n_taps - found.coefficients.size))
-    return Design(H, taps, found.residual / float(np.linalg.norm(wanted) or 1))
+def _as_design(H: OrthogonalPolynomial, n_taps: int, error: float) -> Design:
+    taps = H.monomial_taps()
+    return Design(H, np.pad(taps, (0, n_taps - taps.size)), float(error))
 
 
-def _disc_points(disc: Any, n_taps: int) -> Array:
-    """Rings that each stand for the same area."""
+def _as_disc(disc: Any) -> tuple[complex, float]:
     if shape_of(disc, "disc") != (2,):
         raise ValueError(f"disc must be (centre, radius), not {disc!r}.")
-    centre = complex(as_finite(disc[0], "The centre"))
-    radius = as_real(disc[1], "The radius", 1e-300)
-    count = max(4 * n_taps, 128)
-    turns = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
-    return centre + radius * np.outer(np.sqrt(np.arange(1, 25) / 24), turns).ravel()
+    return complex(as_finite(disc[0], "The centre")), as_real(disc[1], "The radius", 1e-300)
 
 
 def design(
@@ -94,8 +73,10 @@ def design(
 ) -> Design:
     """The polynomial filter whose gains are nearest to `response`, by least squares.
 
-    The fit is at the eigenvalues of the shift for up to 2,000 nodes, and beyond that on the disc
-    of its spectral radius. On a region a polynomial can follow only an analytic response.
+    The filter is judged against the operator ``response(S)``, on test signals. The fit is at the
+    eigenvalues if that brings it as near as they promise. Otherwise it is made on those signals:
+    on a defective or acyclic shift, where derivatives count too, and beyond 2,000 nodes. Taps that
+    would only magnify rounding errors are left at zero.
 
     Parameters
     ----------
@@ -112,6 +93,23 @@ def design(
         Whether the taps must be real; by default, if the graph is. Conjugate eigenvalues then have
         conjugate gains.
 
+    Returns
+    -------
+    Design
+        Its `error` is that of the operator. With `disc`, unequal `weights` or `points` of your own,
+        or where ``response(S)`` does not exist or was not found, it is that of the gains at the
+        points, or more if the filter is seen to do worse on the graph.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If the graph is acyclic, and the response makes the filter a mere multiple of the identity.
+
+    See Also
+    --------
+    match : The filter nearest to a given operator.
+    apply_function : ``response(S) x`` to a tolerance, without a filter.
+
     Examples
     --------
     >>> fd.filters.design(fd.graphs.cycle(4), lambda z: z.real > 0.5, 4).taps.round(9)
@@ -127,52 +125,28 @@ def design(
         callable(response) and (callable(weights) or not shape_of(weights, "weights"))
     ):
         raise TypeError("response and weights must be functions, unless points is given.")
-    if points is not None:
+
+    request = _responses.Request(response, weights, n_taps, real)
+    if disc is not None:
+        fit = _responses.on_disc(graph, _responses.disc_points(*_as_disc(disc), n_taps), request)
+    elif points is not None:
         z = as_finite(points, "points").astype(complex).ravel()
-    elif disc is None and graph.n_nodes <= _DENSE:
-        z = np.linalg.eigvals(graph.shift.toarray().astype(double_dtype(graph.dtype))).astype(
-            complex
-        )
+        fit = _responses.at_points(graph, z, request)
     else:
-        z = _disc_points((0, graph._spectral_scale() or 1) if disc is None else disc, n_taps)
-    gains = as_finite(response(z.copy()) if callable(response) else response, "response")
-    if gains.size not in (1, z.size):
-        raise ValueError(
-            f"response must give a gain for each of {z.size} points, not {gains.size}."
-        )
-    trust = weights(z.copy()) if callable(weights) else weights
-    roots = np.sqrt(as_nonnegative(np.squeeze(trust), "weights", z.size, "point"))
-    if not roots.any():
-        raise ValueError("There is no point with a positive weight.")
-    return _polynomial(graph, lambda row: row * z, roots + 0j, roots * gains.ravel(), n_taps, real)
+        fit = _responses.on_spectrum(graph, request)
+    return _as_design(fit.filter, n_taps, fit.error)
 
 
-def _least_squares(regressors: Array, targets: Array) -> Array:
-    """The weights of the rows of each matrix. Rows are scaled first, as powers differ in size."""
-    norms = np.linalg.norm(regressors, axis=-1)
-    norms[norms == 0] = 1
-    inverses = np.linalg.pinv(regressors / norms[..., None], 1e-13)
-    return (targets[..., None, :] @ inverses)[..., 0, :] / norms
+def _count_probes(graph: Digraph, kind: str, n_taps: int, n_probes: int | None) -> int:
+    n = graph.n_nodes
+    busiest = int(np.diff(graph.shift.indptr).max())
+    n_unknowns = {"polynomial": 1, "node": n_taps, "edge": 1 + (n_taps - 1) * busiest}[kind]
+    default = n if n <= _responses.DENSE else max(4 * n_unknowns, 16)
 
-
-def _edge_variant(graph: Digraph, powers: Array, target: Array) -> EdgeVariant:
-    """Nodes with equally many in-neighbours are solved for together."""
-    shift = graph.shift
-    n_lags = len(powers) - 1
-    width = target.shape[1]
-    own = np.empty(graph.n_nodes, dtype=target.dtype)
-    taps = np.empty((n_lags, graph.n_edges), dtype=target.dtype)
-    degrees = np.diff(shift.indptr)
-    for degree in np.unique(degrees):
-        group = np.flatnonzero(degrees == degree)
-        for nodes in np.array_split(group, 1 + (group.size * int(degree) * n_lags * width >> 22)):
-            edges = shift.indptr[nodes, None] + np.arange(degree)
-            heard = np.moveaxis(powers[:-1, shift.indices[edges]], 0, 1)
-            heard = heard.reshape(nodes.size, n_lags * degree, width)
-            found = _least_squares(np.hstack((powers[0, nodes, None], heard)), target[nodes])
-            own[nodes] = found[:, 0]
-            taps[:, edges] = np.moveaxis(found[:, 1:].reshape(nodes.size, n_lags, degree), 1, 0)
-    return EdgeVariant(graph, own, taps / shift.data)
+    count = min(default if n_probes is None else as_count(n_probes, "n_probes"), n)
+    if count < min(n_unknowns, n):
+        raise ValueError(f"n_probes must be at least the {n_unknowns} taps of a node, not {count}.")
+    return count
 
 
 def match(
@@ -191,12 +165,17 @@ def match(
     graph : Digraph or shift matrix
     operator : (N, N) dense or sparse matrix, or LinearOperator
     n_taps : int
+        At most so many: those that would magnify rounding errors, or overflow, are left out.
     kind : {"polynomial", "node", "edge"}
         Each can match more than the one before.
     n_probes : int, optional
         Compare the two on this many random signals, and form no N × N array; `error` then comes
         from other such signals. By default it is exact up to 2,000 nodes.
     seed : int or Generator
+
+    Returns
+    -------
+    Design
 
     Examples
     --------
@@ -219,12 +198,8 @@ def match(
     operator = as_operator(operator, "operator")
     if operator.shape != (n, n):
         raise ValueError(f"operator must have shape ({n}, {n}), not {operator.shape}.")
-    busiest = int(np.diff(graph.shift.indptr).max())
-    n_unknowns = {"polynomial": 1, "node": n_taps, "edge": 1 + (n_taps - 1) * busiest}[kind]
-    default = n if n <= _DENSE else max(4 * n_unknowns, 16)
-    count = min(default if n_probes is None else as_count(n_probes, "n_probes"), n)
-    if count < min(n_unknowns, n):
-        raise ValueError(f"n_probes must be at least the {n_unknowns} taps of a node, not {count}.")
+
+    count = _count_probes(graph, kind, n_taps, n_probes)
     dtype = double_dtype(graph.dtype, np.dtype(operator.dtype))
     check_memory(
         4.0 * (n_taps + 2) * n * count * dtype.itemsize,
@@ -232,33 +207,22 @@ def match(
         "Lower n_probes or n_taps.",
     )
 
-    def draw() -> tuple[Array, Array]:
-        x = (np.eye(n) if count == n else rng.standard_normal((n, count))).astype(dtype)
-        return x, as_finite(operator @ x, "The output of operator").astype(dtype, copy=False)
+    def draw(width: int) -> Examples:
+        x = (np.eye(n) if count == n else rng.standard_normal((n, width))).astype(dtype)
+        targets = as_finite(operator @ x, "The output of operator")
+        return Examples(x, targets.astype(dtype, copy=False))
 
-    x, target = draw()
-    taps = None
-    H = Polynomial(graph, [0, 1])
+    examples = draw(count)
+    H: LinearFilter
     if kind == "polynomial":
-        found = _polynomial(
-            graph,
-            lambda row: H.apply(row.reshape(x.shape)).reshape(1, -1),
-            x,
-            target,
-            n_taps,
-            False,
-        )
-        result = found.filter
-        taps = found.taps
+        H = _fitting.polynomial(graph, examples, n_taps, real=False)
+    elif kind == "node":
+        H = _fitting.node_variant(graph, examples, n_taps)
     else:
-        with np.errstate(over="ignore", invalid="ignore"):
-            powers = shift_powers(graph, x, n_taps)
-        if not np.abs(powers[-1]).max() < 1e100:
-            raise OverflowError("The powers of the shift are too large. Use graph.normalized().")
-        if kind == "node":
-            result = NodeVariant(graph, _least_squares(powers.swapaxes(0, 1), target).T)
-        else:
-            result = _edge_variant(graph, powers, target)
-    x, target = (x, target) if count == n else draw()
-    error = np.linalg.norm(result.apply(x) - target) / (np.linalg.norm(target) or 1)
-    return Design(result, taps, float(error))
+        H = _fitting.edge_variant(graph, examples, n_taps)
+
+    check = examples if count == n else draw(max(count, 16))
+    error = check.error_of(H.apply(check.signals))
+    if isinstance(H, OrthogonalPolynomial):
+        return _as_design(H, n_taps, error)
+    return Design(H, None, error)

@@ -6,21 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Assign, Emit, Load, Product, Step, Term
+from .._kernels import Assign, Emit, Load, Plan, Product, Step, Term
 from .._types import Array
 from ..graph import Digraph
-from ._linear import LinearFilter
+from ..graph._samples import double_dtype
+from ._linear import LinearFilter, Runner
 
 _ROUNDING = 1e-15  # beside the rest of its column, an entry this small is taken as zero
 
 
-class OrthogonalPolynomial(LinearFilter):
-    """``sum of weights[k] p_k(S)``, where p_0 = 1 and ``S p_k = sum of recurrence[j, k] p_j``."""
+class _InDouble(Plan):
+    """Runs in double precision, whatever the signals have."""
 
-    def __init__(self, graph: Digraph, weights: Array, recurrence: Array) -> None:
+    def run(self, x: Array, out: Array) -> None:
+        dtype = double_dtype(out.dtype)
+        result = out if out.dtype == dtype else np.empty(out.shape, dtype=dtype)
+        super().run(x.astype(dtype, copy=False), result)
+        if result is not out:
+            with np.errstate(over="ignore"):
+                out[...] = result
+
+    def work_bytes(self, row_bytes: int) -> int:
+        return super().work_bytes(2 * row_bytes)
+
+
+class OrthogonalPolynomial(LinearFilter):
+    """``sum of weights[k] p_k(S)``, where p_0 = 1 and ``S p_k = sum of recurrence[j, k] p_j``.
+
+    `in_double` is for a recurrence that magnifies rounding more than single precision can bear.
+    """
+
+    def __init__(
+        self, graph: Digraph, weights: Array, recurrence: Array, *, in_double: bool = False
+    ) -> None:
         super().__init__(graph, np.result_type(graph.dtype, weights, recurrence))
         self._weights = weights.copy()
         self._recurrence = recurrence.copy()
+        self._in_double = in_double
+
+    def _plan(self, transposed: bool, conjugate: bool) -> Runner:
+        key = transposed, conjugate and self.dtype.kind == "c"
+        if self._in_double and key not in self._plans:
+            stencil = self.graph._stencil.transposed if transposed else self.graph._stencil
+            self._plans[key] = _InDouble(stencil, self._steps(transposed), conjugate=key[1])
+        return super()._plan(transposed, conjugate)
 
     def monomial_taps(self) -> Array:
         rows = np.eye(self._weights.size, dtype=self._recurrence.dtype)
@@ -54,4 +83,4 @@ class OrthogonalPolynomial(LinearFilter):
         return steps
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        return (self.graph, self._weights, self._recurrence), {}
+        return (self.graph, self._weights, self._recurrence), {"in_double": self._in_double}
