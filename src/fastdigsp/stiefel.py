@@ -6,7 +6,6 @@ single precision.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -20,7 +19,7 @@ from ._results import BaseResult
 from ._solvers.manifold import stiefel as _geometry
 from ._solvers.manifold.descent import descend
 from ._types import Array
-from ._warnings import ConvergenceWarning
+from ._warnings import ConvergenceWarning, warn
 
 __all__ = ["Result", "minimize", "project", "retract"]
 
@@ -218,13 +217,20 @@ def minimize(
 
     with Progress("minimize", progress, max_time) as bar:
         found = descend(evaluate, points.reshape(stacked), method, tol, max_iter, bar)
+        has_stalled = found.n_iter < max_iter and bar.seconds_left > 0
     if not found.converged.all():
-        warnings.warn(
+        advice = (
+            "Raise max_iter, max_time or tol, and check that the gradient is that of the value."
+        )
+        if has_stalled:
+            advice = (
+                "No step lowers the value: check that the gradient is that of the value, and that "
+                "the objective is smooth. Otherwise raise tol."
+            )
+        warn(
             f"{np.count_nonzero(~found.converged)} of {values.size} problems did not reach "
-            f"tol={tol:g} in {found.n_iter} steps. Raise max_iter, max_time or tol, and check that "
-            "the gradient is that of the value.",
+            f"tol={tol:g} in {found.n_iter} steps. {advice}",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return Result(
         x=found.points.reshape(points.shape),

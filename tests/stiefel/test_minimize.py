@@ -107,6 +107,26 @@ def test_a_wrong_gradient_ends_with_a_warning(rng):
         minimize(lambda x: (objective(x)[0], -objective(x)[1]), start(rng, (8, 2)), max_iter=200)
 
 
+def test_a_kink_is_not_taken_for_rounding(rng):
+    a = draw(rng, (12, 6))
+    with pytest.warns(fd.ConvergenceWarning, match="did not reach tol"):
+        result = minimize(
+            lambda x: (np.abs(a @ x).sum(), a.T @ np.sign(a @ x)), start(rng, (6, 1)), max_iter=600
+        )
+    assert not result.converged
+    assert result.gradient_norm > 0.01
+
+
+def test_nor_is_a_wall_that_a_trial_step_meets():
+    def objective(x):
+        wall = np.exp(min(1000 * (x[1, 0] - 0.05), 200))
+        return wall - x[1, 0], np.array([[0], [1000 * wall - 1]])
+
+    result = minimize(objective, [[1.0], [0.0]], tol=1e-6)
+    assert result.converged
+    assert result.x[1, 0] == pytest.approx(0.05 - np.log(1000) / 1000)
+
+
 def test_a_bar_is_shown_only_when_asked_for(rng, capsys):
     objective = trace_of(hermitian(rng, (8, 8)))
     x = start(rng, (8, 2))

@@ -109,6 +109,7 @@ class _Secant(NamedTuple):
     def between(cls, current: _Iterates, trial: _Iterates) -> "_Secant":
         move = trial.points - current.points
         change = trial.gradients - current.gradients
+        change[np.isnan(trial.values)] = 0
         return cls(_inner(move, move), np.abs(_inner(move, change)), _inner(change, change))
 
 
@@ -117,7 +118,7 @@ class _LineSearch:
 
     def __init__(self, start: _Iterates) -> None:
         limits = np.finfo(start.points.dtype)
-        self.epsilon = float(limits.eps)
+        self._epsilon = float(limits.eps)
         self._tiny = float(limits.tiny) ** 0.75
         self._longest_move = 10 * np.sqrt(start.points[0].size / start.points.shape[-2])
 
@@ -127,14 +128,14 @@ class _LineSearch:
         self._weight = np.ones(len(start.values))
 
     def can_move(self, current: _Iterates) -> Array:
-        return self._steps * current.norms > self.epsilon / 16
+        return self._steps * current.norms > self._epsilon / 16
 
     def tangents(self, current: _Iterates, is_active: Array) -> Array:
         return _each(np.where(is_active, -self._steps, 0), current.points) * current.gradients
 
     def accepts(self, current: _Iterates, trial: _Iterates) -> Array:
         # Near a minimum the decrease is lost in rounding, while the gradient still shows the way.
-        noise = 8 * self.epsilon * (np.abs(self._average) + current.scales)
+        noise = 8 * self._epsilon * (np.abs(self._average) + current.scales)
         decrease = _SUFFICIENT * self._steps * current.norms**2
         return trial.values <= self._average - decrease + noise
 
@@ -151,9 +152,24 @@ class _LineSearch:
         self._average[has_moved] += ((current.values - self._average) / self._weight)[has_moved]
 
 
-def _is_noise(norms: Array, secant: _Secant, epsilon: float) -> Array:
-    """A gradient that rounding the point could cause is as small as one can be."""
-    return (norms**2 * secant.ss < (4 * epsilon) ** 2 * secant.yy) & (secant.ss > 0)
+class _Rounding:
+    """Knows a gradient that rounding the point could cause, which is as small as one can be.
+
+    That depends on how fast the gradient changes. Over a long move it may meet a distant wall, and
+    over a very short one a kink, so the rate must be seen over both.
+    """
+
+    def __init__(self, start: _Iterates) -> None:
+        self._epsilon = float(np.finfo(start.points.dtype).eps)
+        self._rates_afar = np.zeros(len(start.values))
+
+    def explains(self, norms: Array, secant: _Secant) -> Array:
+        epsilon = self._epsilon
+        rates = np.sqrt(np.divide(secant.yy, secant.ss, out=0 * norms, where=secant.ss > 0))
+        np.maximum(self._rates_afar, rates, out=self._rates_afar, where=secant.ss >= 100 * epsilon)
+
+        is_near = secant.ss <= epsilon**0.5
+        return is_near & (norms < 4 * epsilon * np.minimum(rates, 10 * self._rates_afar))
 
 
 def _units(slopes: Array) -> Array:
@@ -173,6 +189,7 @@ def descend(
     units = _units(slopes)
     current = _Iterates.of(points, values, slopes, units)
     search = _LineSearch(current)
+    rounding = _Rounding(current)
     best = _Best(current)
     converged = current.is_stationary(tol)
 
@@ -186,9 +203,9 @@ def descend(
         trial = _Iterates.of(points, *objective(points), units)
         is_active &= ~np.isnan(trial.values)
         secant = _Secant.between(current, trial)
-        is_noise = is_active & _is_noise(current.norms, secant, search.epsilon)
+        is_noise = is_active & rounding.explains(current.norms, secant)
 
-        has_moved = is_active & search.accepts(current, trial)
+        has_moved = is_active & ~is_noise & search.accepts(current, trial)
         current.take(trial, has_moved)
         search.update(current, secant, has_moved)
 
