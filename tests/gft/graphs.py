@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
@@ -47,3 +48,7 @@ def real(data, name):
 def assert_orthonormal(basis):
     vectors = basis.vectors
     np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(vectors.shape[1]), atol=1e-11)
+
+
+#: For tests of values, in bases that are rightly called ill-conditioned. test_pitfalls has those.
+MAY_AMPLIFY = pytest.mark.filterwarnings("ignore:This '.*' basis is ill-conditioned")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastdigsp as fd
-from tests.gft.graphs import connected, side_by_side, star, weighted
+from tests.gft.graphs import MAY_AMPLIFY, connected, side_by_side, star, weighted
 from tests.reference import DTYPES, assert_close, draw, random_shift
 
 NONNEGATIVE = ["laplacian", "random_walk", "chung", "magnetic", "min_cut", "spread"]
@@ -59,6 +59,7 @@ def test_each_transform_gives_an_ordered_basis(rng, kind, name):
     check_is_a_basis(basis, rng)
 
 
+@MAY_AMPLIFY
 @settings(max_examples=25)
 @given(st.integers(1, 12), st.floats(0, 3), st.booleans(), st.integers(0, 2**32))
 def test_any_small_graph_has_these_bases(n, degree, has_weights, seed):

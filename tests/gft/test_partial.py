@@ -7,8 +7,15 @@ import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
-from fastdigsp._solvers.eigen import nearest_eigenvalues
-from tests.gft.graphs import assert_orthonormal, connected, real, side_by_side, undirected
+from fastdigsp._solvers.eigen import krylov_schur, nearest_eigenvalues
+from tests.gft.graphs import (
+    MAY_AMPLIFY,
+    assert_orthonormal,
+    connected,
+    real,
+    side_by_side,
+    undirected,
+)
 from tests.reference import draw, random_shift
 
 GRAPHS = {
@@ -47,6 +54,7 @@ def check_is_the_start_of(partial, full, k, rng):
     np.testing.assert_allclose(partial.forward(partial.vectors), np.eye(size), atol=1e-7)
 
 
+@MAY_AMPLIFY
 @pytest.mark.usefixtures("accelerator")
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("kind", ["laplacian", "chung", "magnetic", "eigen", "random_walk"])
@@ -68,6 +76,7 @@ def test_signed_and_complex_weights(rng, dtype):
 @pytest.mark.usefixtures("accelerator")
 @pytest.mark.parametrize("kind", ["magnetic", "eigen", "random_walk"])
 @pytest.mark.parametrize("copies", [7, 30])
+@pytest.mark.filterwarnings("ignore:The graph has .* connected components")
 def test_every_copy_of_a_repeated_eigenvalue_is_found(rng, kind, copies):
     heavy = fd.Digraph.from_shift(3 * connected(5).shift)
     graph = side_by_side(*[heavy] * copies, connected(300, 4))
@@ -117,7 +126,8 @@ def test_frequencies_crowded_far_from_zero():
 
 def test_a_large_graph_without_edges():
     for kind in "eigen", "magnetic", "chung":
-        basis = fd.gft.transform(sp.csr_array((2000, 2000)), kind, k=6)
+        with pytest.warns(fd.IdentifiabilityWarning, match="2,000 of them isolated"):
+            basis = fd.gft.transform(sp.csr_array((2000, 2000)), kind, k=6)
         assert np.ptp(basis.frequencies) == 0
         assert_orthonormal(basis)
 
@@ -148,6 +158,13 @@ def test_stopping_short_warns(monkeypatch):
     assert not basis.converged
     assert basis.residual > 1e-9
     assert_orthonormal(basis)
+
+
+@pytest.mark.parametrize("kind", ["chung", "eigen"])
+def test_vectors_are_not_taken_on_the_solvers_word(monkeypatch, kind):
+    monkeypatch.setattr(krylov_schur, "_TOLERANCE", 1e-5)
+    graph = connected(400, 8)
+    assert fd.gft.transform(graph, kind, k=5).residual < 1e-12  # from the dense solver
 
 
 def test_cora_has_many_components(data):

@@ -9,7 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastdigsp as fd
-from tests.gft.graphs import assert_orthonormal, connected, real, side_by_side, undirected
+from tests.gft.graphs import (
+    MAY_AMPLIFY,
+    assert_orthonormal,
+    connected,
+    real,
+    side_by_side,
+    undirected,
+)
 from tests.reference import draw, random_shift
 
 
@@ -121,6 +128,7 @@ def test_projectors_are_the_planted_ones(rng):
         np.testing.assert_allclose(basis.projector(group), expected, atol=1e-10)
 
 
+@MAY_AMPLIFY
 @given(st.integers(1, 30), st.floats(0, 2.5), st.integers(0, 2**32))
 def test_components_do_not_depend_on_the_numbering_of_the_nodes(n, degree, seed):
     rng = np.random.default_rng(seed)
@@ -132,6 +140,7 @@ def test_components_do_not_depend_on_the_numbering_of_the_nodes(n, degree, seed)
     np.testing.assert_allclose(shuffled, parts[:, order], atol=1e-7 * np.abs(parts).max())
 
 
+@MAY_AMPLIFY
 @pytest.mark.parametrize("name", ["states", "celegans", "cora"])
 def test_projectors_on_real_graphs(rng, data, name):
     graph = real(data, name)

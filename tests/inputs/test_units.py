@@ -39,6 +39,7 @@ WITH_THEIR_CLASS = r"(topology|interop)\.\w+\.\w+|gft\.Basis\.filter"
 
 #: What a call rightly says on a graph, in an error or a warning, by "call: graphs".
 REFUSALS = {
+    "gft.transform: components": "connected components",
     "gft.eigen: tree, components": "defective",
     "sampling.percolate: tree": "defective",
     "sampling.inpaint: components": "No edges join",

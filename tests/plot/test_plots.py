@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import LinAlgWarning
 
 import fastdigsp as fd
 from tests.gft.graphs import connected, side_by_side
@@ -34,6 +35,39 @@ def test_an_arrow_points_from_source_to_target(ax, positions):
     assert nodes.get_array().tolist() == [-1, 2]
     assert nodes.get_clim() == (-2, 2)
     assert [text.get_text() for text in ax.texts] == ["a", "b"]
+
+
+def test_a_dict_colours_the_nodes_that_it_names(ax):
+    fd.plot.signal(fd.Digraph.from_edges(["a", "b"], ["b", "c"]), {"c": 3, "a": 1}, ax=ax)
+    blank, nodes, _ = ax.collections
+    assert nodes.get_array().tolist() == [1, None, 3]
+    assert len(blank.get_offsets()) == 1
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_a_real_eigenvector_of_a_complex_basis_is_drawn(ax, dtype):
+    graph = connected(9)
+    basis = fd.gft.eigen(graph)
+    perron = basis.vectors[:, 0]
+    fd.plot.signal(graph, (perron + 1e-15j).astype(dtype), ax=ax)
+    np.testing.assert_allclose(ax.collections[1].get_array(), perron.real, rtol=1e-6)
+    with pytest.raises(ValueError, match="real part or modulus"):
+        fd.plot.signal(graph, 1e-12 * basis.vectors[:, basis.eigenvalues.imag.argmax()], ax=ax)
+
+
+def test_names_are_not_read_as_markup(ax):
+    names = ["_first", "$_$"]
+    basis = fd.gft.chung(connected(6))
+    fd.plot.spectrum(basis, np.eye(6, 2), labels=names, ax=ax)
+    fd.plot.frequencies({"$_$": basis}, ax=ax.figure.add_subplot())
+    ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == names
+
+
+def test_stems_that_cancel_draw_a_warning(ax):
+    basis = fd.gft.eigen([[1, 0], [1, 1.01]])
+    with pytest.warns(LinAlgWarning, match="100 times the norm of the signal"):
+        fd.plot.spectrum(basis, [1, 0], ax=ax)
 
 
 def test_matplotlibs_other_names_for_styles(ax):

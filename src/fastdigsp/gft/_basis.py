@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._solvers.eigen.canonical import runs
 from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import as_signals
+from . import _pitfalls
 
 
 def _in_precision_of(signals: Array, result: Array) -> Array:
@@ -84,6 +86,9 @@ class Basis(BaseResult):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, item.name, frozen(np.ascontiguousarray(value)))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
@@ -117,14 +122,48 @@ class Basis(BaseResult):
             return self._dual @ signals
         return (self.vectors.T @ signals.conj()).conj()
 
+    @cached_property
+    def _parts(self) -> _pitfalls.Parts:
+        return _pitfalls.Parts.of(self.graph)
+
+    def _check_size(
+        self, results: Array, signals: Array, effect: str, limit: float, gain: float = 1.0
+    ) -> None:
+        """Warn if results are `limit` times as large as an orthonormal basis could make them."""
+        if self.condition_number < limit or not gain:
+            return
+        factor = _pitfalls.amplification(results, signals) / gain
+        if factor >= limit:
+            effect = effect.format(f"{factor:,.0f}")
+            _pitfalls.warn_amplified(self.graph, self.kind, self.condition_number, effect)
+
+    def _coefficients(self, signals: Array, limit: float) -> Array:
+        coefficients = self._analyze(signals)
+        effect = "Coefficients of up to {} times the norm of the signal cancel each other."
+        self._check_size(coefficients[:, None], signals, effect, limit)
+        return coefficients
+
+    def _check_low_pass(self, gains: Array) -> None:
+        width = int(np.count_nonzero(gains))
+        if 0 < width < gains.size and gains[:width].all():
+            band = self.vectors[:, :width]
+            _pitfalls.check_band(self._parts, band, "Widen the band to", may_be_means=True)
+
     def forward(self, x: ArrayLike) -> Array:
         """The coefficients of signals: ``(N,)`` to ``(K,)``, or ``(N, m)`` to ``(K, m)``.
 
         A partial basis gives the first K coefficients of the full transform, except within a
         repeated eigenvalue of which it holds only a part.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If the basis is so oblique that a coefficient is 2 √N times the norm of its signal, and
+            at least ten times.
         """
         signals = as_signals(x, self.graph)
-        return _in_precision_of(signals, self._analyze(signals))
+        limit = _pitfalls.most_cancellation(len(signals))
+        return _in_precision_of(signals, self._coefficients(signals, limit))
 
     def inverse(self, c: ArrayLike) -> Array:
         """The signals with these coefficients: ``vectors @ c``."""
@@ -154,6 +193,13 @@ class Basis(BaseResult):
         array shaped like `x`
             It is real if `x` and the filter are, as when conjugate components have equal real
             gains.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If the basis is so oblique that a signal grows ten times more than by the largest gain.
+        IdentifiabilityWarning
+            If the gains keep only a low band that counts the components of the graph.
         """
         signals = as_signals(x, self.graph)
         size = self.frequencies.size
@@ -166,7 +212,13 @@ class Basis(BaseResult):
                 f"is {gains.shape}."
             )
         gains = np.broadcast_to(gains, size)
+        self._check_low_pass(gains)
+
         result = self.vectors @ (gains * self._analyze(signals).T).T
+        effect = "The filter amplifies the signal {} times more than its largest gain."
+        gain = float(np.abs(gains).max())
+        self._check_size(result[None], signals, effect, _pitfalls.MOST_AMPLIFICATION, gain)
+
         if result.dtype.kind == "c" and signals.dtype.kind != "c" and self._is_real(gains):
             result = result.real.copy()
         return _in_precision_of(signals, result)
@@ -182,7 +234,7 @@ class Basis(BaseResult):
         """The part of the signals in each group, as an array of shape ``(n_groups, *x.shape)``.
 
         These do not depend on the choice of vectors within a group, and in a full basis they add up
-        to `x`.
+        to `x`. It warns as `forward` does, if a part is far larger than its signal.
         """
         signals = as_signals(x, self.graph)
         spans = runs(self.groups)
@@ -193,6 +245,8 @@ class Basis(BaseResult):
         )
         coefficients = self._analyze(signals)
         parts = np.stack([self.vectors[:, span] @ coefficients[span] for span in spans])
+        effect = "Parts of up to {} times the norm of the signal cancel each other."
+        self._check_size(parts, signals, effect, _pitfalls.most_cancellation(len(signals)))
         return _in_precision_of(signals, parts)
 
     def projector(self, group: int) -> Array:
@@ -204,3 +258,9 @@ class Basis(BaseResult):
         check_memory(self.vectors.itemsize * n * n, f"A {n:,} × {n:,} projector", "Use components.")
         vectors = self.vectors[:, spans[group]]
         return vectors @ (vectors.conj().T if self._dual is None else self._dual[spans[group]])
+
+
+def check_partial(basis: Basis) -> bool:
+    """Warn if the k lowest frequencies only count components. Returns whether they do."""
+    n_nodes, size = basis.vectors.shape
+    return size < n_nodes and _pitfalls.check_band(basis._parts, basis.vectors, "Raise k to")

@@ -16,7 +16,7 @@ from .._solvers.eigen.block_diagonal import Subspace, invariant_subspaces
 from .._solvers.eigen.canonical import canonical_basis, tie_numbers
 from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
 from .._types import Array
-from ._preparation import DENSE_AT_LAST, SOLVER_NOISE
+from ._preparation import DENSE_AT_LAST, MOST_RESIDUAL, SOLVER_NOISE
 
 #: Maps eigenvalues to frequencies.
 Frequency: TypeAlias = Callable[[Array], Array]
@@ -202,15 +202,17 @@ class Decomposer:
         chosen = self._first(groups, k)
         vectors = stack(chosen)
         defect = self._first_defect(groups)
+        worst = max(group.residual for group in chosen)
+        converged = right.converged and bool(worst <= MOST_RESIDUAL + 10 * self.closeness)
         if operator.is_hermitian:
-            return Decomposition(chosen, vectors.conj().T, defect, right.converged, right.n_steps)
+            return Decomposition(chosen, vectors.conj().T, defect, converged, right.n_steps)
 
         # The coefficients come from the left eigenvectors of the same eigenvalues.
         transposed = operator.transposed()
         left = nearest_subspace(transposed, max(vectors.shape[1] - n_known, 1), known[1], progress)
         matches = self._match(groups, transposed, left.vectors, noise)
         dual = _dual(chosen, matches[: len(chosen)])
-        converged = right.converged and left.converged
+        converged = converged and left.converged
         return Decomposition(chosen, dual, defect, converged, right.n_steps + left.n_steps)
 
     def _match(

@@ -17,9 +17,10 @@ from .._types import Array
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import quote
-from ._basis import Basis
+from ._basis import Basis, check_partial
 from ._preparation import (
     DENSE_AT_LAST,
+    MOST_RESIDUAL,
     SOLVER_NOISE,
     Size,
     choose_size,
@@ -43,9 +44,12 @@ def _eigenpairs(matrix: Any, bound: float, size: Size, progress: Progress) -> _E
     if size.is_sparse:
         flipped = Operator(sp.csr_array(sp.identity(n) - 2 / bound * matrix))
         span, converged, n_iter = nearest_subspace(flipped, size.k, np.empty((n, 0)), progress)
+        values, turn = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
+        vectors = span @ turn
+        worst = _residuals(matrix, values[: size.k], vectors[:, : size.k]).max()
+        converged = converged and bool(worst <= MOST_RESIDUAL * bound)
         if converged or n > DENSE_AT_LAST:
-            values, turn = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
-            return _Eigenpairs(values, span @ turn, converged, n_iter)
+            return _Eigenpairs(values, vectors, converged, n_iter)
 
     values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
     return _Eigenpairs(values, vectors, True, n_iter)
@@ -89,7 +93,7 @@ def _lowest(
     residual = float(_residuals(matrix, values, vectors).max() / bound)
     if not pairs.converged:
         warn_unconverged(residual)
-    return Basis(
+    basis = Basis(
         kind=kind,
         graph=graph,
         vectors=vectors,
@@ -100,6 +104,8 @@ def _lowest(
         converged=pairs.converged,
         n_iter=pairs.n_iter,
     )
+    check_partial(basis)
+    return basis
 
 
 def _check_symmetric(graph: Digraph, shift: Any) -> None:
@@ -131,7 +137,8 @@ def laplacian(
     graph : Digraph or shift matrix
         Symmetric, with non-negative weights.
     k : int, optional
-        Find only the k lowest frequencies, without an N × N array on a large graph.
+        Find only the k lowest frequencies, without an N × N array on a large graph. If those just
+        count the components of the graph, it warns with `IdentifiabilityWarning`.
     symmetrize : bool
         Accept any digraph, and give each pair of nodes the mean of its two weights.
     progress : bool, optional

@@ -13,6 +13,8 @@ from ..graph._shifts import in_double
 
 #: How far a dense eigensolver may in effect perturb a matrix, relative to its norm.
 SOLVER_NOISE = 1e-13
+#: The relative residual above which the sparse solver's vectors are not taken as found.
+MOST_RESIDUAL = 1e-8
 #: Up to this many nodes, the dense solver takes over if the sparse one fails.
 DENSE_AT_LAST = 3000
 _SPARSE_ADVICE = (

@@ -18,8 +18,9 @@ from .._warnings import warn
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._matrices import with_values
-from ._basis import Basis
+from ._basis import Basis, check_partial
 from ._decomposition import Decomposer, Decomposition, Group, condition_number, inverse, stack
+from ._pitfalls import count_closed_sets, warn_closed_sets
 from ._preparation import (
     check_dense,
     choose_size,
@@ -74,7 +75,7 @@ def _basis(
     )
 
 
-def _checked_partial(basis: Basis) -> Basis:
+def _check_found(basis: Basis) -> None:
     if basis.condition_number > _HOPELESS:
         raise np.linalg.LinAlgError(
             f"The left and right eigenvectors for the {basis.frequencies.size} lowest frequencies "
@@ -83,7 +84,6 @@ def _checked_partial(basis: Basis) -> Basis:
         )
     if not basis.converged:
         warn_unconverged(basis.residual or 0)
-    return basis
 
 
 def _check_diagonalizable(found: Decomposition) -> None:
@@ -159,7 +159,9 @@ def eigen(
             f"The shift is nearly defective: its eigenvectors have condition number "
             f"{basis.condition_number:.2g}, above max_condition={limit:g}. {_ALTERNATIVES}"
         )
-    return _checked_partial(basis)
+    _check_found(basis)
+    check_partial(basis)
+    return basis
 
 
 def projectors(graph: GraphLike, *, max_condition: float = _MAX_CONDITION) -> Basis:
@@ -325,4 +327,12 @@ def random_walk(
             found = decomposer.sparse(k, _first_vectors(walk, jump), bar)
         else:
             found = decomposer.dense(k)
-    return _checked_partial(_basis("random_walk", graph, found, jump - 1, offset=1.0))
+
+    basis = _basis("random_walk", graph, found, jump - 1, offset=1.0)
+    _check_found(basis)
+    size = basis.frequencies.size
+    if not check_partial(basis) and 2 < size < n and basis.frequencies[-1] <= jump + 1e-9:
+        count = count_closed_sets(graph)
+        if count >= size - 1:
+            warn_closed_sets(size, count)
+    return basis

@@ -65,7 +65,13 @@ class _Arrows(LineCollection):
 
 
 def _as_real_signal(x: Any, graph: Digraph) -> Array:
-    values = as_signals(x, graph)
+    values = as_signals(x, graph, fill=np.nan)
+    if values.dtype.kind == "c":  # as is a real eigenvector in a basis that has complex ones
+        finite = values[np.isfinite(values)]
+        rounding = np.finfo(values.dtype).eps ** 0.6 * np.abs(finite).max(initial=0)
+        if (np.abs(finite.imag) <= rounding).all():
+            values = values.real
+
     if values.dtype.kind == "c" or values.size != graph.n_nodes:
         raise ValueError(
             f"x must be one real signal, but it is {values.dtype} of shape {values.shape}. "
@@ -139,7 +145,7 @@ def _name_nodes(ax: Axes, graph: Digraph, points: Array, nodes: PathCollection) 
 
 def signal(
     graph: GraphLike,
-    x: ArrayLike | None = None,
+    x: ArrayLike | Mapping[Any, float] | None = None,
     *,
     positions: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     labels: bool | None = None,
@@ -155,7 +161,8 @@ def signal(
     Parameters
     ----------
     graph : Digraph or shift matrix
-    x : (N,) real array, optional
+    x : (N,) real array, or a dict by label, optional
+        Nodes that a dict leaves out are white. A complex array must be real up to rounding.
     positions : (N, 2) array or a mapping from labels to pairs, optional
         By default a layout is found, for up to 3,000 nodes.
     labels : bool, optional

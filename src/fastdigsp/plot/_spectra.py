@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from .._checks import as_finite, check_flag, check_memory
 from .._solvers.eigen.schur import triangularize
 from ..gft import Basis
+from ..gft._pitfalls import MOST_AMPLIFICATION
 from ..graph import Digraph
 from ..graph._shifts import in_double
 from ..graph._signals import as_signals
@@ -23,6 +25,13 @@ from ._axes import axes_or_new
 def _check_basis(basis: Any, name: str) -> None:
     if not isinstance(basis, Basis):
         raise TypeError(f"{name} must be a Basis from fastdigsp.gft, not {type(basis).__name__}.")
+
+
+def _add_legend(ax: Axes, marks: list[Line2D], labels: Iterable[Any]) -> None:
+    """Names are shown as they are, although Matplotlib gives dollars and underscores a meaning."""
+    legend = ax.legend(marks, ["name"] * len(marks), loc="center right")
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=str(label), parse_math=False)
 
 
 def spectrum(
@@ -36,7 +45,8 @@ def spectrum(
     """Draw the sizes of a signal's coefficients as stems, and their cumulative energy as steps.
 
     In an orthonormal basis the energy is a share of the signal's, so a partial basis shows how much
-    it captures. In any other it is a share of the energy of the coefficients.
+    it captures. In any other it is a share of the energy of the coefficients, and a stem of
+    ten times the norm of its signal draws a ``scipy.linalg.LinAlgWarning``.
 
     Parameters
     ----------
@@ -56,17 +66,18 @@ def spectrum(
         raise ValueError(f"labels must be a list of {signals.shape[1]} names, one for each signal.")
 
     signals = signals.astype(np.result_type(signals, np.float64))
-    sizes = np.abs(basis.forward(signals))
+    sizes = np.abs(basis._coefficients(signals, MOST_AMPLIFICATION))
     whole = np.linalg.norm(signals if basis._dual is None else sizes, axis=0)
     energy = np.cumsum((sizes / np.where(whole > 0, whole, 1)) ** 2, axis=0)
     places = basis.frequencies if by_frequency else np.arange(1, len(sizes) + 1)
 
     ax = axes_or_new(ax)
     right = ax.twinx()
+    marks = []
     for k in range(signals.shape[1]):
-        name = None if labels is None else labels[k]
         ax.vlines(places, 0, sizes[:, k], color=f"C{k}", linewidth=0.8, alpha=0.6)
-        ax.plot(places, sizes[:, k], "o", color=f"C{k}", markersize=3, label=name)
+        name = None if labels is None else str(list(labels)[k])
+        marks += ax.plot(places, sizes[:, k], "o", color=f"C{k}", markersize=3, label=name)
         right.step(places, energy[:, k], "--", where="post", color=f"C{k}", linewidth=1.2)
 
     ax.set(xlabel="frequency" if by_frequency else "component", ylabel="size of coefficient")
@@ -80,7 +91,7 @@ def spectrum(
     right.set(ylabel="cumulative energy (dashed)", ylim=(1 - rise, 1 + 0.03 * rise))
     right.yaxis.set_major_formatter(PercentFormatter(1))
     if labels is not None:
-        ax.legend(loc="center right")
+        _add_legend(ax, marks, labels)
     return ax
 
 
@@ -151,6 +162,6 @@ def frequencies(
         scale = (basis.frequencies.max() or 1) if normalize else 1
         ax.vlines(basis.frequencies / scale, k - 0.35, k + 0.35, color=f"C{k}", linewidth=1)
     names = list(bases) if isinstance(bases, Mapping) else [basis.kind for basis in rows]
-    ax.set_yticks(range(len(rows)), names)
+    ax.set_yticks(range(len(rows)), names, parse_math=False)
     ax.set(xlabel="frequency / highest" if normalize else "frequency", ylim=(len(rows) - 0.5, -0.5))
     return ax
