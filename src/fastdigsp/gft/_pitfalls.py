@@ -89,8 +89,8 @@ def check_band(parts: Parts, band: Array, remedy: str, *, may_be_means: bool = F
     isolated = f", {n_isolated:,} of them isolated nodes" if n_isolated else ""
     unseen = f" The band is zero on {n_unseen:,} of the {n_nodes:,} nodes." if n_unseen else ""
     warn(
-        f"The graph has {parts.sizes.size:,} connected components{isolated}. The band of the "
-        f"{size:,} lowest frequencies tells them apart, but says next to nothing of how a signal "
+        f"The graph has {parts.sizes.size:,} connected components{isolated}. The {size:,} lowest "
+        "frequencies only tell components apart, and say next to nothing of how a signal "
         f"varies within them.{unseen} {remedy} well over {max(parts.sizes.size, size):,} vectors, "
         f"or transform one component at a time; the largest has {parts.sizes.max():,} nodes.",
         IdentifiabilityWarning,
