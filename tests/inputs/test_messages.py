@@ -22,6 +22,8 @@ ADVISED = re.compile(
 )
 #: Packages whose messages reach the callers of other packages too.
 SHARED = {"graph", "filters", "io"}
+#: Words of other libraries: the phrase that scikit-learn's checks expect, and pandas' reset_index.
+FOREIGN = {"shape", "drop"}
 #: Signatures that are known to be too long.
 PENDING = {
     "fastdigsp.gft.Basis": "Its constructor lists thirteen fields.",
@@ -71,7 +73,7 @@ def test_advice_names_arguments_of_its_own_package(modules):
         known = (
             vocabulary(f"fastdigsp.{package}") if is_own and not names_another_call else everything
         )
-        faults += [f"{where}: {word}" for word in advised(text) - known]
+        faults += [f"{where}: {word}" for word in advised(text) - known - FOREIGN]
     assert not faults
 
 
