@@ -5,26 +5,34 @@ or more Horner loops over buffers that are already allocated. The quickest loop 
 """
 
 import importlib.util
-import os
-import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import daxpy
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import fastdigsp as fd
+
+from . import mkl
 
 Array = NDArray[np.float64]
 Loop = Callable[[], Any]
 
 N_THREADS = fd.get_num_threads()
 POOL = ThreadPoolExecutor(N_THREADS)
+
+
+class Renumbered(NamedTuple):
+    """A result whose row k belongs to node ``order[k]``."""
+
+    values: Any
+    order: NDArray[np.intp]
 
 
 def _horner(taps: Array, x: Any, buffers: list[Any], step: Callable[..., None]) -> Any:
@@ -75,32 +83,55 @@ def threaded_scipy_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
     return [lambda: _horner(taps, x, buffers, step)]
 
 
+def _aligned(x: Array) -> Array:
+    """A copy that starts at a cache line, in memory for which NumPy asks huge pages."""
+    memory = np.empty(x.size + 8)
+    start = -memory.ctypes.data % 64 // 8
+    copy = memory[start : start + x.size].reshape(x.shape)
+    copy[...] = x
+    return copy
+
+
+def _in_both_orders(make: Callable[..., list[Loop]]) -> Callable[..., list[Loop]]:
+    """Adds the loops after reverse Cuthill-McKee. The signals are renumbered untimed too."""
+
+    def loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
+        order = reverse_cuthill_mckee(shift)
+        matrix = shift[order][:, order].sorted_indices()
+        renumbered = make(matrix, taps, x[order])
+        return [
+            *make(shift, taps, x),
+            *(lambda loop=loop: Renumbered(loop(), order) for loop in renumbered),
+        ]
+
+    return loops
+
+
+@_in_both_orders
 def mkl_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
-    for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):  # where pip puts it
-        os.environ.setdefault("MKL_RT", str(library))
-    from scipy.sparse import csr_matrix
-    from sparse_dot_mkl import dot_product_mkl
+    x, *buffers = (_aligned(x) for _ in range(3))
 
-    matrix = csr_matrix(shift)
-    buffers = [x.copy(), x.copy()]
-    blocks = _row_blocks(shift)
+    def loop(matrix: mkl.Matrix, copies_first: bool) -> Loop:
+        calls = []
 
-    def loop(copy: Callable[[Array], object]) -> Array:
         def step(tap: float, scale: float, z: Array, y: Array) -> None:
-            copy(y)
-            dot_product_mkl(matrix, z, out=y, out_scalar=tap)
+            if copies_first:
+                calls.extend([mkl.bind_copy(x, y), matrix.bind(scale, z, tap, y)])
+            else:
+                calls.extend([matrix.bind(scale, z, 0, y), mkl.bind_axpy(tap, x, y)])
 
-        # There is no factor for the product, so the last tap is divided out of the others.
-        y = _horner(taps / taps[-1], x, buffers, step)
-        y *= taps[-1]
-        return y
+        def run(y: Array, *kept: object) -> Array:
+            for call in calls:
+                call()
+            return y
 
-    def threaded_copy(y: Array) -> object:
-        return list(POOL.map(lambda rows: np.copyto(y[rows], x[rows]), blocks))
+        return partial(run, _horner(taps, x, buffers, step), x, buffers)
 
-    return [lambda: loop(lambda y: np.copyto(y, x)), lambda: loop(threaded_copy)]
+    matrices = [mkl.Matrix(shift, x[0].size, inspect) for inspect in (True, False)]
+    return [loop(matrix, copies_first) for matrix in matrices for copies_first in (True, False)]
 
 
+@_in_both_orders
 def torch_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
     import torch
 
@@ -121,13 +152,8 @@ def torch_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
 
         return [lambda step=step: _horner(taps, signals, buffers, step) for step in (fused, split)]
 
-    # PyTorch aligns its arrays to cache lines, and NumPy asks for huge pages. Here it has both.
-    def aligned() -> Any:
-        memory = np.empty(x.size + 8)
-        start = -memory.ctypes.data % 64 // 8
-        return torch.from_numpy(memory[start : start + x.size].reshape(x.shape))
-
-    return loops(aligned().copy_(torch.from_numpy(x)), [aligned().zero_(), aligned().zero_()])
+    signals, *buffers = (torch.from_numpy(_aligned(x)) for _ in range(3))
+    return loops(signals, buffers)
 
 
 def graphblas_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
@@ -152,6 +178,8 @@ def graphblas_loops(shift: Any, taps: Array, x: Array) -> list[Loop]:
 
 
 def as_array(result: Any) -> Array:
+    if isinstance(result, Renumbered):
+        return as_array(result.values)[np.argsort(result.order)]
     if isinstance(result, tuple):  # values above their gradients
         return np.vstack(result)
     if type(result).__module__.startswith("graphblas"):
@@ -159,16 +187,18 @@ def as_array(result: Any) -> Array:
     return np.asarray(result)
 
 
+def _has(module: str) -> bool:
+    return importlib.util.find_spec(module) is not None
+
+
 _PEERS = {
-    "SciPy": ("scipy", scipy_loops),
-    "SciPy in threads": ("scipy", threaded_scipy_loops),
-    "MKL": ("sparse_dot_mkl", mkl_loops),
-    "PyTorch": ("torch", torch_loops),
-    "GraphBLAS": ("graphblas", graphblas_loops),
+    "SciPy": (True, scipy_loops),
+    "SciPy in threads": (True, threaded_scipy_loops),
+    "MKL": (bool(mkl.LIBRARIES), mkl_loops),
+    "PyTorch": (_has("torch"), torch_loops),
+    "GraphBLAS": (_has("graphblas"), graphblas_loops),
 }
-INSTALLED = {
-    name: loops for name, (module, loops) in _PEERS.items() if importlib.util.find_spec(module)
-}
+INSTALLED = {name: loops for name, (is_there, loops) in _PEERS.items() if is_there}
 MISSING = [name for name in _PEERS if name not in INSTALLED]
 
 
