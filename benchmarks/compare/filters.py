@@ -13,7 +13,7 @@ from fastdigsp._kernels.runtime import workspace
 
 from .. import workloads
 from ..peers import filters as peers
-from ..workloads import N_TAPS, TAPS
+from ..workloads import TAPS
 from . import measure
 from .tables import heading, milliseconds, row
 
@@ -36,9 +36,8 @@ def from_scratch(shift: Any, x: Any) -> Any:
 
 
 def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.Namespace) -> None:
-    bandwidth = measure.bandwidth()
     heading(
-        f"{title}. Memory bandwidth: {bandwidth / 1e9:.1f} GB/s.",
+        f"{title}.",
         "Graph",
         "Signals",
         "ms",
@@ -46,7 +45,6 @@ def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.
         "Fastest peer",
         "First call, ms",
         "SciPy / first call",
-        "GB/s",
     )
     for name, shift in graphs:
         H = fd.filters.Polynomial(shift, TAPS)
@@ -66,7 +64,6 @@ def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.
                 f"**{min(times.values()) / ours:.1f}**",
                 milliseconds(first),
                 f"{times['SciPy'] / first:.2g}",
-                f"{measure.traffic(H.graph, n_signals, N_TAPS) / ours / 1e9:.1f}",
             )
 
 

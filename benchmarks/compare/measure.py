@@ -1,4 +1,4 @@
-"""Timing, and memory traffic beside the machine's bandwidth."""
+"""Times entrants in turn, checks that they agree, and measures memory."""
 
 import multiprocessing
 import re
@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-import fastdigsp as fd
 
 from ..peers import filters as peers
 
@@ -61,36 +59,6 @@ def race(loops: dict[str, list[peers.Loop]], n_rounds: int) -> dict[str, float]:
         name: min(float(np.median(times[k])) for k in times if entrants[k][0] == name)
         for name in loops
     }
-
-
-def bandwidth() -> float:
-    """Bytes a second on all cores: the better of reading one large array, and adding two."""
-    parts = [np.ones((3, (1 << 25) // peers.N_THREADS)) for _ in range(peers.N_THREADS)]
-
-    def rate(function: Callable[[Any], object]) -> float:
-        best = min(seconds(lambda: list(peers.POOL.map(function, parts))) for _ in range(7))
-        return sum(part.nbytes for part in parts) / best
-
-    return max(rate(np.max), rate(lambda part: np.add(part[0], part[1], out=part[2])))
-
-
-def traffic(graph: fd.Digraph, n_signals: int, n_taps: int) -> float:
-    """The bytes that a float64 polynomial filter moves beyond the second-level cache, by a model.
-
-    For each panel of signals, a step reads the matrix, reads the input, writes its result, and
-    reads each cache line of sources once for every tile (of at least 4,096 rows) that needs it.
-    """
-    layout = graph._stencil.layout(narrow=n_signals <= 2)
-    row_bytes = min(8 * n_signals, layout.row_bytes)
-    rank = np.arange(graph.n_nodes) if layout.order is None else np.argsort(layout.order)
-    sources, targets, _ = graph.edges()
-    tile = rank[targets] // max(layout.tallest, 4096)
-    needed = np.sort(tile * graph.n_nodes + rank[sources] // max(64 // row_bytes, 1))
-    fetched = (1 + np.count_nonzero(np.diff(needed))) * max(row_bytes, 64)
-    matrix = graph.n_edges * (12 if graph._stencil.uniform_value is None else 4)
-    panel = graph.n_nodes * row_bytes
-    n_panels = 8 * n_signals / row_bytes
-    return n_panels * ((n_taps - 1) * (matrix + fetched + 2 * panel) + 2 * panel)
 
 
 def race_to_optimum(

@@ -18,10 +18,12 @@ constexpr int MAX_ROW_BYTES = 256;
 constexpr int ROW_MULTIPLE = 16;
 constexpr int STREAM_AHEAD_BYTES = 2048;
 
-// scale * slot, times node_scale[row] if there is one, times the imaginary unit if `rotated`.
+// scale * slot, times node_scale[row] and column_scale[column] if there are any, times the
+// imaginary unit if `rotated`. The scales of the columns are repeated to fill MAX_ROW_BYTES.
 struct Term {
     double scale;
     const void* node_scale;
+    const void* column_scale;
     int slot, rotated;
 };
 
@@ -58,22 +60,54 @@ inline void with_width(int width, Body body) {
         with_width<T, 2 * W>(width, body);
 }
 
-// ROWS rows of a term that is rotated or has a scale for each node, without its overall scale.
+// Multiplies or divides each of `n_rows` rows by its scale.
+template <class T, int W, bool DIVIDES>
+inline void scale_rows_of(T* rows, const T* scales, int64_t n_rows) {
+    // A register holds part of a row, or of a single column several rows.
+    constexpr int ROWS = W == 1 ? ROW_MULTIPLE : 1;
+    using Chunk = Registers<T, ROWS * W>;
+    using V = typename Chunk::type;
+    V* values = reinterpret_cast<V*>(rows);
+    for (int64_t r = 0; r < n_rows; r += ROWS, values += Chunk::count) {
+        const T scale = scales[r];
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < Chunk::count; ++k) {
+            if constexpr (W == 1) {
+                V by;
+                std::memcpy(&by, scales + r + k * Chunk::lanes, sizeof by);
+                values[k] = DIVIDES ? values[k] / by : values[k] * by;
+            } else {
+                values[k] = DIVIDES ? values[k] / scale : scale * values[k];
+            }
+        }
+    }
+}
+
+// ROWS rows of a term that is rotated or has further scales, without its overall scale.
 template <class T, int W, int ROWS>
 inline void expand_term(const Term& term, const T* __restrict from, int64_t row,
                         T* __restrict to) {
+    using Chunk = Registers<T, ROWS * W>;
+    using V = typename Chunk::type;
     if (term.rotated) {
         for (int k = 0; k < ROWS * W; k += 2) {
             to[k] = -from[k + 1];
             to[k + 1] = from[k];
         }
     } else {
-        std::memcpy(to, from, ROWS * W * sizeof(T));
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < Chunk::count; ++k)
+            reinterpret_cast<V*>(to)[k] = reinterpret_cast<const V*>(from)[k];
     }
-    if (!term.node_scale) return;
-    const T* __restrict scales = static_cast<const T*>(term.node_scale) + row;
-    for (int r = 0; r < ROWS; ++r)
-        for (int k = 0; k < W; ++k) to[r * W + k] *= scales[r];
+    if (const T* __restrict scales = static_cast<const T*>(term.column_scale)) {
+        for (int k = 0; k < Chunk::count; ++k) {
+            V by;
+            std::memcpy(&by, scales + k * Chunk::lanes, sizeof by);
+            reinterpret_cast<V*>(to)[k] = reinterpret_cast<V*>(to)[k] * by;
+        }
+    }
+    if (const T* __restrict scales = static_cast<const T*>(term.node_scale))
+        scale_rows_of<T, W, false>(to, scales + row, ROWS);
 }
 
 // to = the sum of the terms over rows [start, stop). It may be one of them.
@@ -94,7 +128,7 @@ void combine(const Frame& shared_frame, const Term* terms, int n_terms, int64_t 
                 if (term->slot >= 0)
                     for (int k = 0; k < int(sizeof expanded); k += LINE_BYTES)
                         prefetch(from, STREAM_AHEAD_BYTES + k);
-                if (term->rotated || term->node_scale) {
+                if (term->rotated || term->node_scale || term->column_scale) {
                     expand_term<T, W, ROWS>(*term, from, row, expanded);
                     from = expanded;
                 }
@@ -108,6 +142,36 @@ void combine(const Frame& shared_frame, const Term* terms, int n_terms, int64_t 
             else
                 for (int k = 0; k < Chunk::count; ++k) target[k] = sum[k];
         }
+    });
+}
+
+template <class T>
+void scale_rows(T* rows, const T* scales, int64_t n_rows, int panel_width, bool divides) {
+    with_width<T>(panel_width, [=](auto width) {
+        constexpr int W = decltype(width)::value;
+        if (divides)
+            scale_rows_of<T, W, true>(rows, scales, n_rows);
+        else
+            scale_rows_of<T, W, false>(rows, scales, n_rows);
+    });
+}
+
+// Adds to each column's total the inner product of `n_rows` rows of a and of b.
+template <class T>
+void add_products(const T* a, const T* b, int64_t n_rows, int panel_width, double* totals) {
+    with_width<T>(panel_width, [=](auto width) {
+        constexpr int W = decltype(width)::value;
+        constexpr int N = std::max(W, ROW_MULTIPLE);
+        using Chunk = Registers<T, N>;
+        using V = typename Chunk::type;
+        V sums[Chunk::count] = {};
+        for (int64_t at = 0; at < n_rows * W; at += N)
+            for (int k = 0; k < Chunk::count; ++k)
+                sums[k] += reinterpret_cast<const V*>(a + at)[k] *
+                           reinterpret_cast<const V*>(b + at)[k];
+        T lanes[N];
+        std::memcpy(lanes, sums, sizeof lanes);
+        for (int k = 0; k < N; ++k) totals[k % W] += lanes[k];
     });
 }
 

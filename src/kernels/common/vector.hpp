@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <type_traits>
+#include <utility>
 
 #if defined(__x86_64__) || defined(_M_X64)
 #include <immintrin.h>
@@ -50,6 +51,14 @@ struct Lanes {
         friend type operator*(type a, const type& b) {
             for (int k = 0; k < N; ++k) a.lane[k] *= b.lane[k];
             return a;
+        }
+        friend type operator/(type a, const type& b) {
+            for (int k = 0; k < N; ++k) a.lane[k] /= b.lane[k];
+            return a;
+        }
+        friend type operator/(type v, T scale) {
+            for (int k = 0; k < N; ++k) v.lane[k] /= scale;
+            return v;
         }
         friend type operator+(type a, const type& b) { return a += b, a; }
         friend type operator-(const type& a, const type& b) { return a + T(-1) * b; }
@@ -128,6 +137,17 @@ inline std::uint32_t pinned(std::uint32_t value) {
     asm volatile("" : "+r"(value));
 #endif
     return value;
+}
+
+// Two adjacent words by one load, for loops that are held by the number of loads.
+inline std::pair<std::uint32_t, std::uint32_t> two_words(const std::uint32_t* words) {
+#if defined(FASTDIGSP_X86_64)
+    std::uint64_t both;
+    std::memcpy(&both, words, sizeof both);
+    return {std::uint32_t(both), std::uint32_t(both >> 32)};
+#else
+    return {words[0], words[1]};
+#endif
 }
 
 // The position of the lowest set bit of a non-zero word.

@@ -1,9 +1,13 @@
-// Sparse matrix times panel, for the two formats of tiling.pyx.
+// Sparse matrix times panel, for the formats of tiling.pyx.
 #pragma once
 
 #include "panel.hpp"
 
 namespace fastdigsp {
+
+constexpr int SLICE = 8;         // rows, as in tiling.pyx
+constexpr int ROW_AHEAD = 24;    // entries, by row
+constexpr int COLUMN_AHEAD = 64;  // entries, by column
 
 // A run of a tile's entries whose columns are all near `column`.
 struct Segment {
@@ -11,14 +15,17 @@ struct Segment {
 };
 
 // With no planes every value is one. With two, both matrices are applied in one pass.
+// Only without planes may there be scales, which multiply each row's sum, and then a diagonal.
 // `entries` is padded, so that a prefetch may look past the last edge.
 struct Matrix {
-    const int64_t* starts;    // each row's first entry, or by column each tile's first segment
+    const int64_t* starts;    // the first entry of each row or slice, or each tile's first segment
     const Segment* segments;  // by column only
     const uint32_t* fetches;  // by row, optional: two distant sources to prefetch at each row
     const uint32_t* entries;
     const void* planes[2];
-    int n_planes, row_bits, lookahead;
+    const void *row_scales, *diagonal;
+    int64_t n_rows;  // and so the row at which every panel is zero
+    int n_planes, row_bits, rows_ahead;
 };
 
 // What becomes of each row's sum. With no terms it is stored as it is. Otherwise the first term is
@@ -37,16 +44,19 @@ inline void prefetch_row(const void* panel, int64_t row) {
 // Each row's sum stays in registers. This is best when the sources are already in cache.
 // All that later rows will need is requested at a steady rate along the way, and finishing a row
 // at once lets its store drain while the next is summed.
-template <class T, int W, int PLANES>
-void rows_kernel(const Frame frame, const Matrix& matrix, const Finish finish, int64_t start,
-                 int64_t stop, const T* source, T* first, T* second) {
+template <class T, int W, int PLANES, bool SCHEDULED>
+FASTDIGSP_NOINLINE void rows_kernel(const Frame frame, const Matrix& matrix, const Finish finish,
+                                    int64_t start, int64_t stop, const T* source, T* first,
+                                    T* second) {
     using Row = Registers<T, W>;
     using V = typename Row::type;
     constexpr int row_bytes = W * sizeof(T);
     const uint32_t* entries = matrix.entries;
     const uint32_t* fetches = matrix.fetches;
     const int64_t* starts = matrix.starts;
-    const int64_t lookahead = matrix.lookahead;
+    const int64_t rows_ahead = matrix.rows_ahead;
+    const T* row_scales = static_cast<const T*>(matrix.row_scales);
+    const T* diagonal = static_cast<const T*>(matrix.diagonal);
     const T* first_plane = static_cast<const T*>(matrix.planes[0]);
     const T* second_plane = static_cast<const T*>(matrix.planes[1]);
     const auto panel = [&](int slot, int64_t row) {
@@ -56,9 +66,9 @@ void rows_kernel(const Frame frame, const Matrix& matrix, const Finish finish, i
 
     int64_t e = starts[start];
     for (int64_t row = start; row < stop; ++row, first += W, second += W) {
-        if (fetches) {
+        if constexpr (SCHEDULED) {
             if constexpr (row_bytes >= 32) {
-                prefetch_row<row_bytes, 2>(source, row + lookahead);
+                prefetch_row<row_bytes, 2>(source, row + rows_ahead);
                 prefetch_row<row_bytes, 2>(source, fetches[2 * row]);
                 prefetch_row<row_bytes, 2>(source, fetches[2 * row + 1]);
                 prefetch_row<row_bytes, 2>(operand, row + 4 * STREAM_AHEAD_BYTES / row_bytes);
@@ -71,6 +81,8 @@ void rows_kernel(const Frame frame, const Matrix& matrix, const Finish finish, i
         }
         V first_sum[Row::count] = {}, second_sum[Row::count] = {};
         for (const int64_t end = starts[row + 1]; e < end; ++e) {
+            if constexpr (!SCHEDULED && row_bytes >= 32)
+                prefetch_row<row_bytes>(source, entries[e + ROW_AHEAD]);
             const V* from = reinterpret_cast<const V*>(source + int64_t(entries[e]) * W);
             const T first_value = PLANES >= 1 ? first_plane[e] : 1;
             const T second_value = PLANES == 2 ? second_plane[e] : 1;
@@ -78,6 +90,13 @@ void rows_kernel(const Frame frame, const Matrix& matrix, const Finish finish, i
                 first_sum[k] += first_value * from[k];
                 if constexpr (PLANES == 2) second_sum[k] += second_value * from[k];
             }
+        }
+        if (PLANES == 0 && row_scales) {
+            for (int k = 0; k < Row::count; ++k) first_sum[k] = row_scales[row] * first_sum[k];
+            // A node without a self-loop does not read itself, and so not its own NaN.
+            if (diagonal && diagonal[row] != 0)
+                for (int k = 0; k < Row::count; ++k)
+                    first_sum[k] += diagonal[row] * reinterpret_cast<const V*>(source + row * W)[k];
         }
         if constexpr (PLANES < 2 && row_bytes >= LINE_BYTES) {
             if (finish.n_terms) {
@@ -102,6 +121,138 @@ void rows_kernel(const Frame frame, const Matrix& matrix, const Finish finish, i
     }
 }
 
+// The eight rows of a slice of a narrow panel, in registers. Single doubles go two to a register.
+template <class T, int W>
+struct Slice {
+    static constexpr int ROWS = W == 1 && sizeof(T) == 8 ? 2 : 1;  // in each register
+    static constexpr int count = SLICE / ROWS;
+    using V = typename Lanes<T, ROWS * W>::type;
+    V part[count];
+
+    static Slice at(const T* rows) {
+        Slice slice;
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < count; ++k) slice.part[k] = reinterpret_cast<const V*>(rows)[k];
+        return slice;
+    }
+
+    static Slice gathered(const T* panel, const uint32_t* rows) {
+        Slice slice;
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < count; ++k) {
+            if constexpr (ROWS == 2) {
+                const auto [upper, lower] = two_words(rows + 2 * k);
+                slice.part[k] = V{panel[upper], panel[lower]};
+            } else {
+                slice.part[k] = reinterpret_cast<const V*>(panel)[rows[k]];
+            }
+        }
+        return slice;
+    }
+
+    void put(T* rows) const {
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < count; ++k) reinterpret_cast<V*>(rows)[k] = part[k];
+    }
+
+    void add(T scale, const Slice& other) {
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < count; ++k) part[k] += scale * other.part[k];
+    }
+
+    // With a scale for each row.
+    void add(const T* scales, const Slice& other) {
+        FASTDIGSP_UNROLL
+        for (int k = 0; k < count; ++k) {
+            if constexpr (ROWS == 2)
+                part[k] += V{scales[2 * k], scales[2 * k + 1]} * other.part[k];
+            else
+                part[k] += scales[k] * other.part[k];
+        }
+    }
+
+    void put_total(T* row) const {
+        V total = part[0];
+        FASTDIGSP_UNROLL
+        for (int k = 1; k < count; ++k) total += part[k];
+        T lanes[ROWS * W];
+        std::memcpy(lanes, &total, sizeof lanes);
+        for (int k = 0; k < W; ++k) row[k] = ROWS == 2 ? lanes[0] + lanes[ROWS - 1] : lanes[k];
+    }
+};
+
+// Eight sums advance together. This is best for narrow panels whose sources are in cache, where
+// the latency of one sum and the branch at its end would take most of the time.
+template <class T, int W, int PLANES>
+FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN void slices_kernel(const Frame frame, const Matrix matrix,
+                                                        const Finish finish, int64_t start,
+                                                        int64_t stop, const T* source, T* first,
+                                                        T* second) {
+    using Rows = Slice<T, W>;
+    const uint32_t* entries = matrix.entries;
+    const T* first_plane = static_cast<const T*>(matrix.planes[0]);
+    const T* second_plane = static_cast<const T*>(matrix.planes[1]);
+    const T* row_scales = static_cast<const T*>(matrix.row_scales);
+    const T* diagonal = static_cast<const T*>(matrix.diagonal);
+    const auto sum = [=](int64_t e, int64_t end, Rows& first_sum, Rows& second_sum) {
+        for (; e < end; e += SLICE) {
+            const Rows values = Rows::gathered(source, entries + e);
+            if constexpr (PLANES == 0) first_sum.add(T(1), values);
+            if constexpr (PLANES >= 1) {
+                prefetch(first_plane + e, STREAM_AHEAD_BYTES);
+                first_sum.add(first_plane + e, values);
+            }
+            if constexpr (PLANES == 2) second_sum.add(second_plane + e, values);
+        }
+    };
+
+    for (int64_t row = start; row < stop; row += SLICE, first += SLICE * W, second += SLICE * W) {
+        const int64_t* bounds = matrix.starts + row / SLICE;
+        Rows first_sum{}, second_sum{};
+        if (bounds[0] % 2 == 0) {
+            sum(bounds[0], bounds[1] & ~int64_t(1), first_sum, second_sum);
+        } else {
+            alignas(LINE_BYTES) T totals[2][SLICE * W] = {};
+            const uint32_t* n_eights = entries + bounds[0] - 1;
+            int64_t e = bounds[0] - 1 + SLICE;
+            for (int k = 0; k < SLICE; ++k) {
+                const int64_t end = e + int64_t(SLICE) * n_eights[k];
+                Rows first_parts{}, second_parts{};
+                sum(e, end, first_parts, second_parts);
+                e = end;
+                first_parts.put_total(totals[0] + k * W);
+                if constexpr (PLANES == 2) second_parts.put_total(totals[1] + k * W);
+            }
+            first_sum = Rows::at(totals[0]);
+            if constexpr (PLANES == 2) second_sum = Rows::at(totals[1]);
+        }
+
+        if (PLANES == 0 && row_scales) {
+            Rows scaled{};
+            scaled.add(row_scales + row, first_sum);
+            if (diagonal) {
+                uint32_t own[SLICE];  // a node without a self-loop reads the row of zeros
+                for (int k = 0; k < SLICE; ++k)
+                    own[k] = uint32_t(diagonal[row + k] != 0 ? row + k : matrix.n_rows);
+                scaled.add(diagonal + row, Rows::gathered(source, own));
+            }
+            first_sum = scaled;
+        }
+        if (PLANES < 2 && finish.n_terms) {
+            Rows total{};
+            total.add(static_cast<T>(finish.terms[0].scale), first_sum);
+            for (const Term* term = finish.terms + 1; term < finish.terms + finish.n_terms; ++term) {
+                const char* panel = static_cast<char*>(frame.panels) + term->slot * frame.panel_bytes;
+                total.add(static_cast<T>(term->scale),
+                          Rows::at(reinterpret_cast<const T*>(panel) + row * W));
+            }
+            first_sum = total;
+        }
+        first_sum.put(first);
+        if constexpr (PLANES == 2) second_sum.put(second);
+    }
+}
+
 // The sources are swept in order and the sums are scattered in cache. This is best otherwise.
 template <class T, int W, int PLANES>
 void columns_kernel(const Matrix& matrix, int64_t start, int64_t stop, const T* panel, T* first,
@@ -110,7 +261,7 @@ void columns_kernel(const Matrix& matrix, int64_t start, int64_t stop, const T* 
     using V = typename Row::type;
     constexpr int BATCH = 4;
     const uint32_t* entries = matrix.entries;
-    const uint32_t* later = entries + matrix.lookahead;
+    const uint32_t* later = entries + COLUMN_AHEAD;
     const T* first_plane = static_cast<const T*>(matrix.planes[0]);
     const T* second_plane = static_cast<const T*>(matrix.planes[1]);
     const int row_bits = matrix.row_bits;
@@ -164,15 +315,56 @@ void gather_rows(const Frame& frame, const Matrix& matrix, const Finish& finish,
                  int64_t stop, const T* from, T* to) {
     T* second = to + (matrix.n_planes == 2 ? frame.sum_bytes / sizeof(T) : 0);
     with_shape<T>(frame.width, matrix.n_planes, [&](auto width, auto planes) {
-        rows_kernel<T, decltype(width)::value, decltype(planes)::value>(frame, matrix, finish, start,
-                                                                        stop, from, to, second);
+        constexpr int W = decltype(width)::value;
+        constexpr int PLANES = decltype(planes)::value;
+        if constexpr (W * sizeof(T) >= 32) {
+            if (matrix.fetches)
+                return rows_kernel<T, W, PLANES, true>(frame, matrix, finish, start, stop, from, to,
+                                                       second);
+        }
+        rows_kernel<T, W, PLANES, false>(frame, matrix, finish, start, stop, from, to, second);
     });
 }
 
-// The same for the `n_rows` rows of a whole tile, from a matrix that is stored by column.
+// Applies the matrix's scales and diagonal, if it has any, to the sums of rows [start, stop).
 template <class T>
-void gather_tile(const Frame& frame, const Matrix& matrix, int64_t tile, int64_t n_rows,
+void apply_scales(const Matrix& matrix, int panel_width, int64_t start, int64_t stop, const T* from,
+                  T* to) {
+    if (!matrix.row_scales) return;
+    const T* scales = static_cast<const T*>(matrix.row_scales) + start;
+    scale_rows(to, scales, stop - start, panel_width, false);
+    if (!matrix.diagonal) return;
+    with_width<T>(panel_width, [&](auto width) {
+        constexpr int W = decltype(width)::value;
+        const T* __restrict diagonal = static_cast<const T*>(matrix.diagonal) + start;
+        const T* __restrict own = from + start * W;
+        T* __restrict sums = to;
+        for (int64_t r = 0; r < stop - start; ++r)
+            for (int k = 0; k < W; ++k) {
+                const T value = own[r * W + k];
+                sums[r * W + k] += diagonal[r] * (diagonal[r] != 0 ? value : T(0));
+            }
+    });
+}
+
+// The same from a matrix that is stored by slice, for a narrow panel.
+template <class T>
+void gather_slices(const Frame& frame, const Matrix& matrix, const Finish& finish, int64_t start,
+                   int64_t stop, const T* from, T* to) {
+    T* second = to + (matrix.n_planes == 2 ? frame.sum_bytes / sizeof(T) : 0);
+    with_shape<T>(frame.width, matrix.n_planes, [&](auto width, auto planes) {
+        constexpr int W = decltype(width)::value;
+        if constexpr (W * sizeof(T) <= 16)
+            slices_kernel<T, W, decltype(planes)::value>(frame, matrix, finish, start, stop, from,
+                                                         to, second);
+    });
+}
+
+// The same for a whole tile, from a matrix that is stored by column.
+template <class T>
+void gather_tile(const Frame& frame, const Matrix& matrix, int64_t tile, int64_t start, int64_t stop,
                  const T* from, T* to) {
+    const int64_t n_rows = stop - start;
     T* second = to + (matrix.n_planes == 2 ? frame.sum_bytes / sizeof(T) : 0);
     std::fill_n(to, n_rows * frame.width, T(0));
     if (second != to) std::fill_n(second, n_rows * frame.width, T(0));
@@ -180,6 +372,7 @@ void gather_tile(const Frame& frame, const Matrix& matrix, int64_t tile, int64_t
         columns_kernel<T, decltype(width)::value, decltype(planes)::value>(
             matrix, matrix.starts[tile], matrix.starts[tile + 1], from, to, second);
     });
+    apply_scales(matrix, frame.width, start, stop, from, to);
 }
 
 }  // namespace fastdigsp

@@ -13,6 +13,7 @@ import fastdigsp as fd
 from fastdigsp._kernels import Stencil
 from fastdigsp._kernels.runtime import workspace
 from fastdigsp._kernels.shift import _ordering, layout
+from fastdigsp._kernels.shift.stencil import Form
 from tests.reference import KINDS, assert_close, draw, horner, make_filter, random_shift
 
 N = 20_011
@@ -37,25 +38,32 @@ def shift_of(name, n=N):
     return (star + star.T / 2 + fd.graphs.scale_free(n, 3).shift / 20).tocsr()
 
 
-def layout_of(shift, narrow=False):
-    return fd.Digraph.from_shift(shift)._stencil.layout(narrow)
+@pytest.fixture(params=["cached", "large"])
+def size(request, monkeypatch):
+    """Runs a test also in the formats that graphs get when they outgrow the cache."""
+    if request.param == "large":
+        monkeypatch.setattr(layout, "_MOST_CACHED_ROWS", 1 << 13)
+    return request.param
 
 
-def test_each_kind_of_graph_gets_its_layout():
-    chosen = {name: layout_of(shift_of(name)) for name in ("random", "cached", "knn", "cycle")}
-    found = {name: (it.by_column, it.order is not None) for name, it in chosen.items()}
-    assert found == {
-        "random": (True, True),
-        "cached": (False, False),
-        "knn": (False, True),
-        "cycle": (False, False),
-    }
+def test_each_kind_of_graph_gets_its_layout(size):
+    def chosen(name):
+        stencil = fd.Digraph.from_shift(shift_of(name))._stencil
+        narrow = stencil.layout(True)
+        wide = stencil.layout(False)
+        return narrow.format.name, wide.format.name, wide.order is not None
+
+    scattered = ("BY_COLUMN", "BY_COLUMN") if size == "large" else ("BY_SLICE", "BY_ROW")
+    assert chosen("random") == (*scattered, True)
+    assert chosen("knn") == ("BY_SLICE", "BY_ROW", True)
+    assert chosen("cycle") == ("BY_SLICE", "BY_ROW", False)
 
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("name", ["random", "cached", "knn", "cycle", "hubs", "empty"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_filters_on_every_layout(rng, name, kind):
+def test_filters_on_every_layout(rng, name, kind, monkeypatch):
+    monkeypatch.setattr(layout, "_MOST_CACHED_ROWS", 1 << 13)  # only "cached" is below it
     shift = shift_of(name)
     H, formula = make_filter(kind, shift, rng)
     for width, dtype in (1, np.float64), (3, np.float32), (19, np.float64), (5, np.complex64):
@@ -68,6 +76,7 @@ def test_filters_on_every_layout(rng, name, kind):
         assert abs(gap) <= 30 * np.finfo(dtype).eps * np.linalg.norm(expected) * np.sqrt(len(z))
 
 
+@pytest.mark.usefixtures("size")
 @pytest.mark.parametrize("name", ["random", "knn"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_complex_weights_and_taps_on_large_graphs(rng, name, kind):
@@ -88,6 +97,7 @@ def test_several_segments_and_streamed_panels(rng, name, n, width):
     assert_close(fd.filters.Polynomial(shift, taps) @ x, horner(shift, taps, x))
 
 
+@pytest.mark.usefixtures("size")
 @pytest.mark.parametrize("name", ["random", "cached", "knn"])
 @pytest.mark.parametrize("kind", ["polynomial", "edge"])
 def test_64_bit_indices_give_the_same_bits(monkeypatch, name, kind):
@@ -126,7 +136,7 @@ def test_tiles_share_out_the_entries_of_hubs():
 def test_a_stencil_forgets_the_layouts_of_other_stencils():
     shift = shift_of("cached")
     own, other = (Stencil(shift.indptr, shift.indices, [shift.data]) for _ in range(2))
-    own.tiles(other.layout(False), np.dtype(float))
+    own.tiles(other.layout(False), Form(np.dtype(float)))
     del other
     assert not own._tiles
 

@@ -3,7 +3,6 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from itertools import pairwise
 from typing import TypeVar
 
 from .processors import unbind_this_thread
@@ -74,9 +73,3 @@ def spread(
     if errors:
         raise errors[min(errors)]
     return [results[k] for k in range(len(items))]
-
-
-def spread_range(function: Callable[[int, int], object], count: int, n_threads: int) -> None:
-    """Call ``function(start, stop)`` on equal parts of ``range(count)``, one for each thread."""
-    cuts = [count * k // n_threads for k in range(n_threads + 1)]
-    spread(lambda ends: function(*ends), pairwise(cuts))

@@ -1,97 +1,122 @@
 """Decides how the nodes are numbered, stored and cut into tiles. Callers never see any of it.
 
-The numbering and the format fix the order of every sum, so they depend on the pattern of the
-matrix alone. The cuts change no result, and take account of the machine.
+These choices fix the order of every sum, so they depend on the pattern of the matrix alone.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Array
-from ..runtime.processors import count_processors
-from . import _ordering
+from . import numbering
+from .numbering import ROW_MULTIPLE, SCATTERED_HEIGHT, Order
+from .structure import FEWEST_ENTRIES, Pattern
 
-ROW_MULTIPLE = 16  # these three are those of the C++ headers
-MAX_ROW_BYTES = 256
+MAX_ROW_BYTES = 256  # these two are those of the C++ headers
 LINE_BYTES = 64
 NARROW_ROW_BYTES = 16  # a panel whose rows take no more than this is "narrow"
 
-_SUM_BYTES = 1 << 18  # a tile's sums stay in the second-level cache while the signal streams by
-_SCATTERED_HEIGHT = _SUM_BYTES // LINE_BYTES
-_TALL = 1 << 14  # for narrow panels and for local graphs
-_FEWEST_TILE_ENTRIES = 1 << 13
-_MOST_CACHED_NODES = 1 << 13  # up to here a panel stays near the processor in any order
-_N_WINDOWS = 12
+_TALL = 1 << 14  # tiles, for narrow panels and for local graphs
+_FEWEST_TILE_ENTRIES = 1 << 12
+_ROW_COST = 2  # in entries
+_MOST_CACHED_ROWS = 1 << 17  # up to here a panel stays in the last-level cache, in any order
+_STREAM_BYTES = 5 << 19  # a step touches three panels, and larger ones push each other out
+_NEVER = 1 << 62
 
 
-class Numbering(NamedTuple):
-    order: NDArray[np.int64] | None  # the node at each position; None if that is the node itself
-    is_local: bool  # whether tiles find most of their sources among their own rows
+class Format(IntEnum):
+    """Those of tiling.pyx."""
+
+    BY_ROW = 0
+    BY_SLICE = 1
+    BY_COLUMN = 2
+
+
+class Tuning(NamedTuple):
+    """How one kind of graph is best run."""
+
+    format: Format
+    row_bytes: int  # of the widest panel to use
+    height: int = _TALL  # of the tallest tile
+    n_shares: int = 64  # into which the entries are cut, if the height does not cut them more
+    window: int = 1  # within which rows are sorted by length
+    rows_ahead: int = 0  # of the scheduled prefetch; 0 to prefetch entry by entry instead
+    stream_bytes: int = _STREAM_BYTES  # a larger panel is written past the cache
+
+
+_TINY = Tuning(Format.BY_ROW, MAX_ROW_BYTES)
+_SLICED = Tuning(Format.BY_SLICE, NARROW_ROW_BYTES, window=4096, stream_bytes=_NEVER)
+_CACHED = Tuning(Format.BY_ROW, MAX_ROW_BYTES // 2, window=4096, stream_bytes=_NEVER)
+_LOCAL = Tuning(Format.BY_ROW, MAX_ROW_BYTES, window=128, rows_ahead=256)
+_SCATTERED = Tuning(Format.BY_COLUMN, LINE_BYTES, SCATTERED_HEIGHT, 16)
+_SCATTERED_NARROW = Tuning(Format.BY_COLUMN, NARROW_ROW_BYTES, _TALL, 16)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """Rows below `n_sinks` are read by none. Rows from `first_source` read none."""
+
     n_nodes: int
     n_edges: int
-    order: NDArray[np.int64] | None
+    order: Order
+    n_sinks: int
+    first_source: int
     tile_rows: NDArray[np.int64]  # where each tile starts, then the padded number of rows
     tallest: int
-    by_column: bool  # which of the formats of tiling.pyx
-    row_bytes: int  # of the widest panel to use
-    lookahead: int  # of the prefetch: entries by column, rows by row; 0 for none
+    tuning: Tuning
+
+    @property
+    def format(self) -> Format:
+        return self.tuning.format
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.tile_rows[-1])
+
+    @property
+    def row_bits(self) -> int:
+        """Enough to tell the rows of a tile apart."""
+        return (self.tallest - 1).bit_length()
+
+    def rank(self) -> Order:
+        """The row of each node."""
+        if self.order is None:
+            return None
+        rank = np.empty_like(self.order)
+        rank[self.order] = np.arange(self.n_nodes)
+        return rank
+
+    def in_rows(self, values: Array, dtype: np.dtype[np.generic], padding: int = 0) -> Array:
+        """A value for each node, as one for each row."""
+        rows = np.full(self.n_rows, padding, dtype=dtype)
+        rows[: self.n_nodes] = values if self.order is None else values[self.order]
+        return rows
 
 
-def _measure(indptr: Array, indices: Array, order: NDArray[np.int64] | None) -> tuple[float, bool]:
-    """From a sample of tiles: the outside rows read for each row, and whether that is few."""
-    n_tiles = (indptr.size - 1) // _SCATTERED_HEIGHT
-    count = min(n_tiles, _N_WINDOWS)
-    starts = (2 * np.arange(count, dtype=np.int64) + 1) * n_tiles // (2 * count) * _SCATTERED_HEIGHT
-    outside, entries = _ordering.count_halo(indptr, indices, order, starts, _SCATTERED_HEIGHT)
-    halo = outside / (count * _SCATTERED_HEIGHT)
-    return halo, halo <= 1.5 and 4 * outside <= entries
+def row_starts(lengths: Array, order: Order, n_rows: int) -> NDArray[np.int64]:
+    """The row pointer of the renumbered matrix, padded with empty rows."""
+    starts = np.zeros(n_rows + 1, dtype=np.int64)
+    starts[1 : lengths.size + 1] = lengths if order is None else lengths[order]
+    return np.cumsum(starts, out=starts)
 
 
-def choose_numbering(indptr: Array, indices: Array, narrow: bool) -> Numbering:
-    """The first numbering that is local, or else the one that reads least."""
-    if indptr.size <= 2 * _MOST_CACHED_NODES:
-        return Numbering(None, False)
-    given_halo, is_local = _measure(indptr, indices, None)
-    if is_local:
-        return Numbering(None, True)
-    clusters = _ordering.nested_clusters(indptr, indices)
-    cluster_halo, is_local = _measure(indptr, indices, clusters)
-    if is_local:
-        return Numbering(clusters, True)
-    if narrow:  # a tall tile sweeps the whole of a narrow signal in any order
-        return Numbering(None, False)
-    shared = _ordering.shared_sources(indptr, indices, _SCATTERED_HEIGHT)
-    shared_halo, _ = _measure(indptr, indices, shared)
-    # Renumbering scatters the reads of the input and the writes of the output, so it must gain.
-    candidates = [(0.95 * given_halo, None), (cluster_halo, clusters), (shared_halo, shared)]
-    return Numbering(min(candidates, key=lambda candidate: candidate[0])[1], False)
+def cut(before: NDArray[np.int64], height: int, n_shares: int) -> NDArray[np.int64]:
+    """Cut every `height` rows, and again where a tile has more than its share of the work.
 
-
-def entries_before(indptr: Array, order: NDArray[np.int64] | None) -> Array:
-    """The row pointer of the renumbered matrix."""
-    if order is None:
-        return indptr
-    return np.concatenate(([0], np.cumsum(np.diff(indptr)[order], dtype=np.int64)))
-
-
-def cut(before: Array, height: int, n_shares: int) -> NDArray[np.int64]:
-    """Cut every `height` rows, and again where a tile has more than its share of the entries."""
-    n_nodes = before.size - 1
-    n_rows = -(-n_nodes // ROW_MULTIPLE) * ROW_MULTIPLE
-    cuts = np.append(np.arange(0, n_nodes, height, dtype=np.int64), n_rows)
-    share = max(int(before[-1]) // n_shares, _FEWEST_TILE_ENTRIES)
-    bounds = before[np.minimum(cuts, n_nodes)].astype(np.int64)
+    `before` is the work before each row, and in all.
+    """
+    n_rows = before.size - 1
+    cuts = np.append(np.arange(0, n_rows, height, dtype=np.int64), n_rows)
+    share = max(int(before[-1] - before[0]) // n_shares, _FEWEST_TILE_ENTRIES)
+    bounds = before[cuts]
     pieces = [cuts]
     for tile in np.flatnonzero(np.diff(bounds) > 1.5 * share):
         start, stop = bounds[tile : tile + 2]
-        marks = np.linspace(start, stop, -((start - stop) // share) + 1)[1:-1].astype(before.dtype)
+        marks = np.linspace(start, stop, -((start - stop) // share) + 1)[1:-1].astype(np.int64)
         pieces.append(np.searchsorted(before, marks) // ROW_MULTIPLE * ROW_MULTIPLE)
     return np.unique(np.concatenate(pieces))
 
@@ -110,30 +135,43 @@ def split_columns(n_columns: int, widest: int, line: int) -> list[tuple[int, int
     return panels
 
 
-def make_layout(indptr: Array, indices: Array, narrow: bool) -> Layout:
+def _choose(pattern: Pattern, n_core: int, narrow: bool) -> tuple[Order, Tuning]:
+    tried = numbering.try_for_locality(pattern)
+    fits_an_entry = pattern.n_nodes < 2**31
+    if n_core <= _MOST_CACHED_ROWS and fits_an_entry:
+        order = min(tried, key=lambda each: each.halo).order
+        return order, _SLICED if narrow else _CACHED
+    if tried[-1].is_local and fits_an_entry:
+        return tried[-1].order, _SLICED if narrow else _LOCAL
+    if not narrow:
+        return numbering.fewest_reads(pattern, tried[0], tried[-1]), _SCATTERED
+
+    # A tall tile sweeps the whole of a narrow signal in any order. On a longer signal, fewer sweeps
+    # are worth more than sums that stay in cache.
+    height = _TALL if pattern.n_nodes < 32 * _TALL else 2 * _TALL
+    return None, _SCATTERED_NARROW._replace(height=height)
+
+
+def make_layout(pattern: Pattern, narrow: bool) -> Layout:
     """The layout for narrow panels, or for the others."""
-    n_nodes = indptr.size - 1
-    order, is_local = choose_numbering(indptr, indices, narrow)
-    if is_local and n_nodes < 2**31:  # by row, a column must fit in an entry
-        by_column = False
-        height = _TALL
-        row_bytes = MAX_ROW_BYTES
-        lookahead = 256
-    elif narrow:  # on a longer signal, fewer sweeps are worth more than sums that stay in cache
-        height = _TALL if n_nodes < 32 * _TALL else 2 * _TALL
-        by_column = True
-        row_bytes = NARROW_ROW_BYTES
-        lookahead = 64
-    elif n_nodes <= _MOST_CACHED_NODES:
-        row_bytes = MAX_ROW_BYTES if n_nodes * MAX_ROW_BYTES <= _SUM_BYTES else MAX_ROW_BYTES // 2
-        by_column = False
-        height = _TALL
-        lookahead = 0
-    else:
-        by_column = True
-        height = _SCATTERED_HEIGHT
-        row_bytes = LINE_BYTES
-        lookahead = 64
-    tile_rows = cut(entries_before(indptr, order), height, 8 * count_processors())
+    n_nodes = pattern.n_nodes
+    n_edges = pattern.indices.size
+    n_rows = -(-n_nodes // ROW_MULTIPLE) * ROW_MULTIPLE
+    if n_edges < FEWEST_ENTRIES and n_nodes <= _TALL:
+        one_tile = np.array([0, n_rows], dtype=np.int64)
+        return Layout(n_nodes, n_edges, None, 0, n_rows, one_tile, n_rows, _TINY)
+
+    roles = numbering.find_roles(pattern)
+    order, tuning = _choose(pattern, roles.n_core, narrow)
+    order = numbering.group(order, roles, tuning.window)
+    first_source = roles.n_sinks + roles.n_core if roles.is_source.any() else n_rows
+
+    work = row_starts(roles.lengths + _ROW_COST, order, n_rows)
+    bounds = np.unique([0, roles.n_sinks, first_source, n_rows])
+    pieces = [
+        start + cut(work[start : stop + 1], tuning.height, tuning.n_shares)
+        for start, stop in pairwise(bounds)
+    ]
+    tile_rows = np.unique(np.concatenate(pieces)).astype(np.int64)
     tallest = int(np.diff(tile_rows).max())
-    return Layout(n_nodes, indices.size, order, tile_rows, tallest, by_column, row_bytes, lookahead)
+    return Layout(n_nodes, n_edges, order, roles.n_sinks, first_source, tile_rows, tallest, tuning)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from enum import Enum, auto
+from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,24 +12,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Array
-from ..runtime.pool import spread_range
-from ..runtime.threads import threads_for
-from . import _tiling
-from .layout import Layout, entries_before, make_layout
+from .layout import Layout, make_layout
+from .structure import Pattern, Scales, find_scales
+from .tiles import Tiles, arrange, check_range, planes_of, trace_back
 
 _EDGES_AHEAD = 64  # at least that of variation.hpp
 
 
-class Tiles(NamedTuple):
-    """A stencil in one of the formats of tiling.pyx; the `Matrix` of gather.hpp."""
+class Part(Enum):
+    """Some of a matrix's columns, by the roles that a layout gives to the nodes."""
 
-    starts: NDArray[np.int64]
-    segments: NDArray[np.int64] | None
-    fetches: NDArray[np.uint32] | None
-    entries: NDArray[np.uint32]
-    row_bits: int
-    #: For each matrix, its real and any imaginary part, or no part if the stencil is uniform.
-    planes: list[list[Array]]
+    WHOLE = auto()
+    INNER = auto()  # all but those of the sources
+    ENTERING = auto()  # those of the sources
+
+
+class Form(NamedTuple):
+    """The matrices as one recurrence needs them."""
+
+    dtype: np.dtype[Any]  # real
+    part: Part = Part.WHOLE
+    is_similar: bool = False  # whether the recurrence applies the similarity of the scales
 
 
 class Neighbours(NamedTuple):
@@ -52,9 +56,13 @@ class Stencil:
         self.values = values
         self.n_nodes = indptr.size - 1
         self._layouts: dict[bool, Layout] = {}
-        self._tiles: WeakKeyDictionary[Layout, dict[np.dtype[Any], Tiles]] = WeakKeyDictionary()
-        self._arranged: dict[Layout, tuple[Tiles, Array]] = {}
+        self._tiles: WeakKeyDictionary[Layout, dict[Form, Tiles]] = WeakKeyDictionary()
+        self._arranged: dict[tuple[Layout, Part], tuple[Tiles, Array]] = {}
         self._neighbours: dict[np.dtype[Any], Neighbours] = {}
+
+    @property
+    def pattern(self) -> Pattern:
+        return Pattern(self.indptr, self.indices)
 
     @cached_property
     def transposed(self) -> Stencil:
@@ -76,6 +84,22 @@ class Stencil:
             return first[0].item() if (first == first[0]).all() else None
         return None
 
+    @cached_property
+    def scales(self) -> Scales | None:
+        """The matrix as scales of its pattern, if it is that. Then too no values are read."""
+        if len(self.values) > 1 or self.uniform_value is not None:
+            return None
+        return find_scales(self.pattern, self.values[0])
+
+    @cached_property
+    def growth(self) -> float:
+        """A bound on the spectral radius of each matrix."""
+        from scipy.sparse import csr_array
+
+        shape = (self.n_nodes, self.n_nodes)
+        sizes = (csr_array((abs(each), self.indices, self.indptr), shape) for each in self.values)
+        return max(float(min(each.sum(axis=0).max(), each.sum(axis=1).max())) for each in sizes)
+
     def neighbours(self, dtype: np.dtype[Any]) -> Neighbours:
         """A real matrix in `dtype`."""
         if dtype not in self._neighbours:
@@ -95,73 +119,55 @@ class Stencil:
 
     def layout(self, narrow: bool) -> Layout:
         if narrow not in self._layouts:
-            self._layouts.setdefault(narrow, make_layout(self.indptr, self.indices, narrow))
+            self._layouts.setdefault(narrow, make_layout(self.pattern, narrow))
         return self._layouts[narrow]
 
-    def tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
-        """The matrices in a real `dtype`, under a layout that may be another stencil's."""
+    def tiles(self, layout: Layout, form: Form) -> Tiles:
+        """The matrices under a layout that may be another stencil's."""
         known = self._tiles.setdefault(layout, {})
-        if dtype not in known:
-            known.setdefault(dtype, self._make_tiles(layout, dtype))
-        return known[dtype]
+        if form not in known:
+            known.setdefault(form, self._make_tiles(layout, form))
+        return known[form]
 
-    def _arrange(self, layout: Layout) -> tuple[Tiles, Array]:
-        """The tiles without their values, and where each entry stands in the CSR arrays."""
-        n_entries = self.indices.size
-        order = layout.order
-        rank = None
-        if order is not None:
-            rank = np.empty_like(order)
-            rank[order] = np.arange(self.n_nodes)
-        padding = layout.tile_rows[-1] - self.n_nodes
-        starts = np.pad(entries_before(self.indptr, order).astype(np.int64), (0, padding), "edge")
-        entries = np.empty(n_entries + layout.lookahead, dtype=np.uint32)
-        entries[n_entries:] = 0
-        origins = np.empty_like(self.indices)
-        n_threads = threads_for(32 * n_entries)
-        matrix = self.indptr, self.indices, order, rank
+    def _select(self, layout: Layout, part: Part, keeps_diagonal: bool) -> tuple[Pattern, Array]:
+        is_kept = np.full(self.n_nodes, part != Part.ENTERING)
+        if part != Part.WHOLE:
+            rows = slice(layout.first_source, None)
+            is_kept[rows if layout.order is None else layout.order[rows]] = part == Part.ENTERING
+        return self.pattern.select(is_kept, keeps_diagonal)
 
-        segments = None
-        fetches = None
-        row_bits = (layout.tallest - 1).bit_length()
-        if layout.by_column:
-            tile_entries = starts[layout.tile_rows]
-            most = np.minimum(np.diff(tile_entries), (self.n_nodes >> (32 - row_bits)) + 1)
-            starts = np.concatenate(([0], np.cumsum(most)))
-            segments = np.zeros((starts[-1], 3), dtype=np.int64)
-            fill = partial(
-                _tiling.by_column,
-                *matrix,
-                layout.tile_rows,
-                tile_entries,
-                starts,
-                row_bits,
-                entries,
-                origins,
-                segments,
-            )
-            spread_range(fill, layout.tile_rows.size - 1, n_threads)
-            used = np.flatnonzero(segments[:, 2])
-            starts = np.searchsorted(used, starts).astype(np.int64)
-            segments = segments[used]
-        else:
-            fill = partial(_tiling.by_row, *matrix, starts, entries, origins)
-            spread_range(fill, self.n_nodes, n_threads)
-            if layout.lookahead:
-                fetches = _tiling.schedule_fetches(starts, entries, layout.lookahead)
-        return Tiles(starts, segments, fetches, entries, row_bits, []), origins
+    def _arrange(self, layout: Layout, part: Part, keeps_diagonal: bool = True) -> Tiles:
+        """The tiles without values."""
+        if part == Part.WHOLE and keeps_diagonal:
+            return arrange(self.pattern, layout, traced=False)[0]
+        return arrange(self._select(layout, part, keeps_diagonal)[0], layout, traced=False)[0]
 
-    def _make_tiles(self, layout: Layout, dtype: np.dtype[Any]) -> Tiles:
-        tiles, origins = self._arrange(layout)
-        n_entries = self.indices.size
-        planes: list[list[Array]] = [[] for _ in self.values]
-        if self.uniform_value is None:
-            for parts, values in zip(planes, self.values, strict=True):
-                check_range(values, dtype)
-                for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
-                    parts.append(np.empty(n_entries, dtype=dtype))
-                    fill = partial(_tiling.take, part, origins, parts[-1])
-                    spread_range(fill, n_entries, threads_for(32 * n_entries))
+    def _trace(self, layout: Layout, part: Part) -> tuple[Tiles, Array]:
+        """The same, and where each entry stands in the CSR arrays."""
+        pattern = self.pattern
+        if part != Part.WHOLE:
+            pattern, positions = self._select(layout, part, True)
+        tiles, origins = arrange(pattern, layout, traced=True)
+        assert origins is not None
+        return tiles, origins if part == Part.WHOLE else trace_back(origins, positions)
+
+    def _scaled_tiles(self, layout: Layout, form: Form, scales: Scales) -> Tiles:
+        def in_rows(values: Array) -> Array:
+            check_range(values, form.dtype)
+            return layout.in_rows(values, form.dtype)
+
+        tiles = self._arrange(layout, form.part, keeps_diagonal=scales.diagonal is None)
+        if scales.diagonal is not None and form.part != Part.ENTERING:
+            tiles = tiles._replace(diagonal=in_rows(scales.diagonal))
+        return tiles._replace(planes=([],), row_scales=in_rows(scales.rows))
+
+    def _make_tiles(self, layout: Layout, form: Form) -> Tiles:
+        if self.uniform_value is not None:
+            return self._arrange(layout, form.part)._replace(planes=([],))
+        if self.scales and (self.scales.similarity is None or form.is_similar):
+            return self._scaled_tiles(layout, form, self.scales)
+        tiles, origins = self._trace(layout, form.part)
+        planes = tuple(planes_of(values, origins, form.dtype) for values in self.values)
         return tiles._replace(planes=planes)
 
     @cached_property
@@ -182,24 +188,14 @@ class Reweighted(Stencil):
         super().__init__(numbered.indptr, numbered.indices, [weights])
         self._numbered = numbered
         self.uniform_value = None
+        self.scales = None
 
     def layout(self, narrow: bool) -> Layout:
         return self._numbered.layout(narrow)
 
-    def _arrange(self, layout: Layout) -> tuple[Tiles, Array]:
+    def _trace(self, layout: Layout, part: Part) -> tuple[Tiles, Array]:
         known = self._numbered._arranged
-        if layout not in known:
-            tiles, origins = self._numbered._arrange(layout)
-            known[layout] = tiles, self._numbered.values[0][origins]
-        return known[layout]
-
-
-def check_range(values: Array, dtype: np.dtype[Any]) -> None:
-    """Refuse double-precision weights or taps that would become infinite in a float32 filter."""
-    if values.size and values.real.itemsize > dtype.itemsize:
-        largest = float(np.abs(values).max())
-        if largest > float(np.finfo(dtype).max):
-            raise OverflowError(
-                f"A weight or tap of size {largest:.3g} does not fit in {dtype}, the precision of "
-                "the signal. Convert the signal to double precision, or normalise the graph."
-            )
+        if (layout, part) not in known:
+            tiles, origins = self._numbered._trace(layout, part)
+            known[layout, part] = tiles, trace_back(origins, self._numbered.values[0])
+        return known[layout, part]

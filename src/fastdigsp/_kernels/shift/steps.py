@@ -7,15 +7,21 @@ A step may not write to a panel that one of its products reads.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ..._types import Array
+from .stencil import Part, Stencil
 
-if TYPE_CHECKING:
-    from .stencil import Stencil
 
-#: One number, or one for each node.
-Coefficient: TypeAlias = complex | Array
+class PerColumn:
+    """A real number for each signal, which may be changed between runs. See `Panels`."""
+
+    def __init__(self, repeated: Array) -> None:
+        self.repeated = repeated  # for each real column, over and over, in MAX_ROW_BYTES
+
+
+#: One number, one for each node, or one for each signal.
+Coefficient: TypeAlias = complex | Array | PerColumn
 
 
 class Product(NamedTuple):
@@ -24,6 +30,7 @@ class Product(NamedTuple):
     stencil: Stencil
     panel: int
     matrix: int = 0
+    part: Part = Part.WHOLE  # only pruning.py sets it
 
 
 class Term(NamedTuple):
@@ -54,4 +61,16 @@ class Emit(NamedTuple):
     terms: list[Term]
 
 
-Step: TypeAlias = list[Load | Assign | Emit]
+class Dot(NamedTuple):
+    """For each signal, the real inner product of a panel with a sum of terms. See `Panels`."""
+
+    panel: int
+    terms: list[Term]
+
+
+Step: TypeAlias = list[Load | Assign | Emit | Dot]
+
+
+def terms_of(*steps: Step) -> list[Term]:
+    items = (item for step in steps for item in step)
+    return [term for item in items if not isinstance(item, Load) for term in item.terms]
