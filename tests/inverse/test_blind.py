@@ -40,7 +40,6 @@ def lifted_objective(graphs, y, nodes, n_taps, nuclear, rows):
         (0.2, 0.05, 2, float, 1),
         (0.2, 0.1, None, complex, 1),
         (0.2, 0.1, None, float, 2),
-        (99, 99, None, float, 1),
     ],
 )
 def test_the_lifted_optimum_is_that_of_cvxpy(nuclear, rows, n_signals, dtype, n_graphs, rng):
@@ -82,6 +81,19 @@ def test_the_default_recovers_a_planted_truth(method, n_signals, n_observed, dty
     assert error(result.taps, -taps) < 1e-7
     assert error(result.x, -5 * x) < 1e-7
     assert np.array_equal(result.x != 0, x != 0)
+
+
+def test_weights_that_leave_nothing_draw_a_warning(rng):
+    graph = digraph(20)
+    y = draw(rng, 20)
+    with pytest.warns(fd.IdentifiabilityWarning, match="Lower alpha_nuclear"):
+        lifted = blind_deconvolve(graph, y, 3, alpha_rows=99)
+    with pytest.warns(fd.IdentifiabilityWarning, match="Lower alpha,"):
+        alternated = blind_alternating(graph, y, 3, alpha=99)
+    for result in lifted, alternated:
+        assert result.converged
+        assert not result.x.any()
+        assert result.objective == pytest.approx(y @ y)
 
 
 def test_noise_and_spare_taps(rng):

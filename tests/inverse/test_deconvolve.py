@@ -192,7 +192,8 @@ def test_forms_of_input(H, rng):
     np.testing.assert_allclose(
         deconvolve(in_place, [2, 0, -6], alpha=4).x, [0.5, 0, -2.5], atol=1e-4
     )
-    assert not deconvolve(np.zeros((3, 4)), [1, 2, 3]).x.any()
+    with pytest.warns(fd.IdentifiabilityWarning):
+        assert not deconvolve(np.zeros((3, 4)), [1, 2, 3]).x.any()
 
 
 def test_stopping_short_warns_at_the_caller(H, rng):

@@ -3,10 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 
 import fastdigsp as fd
 from fastdigsp.inverse import solve
-from tests.planted import dense, digraph, error, optimum, sources
+from tests.planted import dense, dense_powers, digraph, error, optimum, sources
 from tests.reference import draw
 
 TAPS = np.array([1, 0.7, 0.4])
@@ -76,3 +77,47 @@ def test_both_unknown_recovers_a_planted_truth(rng):
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(fd.graphs.cycle(4), np.ones(4), **options)
+
+
+@pytest.mark.parametrize("solver", [None, "scs", "OSQP"])
+@pytest.mark.parametrize(("unit", "weight"), [(1e-8, 1), (1e8, 1), (1, 1e-8), (1e-8, 1e8)])
+def test_units_do_not_change_a_constrained_fit(unit, weight, solver, rng):
+    graph = digraph(25)
+    x = np.abs(sources(rng, 25, 4))
+    H = dense(fd.filters.Polynomial(graph, TAPS))
+    y = H @ x + 0.05 * draw(rng, 25)
+    per_power = float(weight) ** np.arange(3)
+    options = {"graph": weight * graph.shift, "y": unit * y, "solver": solver}
+
+    expected, residual = nnls(H, y)
+    found = solve(taps=TAPS / per_power, constraints=lambda x, taps, y: [x >= 0], **options)
+    assert error(found.x / unit, expected) < 2e-3
+    assert found.objective / unit**2 == pytest.approx(residual**2, rel=0.02)
+
+    expected = nnls((np.array(dense_powers(graph, 3)) @ x).T, y)[0]
+    found = solve(x=unit * x, n_taps=3, constraints=lambda x, taps, y: [taps >= 0], **options)
+    assert error(found.taps * per_power, expected) < 2e-3
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+def test_units_do_not_change_a_penalised_fit(unit, rng):
+    graph = digraph(25)
+    x = np.abs(sources(rng, 25, 3))
+    y = fd.filters.Polynomial(graph, TAPS) @ x + 0.01 * draw(rng, 25)
+
+    def fits(unit):
+        yield solve(graph, unit * y, taps=TAPS, penalty=lambda x, h, y: unit * cp.norm1(x)).x / unit
+        yield solve(graph, unit * y, x=unit * x, n_taps=4, loss=lambda y, p: cp.norm1(y - p)).taps
+        yield solve(
+            graph, unit * y, x=unit * x, n_taps=4, penalty=lambda x, h, y: unit**2 * cp.norm1(h)
+        ).taps
+        yield solve(
+            graph,
+            unit * y,
+            n_taps=3,
+            penalty=lambda x, taps, y: 0.2 * unit * cp.norm1(x),
+            constraints=lambda x, taps, y: [cp.norm(taps) <= 1],
+            tol=1e-3,
+        ).taps
+
+    assert max(map(error, fits(unit), fits(1.0))) < 1e-3

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,11 @@ from .._results import BaseResult
 from .._solvers.linear.linear_map import serial_blas
 from .._solvers.sparse import bilinear, bilinear_lasso, bilinear_search
 from .._types import Array
-from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from .._warnings import warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import like
-from ._lifting import factorize, solve_lifted
+from ._checking import check_sources, check_sparse_fit, warn_of_zero
+from ._lifting import Lifted, factorize, solve_lifted
 from ._models import Mixture, Observed, as_observed
 
 
@@ -58,20 +59,6 @@ def in_convention(x: Array, taps: Array) -> tuple[Array, Array]:
     return x + 0.0, taps + 0.0
 
 
-def warn_if_unidentified(model: bilinear.Model, fit: bilinear.Estimate, support: Array) -> None:
-    if not support.any():
-        warn(
-            "No sparse input was found: x is zero, and the taps are arbitrary.",
-            IdentifiabilityWarning,
-        )
-    elif not bilinear.is_identifiable(model, fit, support):
-        warn(
-            "The data do not identify the taps: others fit as well. Use fewer taps, or more "
-            "signals or nodes.",
-            IdentifiabilityWarning,
-        )
-
-
 def _other_starts(taps: Array) -> list[Array]:
     """Filters that are a single power, and so assume nothing of their shape."""
     n_filters, n_taps = taps.shape
@@ -106,56 +93,107 @@ def _first(result: BlindDeconvolution) -> BlindDeconvolution:
     )
 
 
-def _through_lifting(
-    name: str,
-    graphs: list[Digraph],
-    observed: Observed,
+class _Stages(NamedTuple):
+    """What a method that starts from the convex problem is to do."""
+
+    alphas: tuple[float, float] | None = None  # in the units of the scaled y
+    n_reweights: int = 2
+    refine: bool = True
+
+
+def _as_stages(
     alpha_nuclear: float | None,
     alpha_rows: float | None,
     n_reweights: int | None,
     refine: bool | None,
-    tol: float,
-    max_iter: int,
-    progress: bool | None,
-) -> BlindDeconvolution:
+    scale: float,
+) -> _Stages:
     given = [
-        min(as_real(alpha, label, 0) / observed.scale, 1e300)
+        min(as_real(alpha, label, 0) / scale, 1e300)
         for alpha, label in ((alpha_nuclear, "alpha_nuclear"), (alpha_rows, "alpha_rows"))
         if alpha is not None
     ]
-    tol, max_iter = as_limits(tol, max_iter)
-    n_reweights = (0 if given else 2) if n_reweights is None else n_reweights
-    n_reweights = as_count(n_reweights, "n_reweights", minimum=0)
-    refine = not given if refine is None else refine
-    check_flag(refine, "refine")
-    model = Mixture(graphs, observed, balanced=not given)
+    stages = _Stages((given[0], given[-1]), n_reweights=0, refine=False) if given else _Stages()
+    if n_reweights is not None:
+        stages = stages._replace(n_reweights=as_count(n_reweights, "n_reweights", minimum=0))
+    if refine is not None:
+        check_flag(refine, "refine")
+        stages = stages._replace(refine=refine)
+    return stages
+
+
+def _searched(
+    model: Mixture,
+    y: Array,
+    starts: list[Array],
+    limits: bilinear.Limits,
+    bar: Progress,
+    *,
+    restart: bool = True,
+    with_sources: bool = True,
+) -> bilinear.Estimate:
+    """The sparse fit from these starts, with a warning of whatever is amiss with it."""
+    # The error is quadratic in the taps, so they are known to the root of its tolerance.
+    limits = limits._replace(tol=limits.tol**2)
+    found = bilinear_search.search(model, y, starts, limits, bar, restart=restart)
+    if check_sparse_fit(model, y, found) and with_sources:
+        graph = model.graphs[0]
+        check_sources(model, y, found.fit, graph, limits.exact, is_partial=len(y) < graph.n_nodes)
+    return found.fit
+
+
+def _factorized(model: Mixture, y: Array, lifted: Lifted) -> bilinear.Estimate:
+    x, taps = factorize(model, lifted.Z)
+    return bilinear.Estimate(x, taps, bilinear.square(y - model.operator(taps).forward(x)))
+
+
+def _through_lifting(
+    graphs: list[Digraph],
+    observed: Observed,
+    stages: _Stages,
+    limits: bilinear.Limits,
+    bar: Progress,
+    *,
+    with_sources: bool = True,
+) -> BlindDeconvolution:
+    is_weighted = stages.alphas is not None
+    is_only_a_start = stages.refine and not is_weighted
+    model = Mixture(graphs, observed, balanced=not is_weighted)
     y = observed.y
-    with serial_blas(), Progress(name, progress) as bar:
-        is_only_a_start = refine and not given
-        lifted = solve_lifted(
-            model,
-            y,
-            (given[0], given[-1]) if given else None,
-            n_reweights,
-            tol=max(tol, 1e-2) if is_only_a_start else tol,
-            max_iter=max_iter,
-            progress=bar,
-        )
-        x, taps = factorize(model, lifted.Z)
-        if refine:
-            fit = bilinear_search.search(model, y, [taps, *_other_starts(taps)], bar)
-            warn_if_unidentified(model, fit, fit.x != 0)
-        elif given:
-            fit = bilinear.Estimate(x, taps, lifted.objective)
-        else:
-            error = np.linalg.norm(y - model.operator(taps).forward(x)) ** 2
-            fit = bilinear.Estimate(x, taps, float(error))
-    converged = fit.converged and lifted.converged
-    n_iter = fit.n_iter + lifted.n_iter
-    warn_unconverged(name, n_iter, not converged)
-    objective = lifted.objective if given else fit.error
-    fit = fit._replace(error=objective, converged=converged, n_iter=n_iter)
+
+    lifted = solve_lifted(
+        model,
+        y,
+        stages.alphas,
+        stages.n_reweights,
+        tol=max(limits.tol, 1e-2) if is_only_a_start else limits.tol,
+        max_iter=limits.max_iter,
+        progress=bar,
+    )
+    fit = _factorized(model, y, lifted)
+
+    if stages.refine and lifted.converged:
+        starts = [fit.taps, *_other_starts(fit.taps)]
+        limits = limits.after(lifted.n_iter)
+        fit = _searched(model, y, starts, limits, bar, with_sources=with_sources)
+    elif lifted.converged and not fit.x.any():
+        warn_of_zero("Lower alpha_nuclear and alpha_rows, or leave them out.")
+
+    fit = fit._replace(
+        error=lifted.objective if is_weighted else fit.error,
+        converged=fit.converged and lifted.converged,
+        n_iter=fit.n_iter + lifted.n_iter,
+    )
     return _result(model, observed, fit, lifted.Z)
+
+
+def find_taps(
+    graph: Digraph, y: ArrayLike, n_taps: int, nodes: Any, bar: Progress
+) -> BlindDeconvolution:
+    """`blind_deconvolve` with its defaults, for a caller that will look for the sources itself."""
+    observed = as_observed([graph], y, n_taps, nodes)
+    limits = observed.limits(1e-4, 20_000)
+    return _first(_through_lifting([graph], observed, _Stages(), limits, bar, with_sources=False))
 
 
 def blind_deconvolve(
@@ -198,6 +236,7 @@ def blind_deconvolve(
     tol : float
         The duality gap of the convex problem at which to stop, relative to its objective.
     max_iter : int
+        The most steps, in all stages together.
     progress : bool, optional
 
     Returns
@@ -216,18 +255,13 @@ def blind_deconvolve(
     (array([ 5, 40, 77]), array([0.8 , 0.48, 0.36]))
     """
     graphs = [as_digraph(graph)]
-    result = _through_lifting(
-        "blind_deconvolve",
-        graphs,
-        as_observed(graphs, y, n_taps, nodes),
-        alpha_nuclear,
-        alpha_rows,
-        n_reweights,
-        refine,
-        tol,
-        max_iter,
-        progress,
-    )
+    observed = as_observed(graphs, y, n_taps, nodes)
+    stages = _as_stages(alpha_nuclear, alpha_rows, n_reweights, refine, observed.scale)
+    limits = observed.limits(*as_limits(tol, max_iter))
+
+    with serial_blas(), Progress("blind_deconvolve", progress) as bar:
+        result = _through_lifting(graphs, observed, stages, limits, bar)
+    warn_unconverged("blind_deconvolve", result.n_iter, not result.converged)
     return _first(result)
 
 
@@ -296,18 +330,14 @@ def blind_demix(
     [array([ 5, 40]), array([ 8, 63])]
     """
     graphs = _as_graphs(graphs, n_inputs)
-    return _through_lifting(
-        "blind_demix",
-        graphs,
-        as_observed(graphs, y, n_taps, nodes),
-        alpha_nuclear,
-        alpha_rows,
-        n_reweights,
-        refine,
-        tol,
-        max_iter,
-        progress,
-    )
+    observed = as_observed(graphs, y, n_taps, nodes)
+    stages = _as_stages(alpha_nuclear, alpha_rows, n_reweights, refine, observed.scale)
+    limits = observed.limits(*as_limits(tol, max_iter))
+
+    with serial_blas(), Progress("blind_demix", progress) as bar:
+        result = _through_lifting(graphs, observed, stages, limits, bar)
+    warn_unconverged("blind_demix", result.n_iter, not result.converged)
+    return result
 
 
 def as_start(start: ArrayLike, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
@@ -342,9 +372,9 @@ def blind_alternating(
         As for `blind_deconvolve`.
     alpha : float, optional
     start : (n_taps,) array, optional
-        The first taps. By default it tries each single power of S.
+        The first taps. By default it tries each single power of S, and random taps if those fail.
     tol, max_iter
-        With `alpha`: the change of the taps at which to stop, and the most rounds.
+        The change of the taps at which to stop, and the most rounds from each start.
 
     Returns
     -------
@@ -360,23 +390,22 @@ def blind_alternating(
     """
     graphs = [as_digraph(graph)]
     observed = as_observed(graphs, y, n_taps, nodes)
-    tol, max_iter = as_limits(tol, max_iter)
+    limits = observed.limits(*as_limits(tol, max_iter))
     model = Mixture(graphs, observed, balanced=alpha is None)
     y = observed.y
     starts = _other_starts(np.zeros((1, n_taps), dtype=y.dtype))
     if start is not None:
         taps = as_start(start, (n_taps,), y.dtype) * model.gains
         starts = [taps / np.linalg.norm(taps)]
+
     with serial_blas(), Progress("blind_alternating", progress) as bar:
         if alpha is None:
-            fit = bilinear_search.search(model, y, starts, bar)
-            warn_if_unidentified(model, fit, fit.x != 0)
+            fit = _searched(model, y, starts, limits, bar, restart=start is None)
         else:
             level = min(as_real(alpha, "alpha", 0) / observed.scale, 1e300)
-            fits = [
-                bilinear_lasso.alternate(model, y, taps, level, bilinear.Limits(tol, max_iter), bar)
-                for taps in starts
-            ]
+            fits = [bilinear_lasso.alternate(model, y, taps, level, limits, bar) for taps in starts]
             fit = min(fits, key=lambda each: each.error)
+            if not fit.x.any():
+                warn_of_zero("Lower alpha, or leave it out.")
     warn_unconverged("blind_alternating", fit.n_iter, not fit.converged)
     return _first(_result(model, observed, fit))

@@ -20,7 +20,10 @@ from .._checks import (
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap, serial_blas
+from .._solvers.sparse.doubts import Wording, warn_of_doubts
 from .._solvers.sparse.lasso import Lasso
+from .._solvers.sparse.sparse_regression import Limits
+from .._solvers.sparse.support_search import exact_share
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..filters import LinearFilter
@@ -92,10 +95,20 @@ class Problem(NamedTuple):
     whole: LinearMap
     observed: LinearMap
     lasso: Lasso
+    wording: Wording
+
+    def limits(self, tol: float, max_iter: int) -> Limits:
+        return Limits(tol, max_iter, exact_share(self.values.dtype))
 
 
 def as_problem(
-    H: Any, y: ArrayLike, nodes: Any, weights: ArrayLike | str | None, nonnegative: bool
+    H: Any,
+    y: ArrayLike,
+    nodes: Any,
+    weights: ArrayLike | str | None,
+    nonnegative: bool,
+    *,
+    may_invert: bool = True,
 ) -> Problem:
     H = as_operator(H)
     check_flag(nonnegative, "nonnegative")
@@ -103,17 +116,22 @@ def as_problem(
     dtype = double_dtype(np.dtype(H.dtype), values.dtype)
     if nonnegative and dtype.kind == "c":
         raise TypeError("nonnegative needs a real H and a real y.")
+
+    inputs = graph_of(H, 1)
     factors = None
     if not isinstance(weights, str):
         factors = as_nonnegative(1 if weights is None else weights, "weights", H.shape[1], "node")
-        if graph := graph_of(H, 1):
-            factors = factors[node_order(weights, graph, "weights")]
+        if inputs is not None:
+            factors = factors[node_order(weights, inputs, "weights")]
     elif weights != "balanced":
         raise ValueError(f"weights must be numbers or 'balanced', not {weights!r}.")
+
     whole = operator_map(H, dtype)
     observed = whole.restricted(positions)
-    lasso = Lasso(observed, factors, nonnegative)
-    return Problem(values, as_columns(values, dtype), whole, observed, lasso)
+    lasso = Lasso(observed, factors, nonnegative, may_invert=may_invert)
+    labels = None if inputs is None else inputs.nodes
+    wording = Wording("source", labels, is_partial=observed.shape[0] < whole.shape[0])
+    return Problem(values, as_columns(values, dtype), whole, observed, lasso, wording)
 
 
 def deconvolve(
@@ -139,7 +157,8 @@ def deconvolve(
         The output at the observed nodes. Each signal is solved for on its own.
     alpha : float or (n_signals,) array, optional
         By default each signal gets the one whose support explains it best, by an information
-        criterion.
+        criterion. If a dense input explains it better, and the observed rows of H determine that
+        input, alpha is 0.
     nodes : sequence of M positions, or a mask, optional
         The observed rows of the output; all by default.
     weights : (N,) array or "balanced", optional
@@ -153,8 +172,15 @@ def deconvolve(
     tol : float
         The duality gap at which to stop, relative to the objective.
     max_iter : int
+        The most steps, in the search for alpha and the refit together.
     progress : bool, optional
         Whether to show a bar; by default, on a terminal only.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        Without `alpha`: if x is zero, if no sparse input explains y and no dense one is determined,
+        or if a source cannot be told from another node.
 
     Examples
     --------
@@ -166,21 +192,38 @@ def deconvolve(
     debias = alpha is None if debias is None else debias
     check_flag(debias, "debias")
     weights = "balanced" if weights is None and alpha is None else weights
+
     with serial_blas(), Progress("deconvolve", progress) as bar:
-        values, columns, whole, _, lasso = as_problem(H, y, nodes, weights, nonnegative)
-        n_signals = columns.shape[1]
+        problem = as_problem(H, y, nodes, weights, nonnegative)
+        n_signals = problem.y.shape[1]
         alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal")
-        fit = lasso.solve(columns, alphas, debias=debias, tol=tol, max_iter=max_iter, progress=bar)
+        limits = problem.limits(tol, max_iter)
+        fit = problem.lasso.solve(problem.y, alphas, limits, bar, debias=debias)
     warn_unconverged("deconvolve", fit.n_iter, np.count_nonzero(~fit.converged), n_signals)
+    warn_of_doubts(fit.doubts, problem.wording)
+
+    values = problem.values
+    whole = problem.whole
     return Deconvolution(
         x=like(values, fit.x),
         y=like(values, whole.forward(fit.x) if n_signals else np.zeros((whole.shape[0], 0))),
         alpha=per_signal(values, fit.alpha),
-        weights=lasso.penalty.weights,
+        weights=problem.lasso.penalty.weights,
         converged=bool(fit.converged.all()),
         n_iter=fit.n_iter,
         objective=per_signal(values, fit.objective),
     )
+
+
+def _as_alphas(alphas: ArrayLike | int, problem: Problem, limits: Limits, bar: Progress) -> Array:
+    if shape_of(alphas, "alphas"):
+        levels = as_finite(alphas, "alphas", real=True)
+        if levels.ndim != 1 or not levels.size:
+            raise ValueError(f"alphas must be a list of numbers, but its shape is {levels.shape}.")
+    else:
+        shares = np.geomspace(1, 1e-3, as_count(alphas, "alphas"))
+        levels = shares * problem.lasso.largest_alpha(problem.y, limits, bar).max(initial=0)
+    return as_nonnegative(levels, "alphas", levels.size, "step")
 
 
 def deconvolution_path(
@@ -203,7 +246,7 @@ def deconvolution_path(
         The weights, in any order; or how many to space evenly in the logarithm, from the least at
         which every x is zero down to a thousandth of it.
     H, y, nodes, weights, nonnegative, tol, max_iter, progress
-        As for `deconvolve` with `alpha` given.
+        As for `deconvolve` with `alpha` given. `max_iter` holds for each alpha.
 
     Examples
     --------
@@ -214,37 +257,29 @@ def deconvolution_path(
     """
     tol, max_iter = as_limits(tol, max_iter)
     with serial_blas(), Progress("deconvolution_path", progress) as bar:
-        values, columns, whole, _, lasso = as_problem(H, y, nodes, weights, nonnegative)
-        n_signals = columns.shape[1]
-        if not shape_of(alphas, "alphas"):
-            shares = np.geomspace(1, 1e-3, as_count(alphas, "alphas"))
-            levels = shares * lasso.largest_alpha(columns, tol, max_iter, bar).max(initial=0)
-        elif (levels := as_finite(alphas, "alphas", real=True)).ndim != 1 or not levels.size:
-            raise ValueError(f"alphas must be a list of numbers, but its shape is {levels.shape}.")
-        levels = as_nonnegative(levels, "alphas", levels.size, "step")
-        shape = levels.size, whole.shape[1], n_signals
-        check_memory(
-            np.prod(shape, dtype=float) * columns.itemsize, "The path", "Use fewer alphas."
-        )
-        x = np.empty(shape, dtype=whole.dtype)
+        problem = as_problem(H, y, nodes, weights, nonnegative)
+        limits = problem.limits(tol, max_iter)
+        levels = _as_alphas(alphas, problem, limits, bar)
+
+        n_signals = problem.y.shape[1]
+        shape = levels.size, problem.whole.shape[1], n_signals
+        n_bytes = np.prod(shape, dtype=float) * problem.y.itemsize
+        check_memory(n_bytes, "The path", "Use fewer alphas.")
+        x = np.empty(shape, dtype=problem.whole.dtype)
         objective = np.empty((levels.size, n_signals))
+
         start = None
         n_iter = 0
         n_short = 0
         for k in np.argsort(-levels, kind="stable"):
-            fit = lasso.solve(
-                columns,
-                np.full(n_signals, levels[k]),
-                start=start,
-                debias=False,
-                tol=tol,
-                max_iter=max_iter,
-                progress=bar,
-            )
-            start = x[k] = fit.x
+            alpha = np.full(n_signals, levels[k])
+            fit = problem.lasso.solve(problem.y, alpha, limits, bar, start=start)
+            x[k] = fit.x
             objective[k] = fit.objective
-            n_iter = n_iter + fit.n_iter
+            n_iter += fit.n_iter
             n_short += int(np.count_nonzero(~fit.converged))
+            start = fit.x
     warn_unconverged("deconvolution_path", n_iter, n_short, objective.size)
-    objective = objective[:, 0] if values.ndim == 1 else objective
-    return DeconvolutionPath(levels, like(values, x), not n_short, n_iter, objective)
+
+    objective = objective[:, 0] if problem.values.ndim == 1 else objective
+    return DeconvolutionPath(levels, like(problem.values, x), not n_short, n_iter, objective)

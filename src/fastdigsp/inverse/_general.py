@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,11 @@ from .._warnings import ConvergenceWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_observations, double_dtype
 from ..graph._signals import as_signals
+from ._cone_scaling import solve_in_units
 from ._identify import finite_powers
+from ._models import power_gains
+
+_INACCURATE = "CVXPY reports an inaccurate solution; try another solver."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +46,25 @@ class Solution(BaseResult):
     objective: float
 
 
+class _Terms(NamedTuple):
+    """The CVXPY expressions of one convex problem. Its variables are all in the units of y."""
+
+    x: Any
+    taps: Any
+    prediction: Any
+    links: list[Any]  # the constraints that define the prediction
+
+
+def _size(values: Array | None) -> float:
+    return 0.0 if values is None else float(np.abs(values).max(initial=0))
+
+
+def _reach(graph: Digraph) -> float:
+    """A bound on the spectral radius, which is 1 for a shift whose rows or columns sum to 1."""
+    sizes = abs(graph.to_scipy("shift"))
+    return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max())) or 1.0
+
+
 @dataclass(frozen=True)
 class _Problem:
     graph: Digraph
@@ -55,63 +78,101 @@ class _Problem:
     constraints: Callable[..., Iterable[Any]] | None
     solver: str | None
 
-    def _prediction(self, x: Any, taps: Any) -> tuple[Any, list[Any]]:
-        """The filter's output, and the constraints that define it."""
+    def _variable(self, shape: tuple[int, ...]) -> Any:
         import cvxpy as cp
 
-        if not x.variables():
-            powers = finite_powers(self.graph, x.value, self.n_taps).reshape(self.n_taps, -1)
-            return cp.reshape(powers.T @ taps, self.shape, order="C"), []
-        # A variable for each partial sum, or CVXPY would multiply out the powers of S.
+        return cp.Variable(shape, complex=self.is_complex)
+
+    def _with_known_input(self, x: Array, taps: Array | None) -> _Terms:
+        import cvxpy as cp
+
+        powers = finite_powers(self.graph, x, self.n_taps).reshape(self.n_taps, -1)
+        sizes = np.abs(powers).max(axis=1)
+        sizes[sizes == 0] = 1
+        shares = self._variable((self.n_taps,)) if taps is None else cp.Constant(taps * sizes)
+        prediction = cp.reshape((powers.T / sizes) @ shares, self.shape, order="C")
+        term = cp.multiply(1 / sizes, shares) if taps is None else cp.Constant(taps)
+        return _Terms(cp.Constant(x), term, prediction, [])
+
+    def _with_known_taps(self, taps: Array) -> _Terms:
+        """A variable for each partial sum, or CVXPY would multiply out the powers of S."""
+        import cvxpy as cp
+
+        gains = power_gains(self.graph, self.n_taps)
+        gain = _size(taps * gains) or 1.0
         shift = self.graph.to_scipy("shift")
-        total = taps.value[-1] * x
+        scaled_x = self._variable(self.shape)
+
+        total = (taps[-1] * gains[-1] / gain) * scaled_x
         links = []
-        for tap in taps.value[-2::-1]:
-            partial = cp.Variable(self.shape, complex=self.is_complex)
-            links.append(partial == shift @ total + tap * x)
+        for power in range(self.n_taps - 2, -1, -1):
+            step = shift * (gains[power] / gains[power + 1])
+            partial = self._variable(self.shape)
+            links.append(partial == step @ total + (taps[power] * gains[power] / gain) * scaled_x)
             total = partial
-        return total, links
+        return _Terms(scaled_x / gain, cp.Constant(taps), total, links)
+
+    def _objective(self, terms: _Terms, y: Any) -> Any:
+        import cvxpy as cp
+
+        if self.loss is None:
+            objective = cp.sum_squares(y - terms.prediction)
+        else:
+            objective = self.loss(y, terms.prediction)
+        if self.penalty is not None:
+            objective = objective + self.penalty(terms.x, terms.taps, y)
+        if not isinstance(objective, cp.Expression) or not objective.is_scalar():
+            raise TypeError("loss and penalty must each return a scalar CVXPY expression.")
+        return objective
+
+    def _rules(self, terms: _Terms, y: Any) -> list[Any]:
+        import cvxpy as cp
+
+        given = [] if self.constraints is None else self.constraints(terms.x, terms.taps, y)
+        given = list(given) if isinstance(given, Iterable) else [given]
+        if not all(isinstance(rule, cp.Constraint) for rule in given):
+            raise TypeError("constraints must return a list of CVXPY constraints.")
+        seen = [] if self.rows is None else [y[self.rows] == self.observed]
+        # One on known values alone has no say here. A start need not satisfy it.
+        return terms.links + seen + [rule for rule in given if rule.variables()]
 
     def solve(self, known_x: Array | None, known_taps: Array | None) -> Solution:
         """The convex problem in y and whichever of x and the taps is None."""
         import cvxpy as cp
 
-        def term(value: Array | None, shape: tuple[int, ...]) -> Any:
-            return (
-                cp.Variable(shape, complex=self.is_complex) if value is None else cp.Constant(value)
-            )
+        if known_x is not None:
+            terms = self._with_known_input(known_x, known_taps)
+        else:
+            assert known_taps is not None
+            terms = self._with_known_taps(known_taps)
+        is_y_known = self.observed is not None and self.rows is None
+        y = cp.Constant(self.observed) if is_y_known else self._variable(self.shape)
 
-        x, taps = term(known_x, self.shape), term(known_taps, (self.n_taps,))
-        y = term(self.observed if self.rows is None else None, self.shape)
-        prediction, rules = self._prediction(x, taps)
-        if self.rows is not None:
-            rules.append(y[self.rows] == self.observed)
-        objective = (
-            cp.sum_squares(y - prediction) if self.loss is None else self.loss(y, prediction)
-        )
-        if self.penalty is not None:
-            objective = objective + self.penalty(x, taps, y)
-        if not isinstance(objective, cp.Expression) or not objective.is_scalar():
-            raise TypeError("loss and penalty must each return a scalar CVXPY expression.")
-        given = [] if self.constraints is None else self.constraints(x, taps, y)
-        given = list(given) if isinstance(given, Iterable) else [given]
-        if not all(isinstance(rule, cp.Constraint) for rule in given):
-            raise TypeError("constraints must return a list of CVXPY constraints.")
-        # One on known values alone has no say here. A start need not satisfy it.
-        problem = cp.Problem(cp.Minimize(objective), rules + [c for c in given if c.variables()])
+        objective = self._objective(terms, y)
+        problem = cp.Problem(cp.Minimize(objective), self._rules(terms, y))
         if not problem.is_dcp():
             raise ValueError(
                 "The loss, penalty and constraints must be convex, by CVXPY's rules, in x and y "
                 "for fixed taps and in the taps and y for fixed x."
             )
-        problem.solve(solver=self.solver or cp.CLARABEL)
-        if problem.status not in cp.settings.SOLUTION_PRESENT:
-            raise ValueError(f"The problem has no solution: CVXPY finds it {problem.status}.")
-        values = [np.array(each.value) if each.value is not None else None for each in (x, taps, y)]
-        if values[0] is None or values[1] is None or values[2] is None:
+
+        unit = _size(self.observed) or _size(terms.prediction.value) or 1.0
+        status = solve_in_units(problem, str(self.solver or cp.CLARABEL).upper(), unit)
+        if status == cp.SOLVER_ERROR:
+            raise cp.SolverError("The solver failed on this problem. Try another, with solver=.")
+        if status not in cp.settings.SOLUTION_PRESENT:
+            raise ValueError(f"The problem has no solution: CVXPY finds it {status}.")
+        if terms.x.value is None or terms.taps.value is None or y.value is None:
             raise ValueError("The loss must involve both y and the prediction.")
-        is_optimal = problem.status == cp.OPTIMAL
-        return Solution(values[0], values[1], values[2], is_optimal, 1, float(problem.value))
+
+        return Solution(
+            x=np.array(terms.x.value),
+            taps=np.array(terms.taps.value),
+            y=np.array(y.value),
+            converged=status == cp.OPTIMAL,
+            n_iter=1,
+            objective=float(problem.objective.value),
+        )
 
 
 def _installed_solvers() -> list[str]:
@@ -123,21 +184,27 @@ def _installed_solvers() -> list[str]:
 def _alternate(
     problem: _Problem, taps: Array, tol: float, max_iter: int, progress: Progress
 ) -> Solution:
-    last = None
+    gains = power_gains(problem.graph, problem.n_taps)
+    before = np.inf
     for n_rounds in range(1, max_iter + 1):
         inputs = problem.solve(None, taps)
         now = problem.solve(inputs.x, None)
         progress.step(f"objective {now.objective:.6g}")
-        gain = np.inf if last is None else last.objective - now.objective
-        is_still = np.linalg.norm(now.taps - taps) <= tol * np.linalg.norm(taps)
-        converged = last is not None and (is_still or gain <= tol * abs(now.objective))
-        last = now
-        taps = now.taps
-        if converged or n_rounds == max_iter:
+
+        is_still = np.linalg.norm(gains * (now.taps - taps)) <= tol * np.linalg.norm(gains * taps)
+        is_level = before - now.objective <= tol * abs(now.objective)
+        has_settled = n_rounds > 1 and bool(is_still or is_level)
+        if has_settled:
             break
-    warn_unconverged("solve", 2 * n_rounds, not converged)
-    is_sound = bool(converged) and now.converged and inputs.converged
-    return Solution(now.x, now.taps, now.y, is_sound, 2 * n_rounds, now.objective)
+        before = now.objective
+        taps = now.taps
+
+    is_accurate = now.converged and inputs.converged
+    warn_unconverged("solve", 2 * n_rounds, not has_settled)
+    if not is_accurate:
+        warn(_INACCURATE, ConvergenceWarning)
+    converged = has_settled and is_accurate
+    return Solution(now.x, now.taps, now.y, converged, 2 * n_rounds, now.objective)
 
 
 def solve(
@@ -179,7 +246,8 @@ def solve(
     constraints : function of (x, taps, y) that returns a list, optional
         Those that involve only fixed values are ignored.
     start : (n_taps,) array, optional
-        The first taps when both are unknown; by default 1, 1/2, 1/4 and so on.
+        The first taps when both are unknown; by default 1, 1/2, 1/4 and so on, for S
+        scaled to have rows or columns that sum to at most 1.
     solver : str, optional
         The name of a CVXPY solver; Clarabel by default.
     tol, max_iter
@@ -207,19 +275,23 @@ def solve(
         if function is not None and not callable(function):
             raise TypeError(f"{name} must be a function of CVXPY expressions, not {function!r}.")
     check_flag(progress, "progress", optional=True)
-    if solver is not None and str(solver).upper() not in (installed := _installed_solvers()):
-        raise ValueError(f"solver must be one of {', '.join(installed)}, not {solver!r}.")
+    if solver is not None and str(solver).upper() not in _installed_solvers():
+        names = ", ".join(_installed_solvers())
+        raise ValueError(f"solver must be one of {names}, not {solver!r}.")
     if (taps is None) == (n_taps is None):
         raise ValueError("Give either taps, or n_taps if they are unknown.")
     if start is not None and (taps is not None or x is not None):
         raise ValueError("start applies only when neither x nor the taps are given.")
     if y is None and nodes is not None:
         raise ValueError("nodes says where y was observed, but there is no y.")
+
     first = taps if taps is not None else start
-    first = 0.5 ** np.arange(as_count(n_taps, "n_taps")) if first is None else first
+    if first is None:
+        first = (0.5 / _reach(graph)) ** np.arange(as_count(n_taps, "n_taps"))
     first = as_finite(first, "taps" if start is None else "start")
     if first.ndim != 1 or not first.size or n_taps not in (None, first.size):
         raise ValueError(f"The taps must have shape ({n_taps or 'n_taps'},), not {first.shape}.")
+
     inputs = None if x is None else as_finite(as_signals(x, graph), "x")
     observed, rows = (None, None) if y is None else as_observations(y, nodes, graph.n_nodes, graph)
     signals = [each for each in (inputs, observed) if each is not None]
@@ -248,5 +320,5 @@ def solve(
         None if taps is None else first.astype(dtype),
     )
     if not result.converged:
-        warn("CVXPY reports an inaccurate solution; try another solver.", ConvergenceWarning)
+        warn(_INACCURATE, ConvergenceWarning)
     return result

@@ -65,6 +65,7 @@ def solve_lifted(
     weights = np.ones((shape[0], size))
     start = None
     n_iter = 0
+
     for _ in range(n_reweights + 1):
         penalty = LowRankSparse(float(nuclear), rows * weights, shape[1], step, A.dtype)
         start, objective, converged, n_steps = proximal_gradient(
@@ -74,12 +75,15 @@ def solve_lifted(
             np.array(alpha),
             start=start,
             tol=tol,
-            max_iter=max_iter,
+            max_iter=max_iter - n_iter,
             progress=progress,
         )
         n_iter += n_steps
+        if n_iter >= max_iter and not converged[0]:
+            break
         lengths = np.linalg.norm(start.reshape(*shape[:2], size), axis=1)
         weights = 1 / (1 + lengths / max(_SOFTNESS * lengths.max(), 1e-300))
+
     assert start is not None
     Z = start.reshape(*shape, n_signals) * factors[..., None]
     return Lifted(Z, float(objective[0]), bool(converged[0]), n_iter)

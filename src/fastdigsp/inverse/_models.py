@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_count, check_memory
 from .._solvers.linear.linear_map import LinearMap, unit_scales
+from .._solvers.sparse.bilinear import Limits
+from .._solvers.sparse.support_search import exact_share
 from .._types import Array
 from ..filters import Polynomial, shift_powers
 from ..filters._maps import operator_map, power_sum_map
@@ -22,6 +24,9 @@ class Observed(NamedTuple):
     scale: float
     rows: Array | None
     n_taps: int
+
+    def limits(self, tol: float, max_iter: int) -> Limits:
+        return Limits(tol, max_iter, exact=exact_share(self.values.dtype))
 
 
 def as_observed(graphs: list[Digraph], y: ArrayLike, n_taps: int, nodes: Any) -> Observed:

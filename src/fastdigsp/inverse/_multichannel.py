@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 from .._checks import as_limits, check_flag
 from .._progress import Progress
 from .._solvers.linear.linear_map import serial_blas, triangular_factor
-from .._solvers.sparse import bilinear, bilinear_search
+from .._solvers.sparse import bilinear, bilinear_dense, bilinear_search
 from .._types import Array
-from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from .._warnings import ConvergenceWarning, IdentifiabilityWarning, warn, warn_unconverged
 from ..filters import shift_powers
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import like
-from ._blind import BlindDeconvolution, as_start, in_convention, warn_if_unidentified
+from ._blind import BlindDeconvolution, as_start, in_convention
+from ._checking import check_sources, check_sparse_fit, check_taps
 from ._models import Channels, Observed, as_observed
+
+_MOST_NOISE = 0.5  # beside the outputs, beyond which a fit says little of a common input
 
 
 def _cross_relation(graph: Digraph, observed: Observed, gains: Array) -> Array:
@@ -40,11 +43,13 @@ def _cross_relation(graph: Digraph, observed: Observed, gains: Array) -> Array:
 
     leaks = np.square(np.abs(powers(probes * is_hidden[:, None]))).mean(axis=(1, 2))
     weights = (leaks[:, None, None] + 1e-4) ** -0.5
+
     # In a basis of polynomials that pass noise alike, the noise favours no taps.
     _, values, right = np.linalg.svd(
         (weights * powers(probes)).reshape(-1, n_taps), full_matrices=False
     )
     basis = right.conj().T / np.maximum(values, 1e-8 * values[0])
+
     triangle = triangular_factor((weights * powers(y) @ basis).reshape(graph.n_nodes, -1))
     blocks = triangle.reshape(-1, n_channels, n_taps)
     system = np.zeros((n_channels * n_taps, n_channels * n_taps), dtype=y.dtype)
@@ -53,9 +58,44 @@ def _cross_relation(graph: Digraph, observed: Observed, gains: Array) -> Array:
         equations[:, a] = blocks[:, b]
         equations[:, b] = -blocks[:, a]
         system = triangular_factor(np.vstack((system, equations.reshape(len(blocks), -1))))
-    return (np.linalg.svd(system)[2][-1].conj().reshape(n_channels, n_taps) @ basis.T).reshape(
-        1, -1
-    )
+    weakest = np.linalg.svd(system)[2][-1].conj()
+    return (weakest.reshape(n_channels, n_taps) @ basis.T).reshape(1, -1)
+
+
+def _starts(graph: Digraph, observed: Observed, model: Channels) -> list[Array]:
+    taps = _cross_relation(graph, observed, model.gains[0, : observed.n_taps])
+    starts = [taps / np.linalg.norm(taps)]
+    if len(observed.y) < graph.n_nodes:
+        # The commuting start is only rough here. These take the outputs for a single power.
+        shares = np.linalg.svd(observed.y, full_matrices=False)[2][:1]
+        starts += [np.kron(shares, unit) for unit in np.eye(observed.n_taps)]
+    return starts
+
+
+def _check_dense_fit(model: Channels, y: Array, found: bilinear_dense.DenseFit) -> None:
+    fit = found.fit
+    n_unseen = np.count_nonzero(model.operator(fit.taps).column_norms(8) == 0)
+    if n_unseen:
+        message = f"{n_unseen} nodes reach no observed node; x is set to zero there."
+        warn(message, IdentifiabilityWarning)
+
+    # An input and taps fit this share of any data at all.
+    free_share = min((fit.x.size - n_unseen + fit.taps.size - 1) / y.size, 0.99)
+    residual = np.sqrt(fit.error / bilinear.square(y))
+    if residual > _MOST_NOISE * np.sqrt(1 - free_share):
+        warn(
+            f"No common input was found that explains y: the fit leaves a residual of "
+            f"{residual:.0%}, not far below what unrelated outputs would. Check that they share "
+            "an input, or raise n_taps.",
+            IdentifiabilityWarning,
+        )
+    elif fit.converged and not found.is_confirmed:
+        warn(
+            f"The fit leaves a residual of {residual:.1%} and may be a local optimum, since other "
+            "starts ended elsewhere. Observe more nodes or filters, or give start.",
+            ConvergenceWarning,
+        )
+    check_taps(model, fit, np.ones(fit.x.shape, dtype=bool))
 
 
 def blind_multichannel(
@@ -87,9 +127,10 @@ def blind_multichannel(
     sparse : bool
         Look for a sparse input, which takes far fewer observations.
     start : (n_filters, n_taps) array, optional
-        Taps to start from instead.
+        Taps to start from instead. Without them, it restarts where it may be at a local optimum.
     tol, max_iter
-        Stop when a step would remove less than `tol` of the squared error, or after `max_iter`.
+        Stop when a step would remove less than `tol` of the squared error, or after `max_iter`
+        from one start.
     progress : bool, optional
 
     Returns
@@ -107,7 +148,7 @@ def blind_multichannel(
     """
     graph = as_digraph(graph)
     observed = as_observed([graph], y, n_taps, nodes)
-    tol, max_iter = as_limits(tol, max_iter)
+    limits = observed.limits(*as_limits(tol, max_iter))
     check_flag(sparse, "sparse")
     n_seen, n_channels = observed.y.shape
     n = graph.n_nodes
@@ -119,30 +160,30 @@ def blind_multichannel(
             f"{n_channels} outputs of {n_taps} taps at {n_seen} nodes cannot identify the taps and "
             f"an input on {n} nodes. Observe more nodes, use fewer taps, or pass sparse=True."
         )
+
     model = Channels(graph, observed)
     y = observed.y.T.reshape(-1, 1).copy()
+    restart = start is None
     if start is None:
-        taps = _cross_relation(graph, observed, model.gains[0, :n_taps])
+        starts = _starts(graph, observed, model)
     else:
         taps = as_start(start, (n_channels, n_taps), y.dtype) * model.gains
-    starts = [taps / np.linalg.norm(taps)]
-    if start is None and observed.rows is not None:
-        # The commuting start is only rough here. This one takes the outputs for a single power.
-        shares = np.linalg.svd(observed.y, full_matrices=False)[2][:1]
-        starts += [np.kron(shares, unit) for unit in np.eye(n_taps)]
+        starts = [taps / np.linalg.norm(taps)]
 
     with serial_blas(), Progress("blind_multichannel", progress) as bar:
         if sparse:
-            fit = bilinear_search.search(model, y, starts, bar)
-            support = fit.x != 0
+            found = bilinear_search.search(model, y, starts, limits, bar, restart=restart)
+            fit = found.fit
+            if check_sparse_fit(model, y, found):
+                check_sources(model, y, fit, graph, limits.exact, is_partial=n_seen < n)
         else:
-            fit = bilinear.dense_fit(model, y, starts, bilinear.Limits(tol, max_iter), bar)
-            support = np.ones((n, 1), dtype=bool)
-            if n_unseen := np.count_nonzero(model.operator(fit.taps).column_norms(8) == 0):
-                message = f"{n_unseen} nodes reach no observed node; x is set to zero there."
-                warn(message, IdentifiabilityWarning)
-        warn_if_unidentified(model, fit, support)
+            # With three whole outputs, the commuting start is near enough to the optimum.
+            restart &= n_seen < n or n_channels == 2
+            dense = bilinear_dense.dense_fit(model, y, starts, limits, bar, restart=restart)
+            fit = dense.fit
+            _check_dense_fit(model, y, dense)
     warn_unconverged("blind_multichannel", fit.n_iter, not fit.converged)
+
     x, taps = in_convention(fit.x * observed.scale, fit.taps / model.gains)
     flat = observed.values.ravel()
     return BlindDeconvolution(

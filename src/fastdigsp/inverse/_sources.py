@@ -8,13 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_count
+from .._checks import as_count, check_flag
+from .._progress import Progress
 from .._results import BaseResult
+from .._solvers.linear.linear_map import serial_blas
+from .._solvers.sparse.doubts import warn_of_doubts
 from .._types import Array
+from .._warnings import ConvergenceWarning, warn
 from ..filters import LinearFilter, Polynomial
 from ..graph._digraph import as_digraph
-from ._blind import blind_deconvolve
-from ._deconvolve import as_problem, deconvolve, graph_of
+from ..graph._samples import like, per_signal
+from ._blind import find_taps
+from ._deconvolve import Problem, as_problem
+
+_TOL = 1e-5
+_MAX_ITER = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +53,20 @@ class Sources(BaseResult):
     objective: Any
 
 
+def _rank(problem: Problem, x: Array, n_sources: int | None) -> list[Array]:
+    """For each signal the positions of its sources, and then of what best explains the rest."""
+    sizes = np.count_nonzero(x, axis=0)
+    evidence = np.zeros(x.shape)
+    if n_sources is not None and (sizes < n_sources).any():
+        A = problem.observed
+        penalty = problem.lasso.penalty
+        pull = A.adjoint(problem.y - A.forward(x)) / penalty.weights[:, None]
+        evidence = pull if penalty.nonnegative else np.abs(pull)
+
+    orders = (np.lexsort((-evidence[:, c], -np.abs(x[:, c]))) for c in range(x.shape[1]))
+    return [order[: n_sources or size] for order, size in zip(orders, sizes, strict=True)]
+
+
 def locate_sources(
     H: Any,
     y: ArrayLike,
@@ -72,6 +94,11 @@ def locate_sources(
         Allow only positive sources. An unknown filter takes the sign that makes most of them so.
     progress : bool, optional
 
+    Warns
+    -----
+    IdentifiabilityWarning
+        If no few sources explain y, or a source cannot be told from another node.
+
     Examples
     --------
     >>> graph = fd.Digraph.from_edges(list("abcdef"), list("bcdefa"))
@@ -80,37 +107,46 @@ def locate_sources(
     ['e', 'b']
     """
     n_sources = None if n_sources is None else as_count(n_sources, "n_sources")
-    taps = None
-    converged = True
-    n_iter = 0
-    if n_taps is not None:
-        if isinstance(H, LinearFilter):
-            raise TypeError("With n_taps the filter is unknown, so pass the graph in place of H.")
-        graph = as_digraph(H)
-        blind = blind_deconvolve(graph, y, n_taps, nodes=nodes, progress=progress)
-        taps = -blind.taps if nonnegative and blind.x.real.sum() < 0 else blind.taps
-        H = Polynomial(graph, taps)
-        converged = blind.converged
-        n_iter = blind.n_iter
-    result = deconvolve(H, y, nodes=nodes, nonnegative=nonnegative, progress=progress)
-    x = result.x[:, None] if result.x.ndim == 1 else result.x
-    if n_sources is not None and n_sources > len(x):
-        raise ValueError(f"n_sources is {n_sources}, but there are only {len(x)} nodes.")
+    check_flag(nonnegative, "nonnegative")
+    if n_taps is not None and isinstance(H, LinearFilter):
+        raise TypeError("With n_taps the filter is unknown, so pass the graph in place of H.")
 
-    evidence = np.zeros(x.shape)
-    if n_sources is not None and (np.count_nonzero(x, axis=0) < n_sources).any():
-        _, columns, _, A, _ = as_problem(H, y, nodes, None, nonnegative)
-        pull = A.adjoint(columns - A.forward(x.astype(A.dtype))) / result.weights[:, None]
-        evidence = pull if nonnegative else np.abs(pull)
-    labels = known.nodes if (known := graph_of(H, 1)) else np.arange(len(x))
-    ranked = []
-    strengths = []
-    for column, rest in zip(x.T, evidence.T, strict=True):
-        order = np.lexsort((-rest, -np.abs(column)))[: n_sources or np.count_nonzero(column)]
-        ranked.append(labels[order])
-        strengths.append(column[order])
-    found: tuple[Any, Any] = (
-        (ranked[0], strengths[0]) if result.x.ndim == 1 else (ranked, strengths)
-    )
-    converged &= result.converged
-    return Sources(*found, result.x, taps, converged, n_iter + result.n_iter, result.objective)
+    blind = None
+    taps = None
+    with serial_blas(), Progress("locate_sources", progress) as bar:
+        if n_taps is not None:
+            graph = as_digraph(H)
+            blind = find_taps(graph, y, n_taps, nodes, bar)
+            taps = -blind.taps if nonnegative and blind.x.real.sum() < 0 else blind.taps
+            H = Polynomial(graph, taps)
+
+        # Every node is a source of a dense input, so that serves only to rank them.
+        may_invert = n_sources is not None
+        problem = as_problem(H, y, nodes, "balanced", nonnegative, may_invert=may_invert)
+        n_nodes = problem.whole.shape[1]
+        if n_sources is not None and n_sources > n_nodes:
+            raise ValueError(f"n_sources is {n_sources}, but there are only {n_nodes} nodes.")
+        limits = problem.limits(_TOL, _MAX_ITER)
+        fit = problem.lasso.solve(problem.y, None, limits, bar, debias=True)
+
+    converged = bool(fit.converged.all()) and (blind is None or blind.converged)
+    n_iter = fit.n_iter + (0 if blind is None else blind.n_iter)
+    if not converged:
+        warn(
+            f"locate_sources did not converge in {n_iter:,} steps. deconvolve and blind_deconvolve "
+            "solve the same problems, and can be given more.",
+            ConvergenceWarning,
+        )
+    doubts = fit.doubts._replace(is_unexplained=fit.doubts.is_unexplained | fit.doubts.is_inverted)
+    warn_of_doubts(doubts, problem.wording._replace(has_alpha=False))
+
+    values = problem.values
+    x = like(values, fit.x)
+    labels = np.arange(n_nodes) if problem.wording.labels is None else problem.wording.labels
+    orders = _rank(problem, fit.x, n_sources)
+    objective = per_signal(values, fit.objective)
+    if values.ndim == 1:
+        return Sources(labels[orders[0]], x[orders[0]], x, taps, converged, n_iter, objective)
+    ranked = [labels[order] for order in orders]
+    strengths = [x[order, c] for c, order in enumerate(orders)]
+    return Sources(ranked, strengths, x, taps, converged, n_iter, objective)

@@ -12,7 +12,10 @@ from .._checks import as_limits, as_nonnegative, check_flag
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap
+from .._solvers.sparse.doubts import Wording, warn_of_doubts
 from .._solvers.sparse.lasso import Lasso
+from .._solvers.sparse.sparse_regression import Limits
+from .._solvers.sparse.support_search import exact_share
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
@@ -67,6 +70,12 @@ def reconstruct_sparse(
     alpha, debias, tol, max_iter, progress
         As for `fd.inverse.deconvolve`, whose default balances the columns too.
 
+    Warns
+    -----
+    IdentifiabilityWarning
+        Without `alpha`: if no few vectors explain the values, or the samples cannot tell one of
+        them from another vector.
+
     Examples
     --------
     >>> basis, nodes = fd.gft.eigen(fd.graphs.cycle(64)), [0, 3, 4, 11, 17, 22, 30, 31, 45, 52, 60]
@@ -80,13 +89,18 @@ def reconstruct_sparse(
     check_flag(debias, "debias")
     values, rows = as_observations(values, nodes, len(band.vectors), band.graph, "values")
     columns = as_columns(values, double_dtype(band.vectors.dtype, values.dtype))
+
     A = LinearMap.dense(band.vectors.astype(columns.dtype, copy=False)).restricted(rows)
     n_signals = columns.shape[1]
     alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal")
     lasso = Lasso(A, None if alpha is None else np.ones(A.shape[1]), nonnegative=False)
+    exact = exact_share(values.dtype)
+    limits = Limits(tol, max_iter, exact)
     with Progress("reconstruct_sparse", progress) as bar:
-        fit = lasso.solve(columns, alphas, debias=debias, tol=tol, max_iter=max_iter, progress=bar)
+        fit = lasso.solve(columns, alphas, limits, bar, debias=debias)
     warn_unconverged("reconstruct_sparse", fit.n_iter, np.count_nonzero(~fit.converged), n_signals)
+    warn_of_doubts(fit.doubts, Wording("vector", None, is_partial=A.shape[0] < len(band.vectors)))
+
     return SparseReconstruction(
         x=like(values, real_if(values, band.vectors @ fit.x)),
         coefficients=like(values, fit.x),

@@ -22,7 +22,8 @@ def test_the_last_of_overlapping_calls_restores_the_count():
             may_leave.wait(30)
 
     with threadpool_limits(2, "blas"):
-        if counts() != {2}:
+        before = counts()
+        if 2 not in before:
             pytest.skip("needs a threaded BLAS")
         other = threading.Thread(target=outlast)
         with serial_blas(), serial_blas():
@@ -31,4 +32,4 @@ def test_the_last_of_overlapping_calls_restores_the_count():
         while_held = counts()
         may_leave.set()
         other.join()
-        assert (while_held, counts()) == ({1}, {2})
+        assert (while_held, counts()) == ({1}, before)

@@ -4,7 +4,7 @@ The taps have a row for each group of x, which is split into equal blocks of row
 between a row and its block, so the rows are kept at unit norm.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg
@@ -15,15 +15,21 @@ from ..linear.conjugate_gradient import least_squares
 from ..linear.linear_map import LinearMap
 from .support_search import EXACT
 
+_MOST_SHORTENINGS = 5
+
 
 class Limits(NamedTuple):
     tol: float
     max_iter: int
     max_inner: int = 2000  # the most steps of each least-squares problem in x
+    exact: float = EXACT  # a squared error below this share of the data's is rounding
 
+    def rough(self) -> "Limits":
+        """For a fit among rivals."""
+        return self._replace(tol=max(self.tol, 0.01), max_iter=min(self.max_iter, 8), max_inner=60)
 
-ROUGH = Limits(tol=0.01, max_iter=8, max_inner=60)  # for a fit among rivals
-_MOST_SHORTENINGS = 5
+    def after(self, n_iter: int) -> "Limits":
+        return self._replace(max_iter=max(self.max_iter - n_iter, 0))
 
 
 class Model(Protocol):
@@ -162,7 +168,7 @@ def refine(
     if start.taps.shape[1] == 1 or not support.any():
         return point.fit
 
-    for n_iter in range(limits.max_iter):
+    for n_iter in range(limits.max_iter + 1):
         fit = point.fit._replace(n_iter=n_iter)
         if fit.error <= 1e-4 * EXACT * problem.total:
             return fit
@@ -170,32 +176,24 @@ def refine(
         step = problem.gauss_newton_step(point)
         if step.gain <= limits.tol * fit.error:
             return fit
+        if n_iter == limits.max_iter:
+            break
 
         lower = problem.line_search(fit, step, progress)
         if lower is None:  # the inner solves may hide a small gain
-            is_noise = step.gain <= 1e-3 * fit.error or fit.error <= EXACT * problem.total
+            is_noise = step.gain <= 1e-3 * fit.error or fit.error <= limits.exact * problem.total
             return fit._replace(converged=is_noise)
         point = lower
     return point.fit._replace(converged=False, n_iter=limits.max_iter)
 
 
-def dense_fit(
-    model: Model, y: Array, starts: list[Array], limits: Limits, progress: Progress
-) -> Estimate:
-    """The best least-squares fit from these taps, with no zeros asked of x."""
-    fits = []
-    for taps in starts:
-        A = model.operator(taps)
-        zero = Estimate(np.zeros((A.shape[1], y.shape[1]), dtype=y.dtype), taps, square(y))
-        everywhere = np.ones(zero.x.shape, dtype=bool)
-        fits.append(refine(model, y, zero, everywhere, A.column_norms(16), ROUGH, progress))
-        if fits[-1].error <= 1e-8 * square(y):
-            break
-
-    best = min(fits, key=lambda fit: fit.error)
-    norms = model.operator(best.taps).column_norms(16)
-    fit = refine(model, y, best, everywhere, norms, limits, progress)
-    return fit._replace(n_iter=fit.n_iter + sum(each.n_iter for each in fits))
+def random_taps(shape: tuple[int, ...], dtype: np.dtype[Any], count: int) -> list[Array]:
+    """Starts that are spread over all directions, and the same in each call."""
+    rng = np.random.default_rng(0)
+    taps = rng.standard_normal((count, *shape)).astype(dtype)
+    if dtype.kind == "c":
+        taps += 1j * rng.standard_normal(taps.shape)
+    return list(taps / np.linalg.norm(taps, axis=-1, keepdims=True))
 
 
 def is_identifiable(model: Model, fit: Estimate, support: Array) -> bool:

@@ -1,19 +1,26 @@
 """Looks for a sparse x and its taps in a `bilinear.Model`, with no weight given."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._progress import Progress
 from ..._types import Array
-from . import support_search
-from .bilinear import ROUGH, Estimate, Limits, Model, refine, square
+from . import dense_input, support_search
+from .bilinear import Estimate, Limits, Model, random_taps, refine, square
 from .sparse_regression import balanced_penalty
-from .support_search import EXACT, Refit
+from .support_search import Refit
 from .working_set import minimize_lasso
 
 _LEVEL_RATIO = 0.6
 _N_LEVELS = 34
+_N_RESTARTS = 8
+
+
+class SparseFit(NamedTuple):
+    fit: Estimate
+    is_unexplained: bool  # whether a dense input through the same taps explains y as well
 
 
 class _Run:
@@ -26,13 +33,21 @@ class _Run:
     margin = 1.0
 
     def __init__(
-        self, model: Model, y: Array, taps: Array, earlier: list["_Run"], progress: Progress
+        self,
+        model: Model,
+        y: Array,
+        taps: Array,
+        earlier: list["_Run"],
+        limits: Limits,
+        progress: Progress,
     ) -> None:
         self._model = model
         self._y = y
         self._total = square(y)
         self._known_taps = [run.best.taps for run in earlier if run.score < 0]
+        self._limits = limits
         self._progress = progress
+        self.exact = limits.exact
 
         x = np.zeros((model.operator(taps).shape[1], y.shape[1]), dtype=y.dtype)
         self.shape = y.size, x.size
@@ -42,11 +57,12 @@ class _Run:
 
         self.best = self._fit
         self.score = 0.0
-        self.n_iter = 0
+        self.n_rounds = 0
+        self.is_complete = True
 
     @property
     def is_exact(self) -> bool:
-        return self.best.error <= EXACT * self._total
+        return self.best.error <= self.exact * self._total
 
     def _has_joined(self, taps: Array) -> bool:
         overlaps = np.abs((self._fit.taps.conj() * taps).sum(axis=1))
@@ -56,7 +72,11 @@ class _Run:
         for level in range(1, _N_LEVELS + 1):
             if self._total == 0 or any(map(self._has_joined, self._known_taps)):
                 return
+            if level > self._limits.max_iter:
+                self.is_complete = False
+                return
 
+            self.n_rounds = level
             A = self._model.operator(self._fit.taps)
             self._norms = A.column_norms(16)
             penalty = balanced_penalty(self._norms)
@@ -67,11 +87,10 @@ class _Run:
                 penalty,
                 np.array(_LEVEL_RATIO**level * largest),
                 start=self._fit.x,
-                tol=3e-3,
+                tol=max(self._limits.tol, 3e-3),
                 max_iter=300,
                 progress=self._progress,
             )
-            self.n_iter += rough.n_iter
             self._fit = self._fit._replace(x=rough.x)
             yield self._model.admissible(np.abs(rough.x) * self._norms[:, None]).reshape(-1, 1)
 
@@ -80,10 +99,10 @@ class _Run:
             return Refit(np.zeros(support.shape), np.ones(1))
 
         support = support.reshape(self._fit.x.shape)
+        limits = self._limits.rough()
         self._fit = refine(
-            self._model, self._y, self._fit, support, self._norms, ROUGH, self._progress
+            self._model, self._y, self._fit, support, self._norms, limits, self._progress
         )
-        self.n_iter += self._fit.n_iter
         strengths = np.abs(self._fit.x) * self._norms[:, None] / np.sqrt(self._total)
         return Refit(strengths.reshape(-1, 1), np.array([self._fit.error / self._total]))
 
@@ -96,17 +115,64 @@ class _Run:
         """The search ends with its only member."""
 
 
-def search(model: Model, y: Array, starts: list[Array], progress: Progress) -> Estimate:
-    """The best sparse fit from these taps."""
+def _run_from(
+    model: Model,
+    y: Array,
+    starts: list[Array],
+    limits: Limits,
+    progress: Progress,
+    *,
+    is_patient: bool = False,
+) -> _Run:
+    """The best run. One that is exact with few entries cannot be bettered."""
     runs: list[_Run] = []
     for taps in starts:
-        run = _Run(model, y, taps, runs, progress)
-        support_search.search(run)
+        run = _Run(model, y, taps, runs, limits, progress)
+        support_search.search(run, is_patient=is_patient)
         runs.append(run)
         if run.is_exact and 10 * np.count_nonzero(run.best.x) < y.size:
             break
+    return min(runs, key=lambda run: run.score)
 
-    best = min(runs, key=lambda run: run.score).best
-    norms = model.operator(best.taps).column_norms(16)
-    fit = refine(model, y, best, best.x != 0, norms, Limits(1e-8, 50), progress)
-    return fit._replace(n_iter=fit.n_iter + sum(run.n_iter for run in runs))
+
+def _is_doubted(model: Model, y: Array, run: _Run) -> bool:
+    """Whether a dense input explains y as well, once the run has paid for its taps."""
+    if run.is_exact or not run.is_complete:
+        return False
+    A = model.operator(run.best.taps)
+    y = y.compress(y.any(axis=0), axis=1)
+    score = run.score + run.n_other_unknowns * np.log(y.size)
+    each = dense_input.weigh(A, y, A.column_norms(16), np.full(y.shape[1], score / y.shape[1]))
+    error = np.array(run.best.error / square(y))
+    size = np.array(np.count_nonzero(run.best.x))
+    return bool(each.pooled().outweighs(np.array(score), error, size, y.size))
+
+
+def search(
+    model: Model,
+    y: Array,
+    starts: list[Array],
+    limits: Limits,
+    progress: Progress,
+    *,
+    restart: bool,
+) -> SparseFit:
+    """The best sparse fit from these taps. If it is in doubt, `restart` allows random ones too.
+
+    The limits hold for each start. A step is a weight of the lasso, or one of the last refinement.
+    """
+    run = _run_from(model, y, starts, limits, progress)
+    is_doubted = _is_doubted(model, y, run)
+    if is_doubted:
+        spare = random_taps(starts[0].shape, y.dtype, _N_RESTARTS if restart else 0)
+        second = _run_from(model, y, starts + spare, limits, progress, is_patient=True)
+        if second.score < run.score - run.margin:
+            run = second
+            is_doubted = _is_doubted(model, y, run)
+
+    norms = model.operator(run.best.taps).column_norms(16)
+    fit = refine(model, y, run.best, run.best.x != 0, norms, limits.after(run.n_rounds), progress)
+    converged = fit.converged and run.is_complete
+    return SparseFit(
+        fit._replace(converged=converged, n_iter=run.n_rounds + fit.n_iter), is_doubted
+    )

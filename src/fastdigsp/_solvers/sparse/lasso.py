@@ -6,13 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernels.regression.proximal import inner
 from ..._progress import Progress
 from ..._types import Array
-from ..linear.conjugate_gradient import inverse_squares
+from ..linear.conjugate_gradient import Solution, inverse_squares
 from ..linear.linear_map import LinearMap, unit_scales
+from . import dense_input
 from . import sparse_regression as sparse
+from .doubts import Doubts
 from .penalties import AbsoluteSum
 from .proximal_gradient import proximal_gradient
+from .sparse_regression import Choice, Limits
+from .support_search import EXACT
+from .twins import find_twins
 from .working_set import minimize_lasso
 
 _MOST_ENTRIES = 1 << 22  # in one work array, of which there are about a dozen
@@ -24,13 +30,20 @@ class Fit(NamedTuple):
     objective: Array
     converged: NDArray[np.bool_]
     n_iter: int
+    doubts: Doubts
 
 
 class Lasso:
-    """``|y - A x|² + alpha * sum of weights[j] |x[j]|``. Weights of None balance the columns."""
+    """``|y - A x|² + alpha * sum of weights[j] |x[j]|``. Weights of None balance the columns.
 
-    def __init__(self, A: LinearMap, weights: Array | None, nonnegative: bool) -> None:
+    With `may_invert`, a search that finds x not to be sparse may end at an alpha of zero.
+    """
+
+    def __init__(
+        self, A: LinearMap, weights: Array | None, nonnegative: bool, *, may_invert: bool = True
+    ) -> None:
         self._A = A
+        self._may_invert = may_invert
         with np.errstate(over="ignore", invalid="ignore"):
             self.norms = A.column_norms(64 if weights is None else 16)
         if not np.isfinite(self.norms).all():
@@ -40,79 +53,201 @@ class Lasso:
         else:
             self.penalty = AbsoluteSum(weights, inverse_squares(self.norms), nonnegative)
 
-    def largest_alpha(self, y: Array, tol: float, max_iter: int, progress: Progress) -> Array:
+    def largest_alpha(self, y: Array, limits: Limits, progress: Progress) -> Array:
         """For each column of `y`, the least alpha at which all penalised entries are zero."""
         A = self._A
         is_free = self.penalty.weights == 0
         if is_free.any():
             only_free = replace(self.penalty, metric=self.penalty.metric * is_free)
             free = proximal_gradient(
-                A, y, only_free, np.zeros(1), tol=tol, max_iter=max_iter, progress=progress
+                A,
+                y,
+                only_free,
+                np.zeros(1),
+                tol=limits.tol,
+                max_iter=limits.max_iter,
+                progress=progress,
             )
             y = y - A.forward(free.x)
         return 2 * self.penalty.dual_norm(-A.adjoint(y) * ~is_free[:, None])
 
-    def _solve_part(
+    def _refit(self, y: Array, x: Array, limits: Limits) -> Solution:
+        nonnegative = self.penalty.nonnegative
+        return sparse.refit(
+            self._A, y, x, self.norms, nonnegative, tol=limits.fit_tol, max_iter=limits.max_iter
+        )
+
+    def _at_alpha(
         self,
         y: Array,
-        alpha: Array | None,
+        alpha: Array,
         start: Array | None,
         debias: bool,
-        tol: float,
-        max_iter: int,
+        limits: Limits,
         progress: Progress,
     ) -> Fit:
-        A = self._A
-        penalty = self.penalty
-        n_iter = 0
-        if alpha is None:
-            alpha, start, x, n_iter = sparse.choose_support(A, y, penalty, self.norms, progress)
-            if debias:
-                x, converged, n_steps = sparse.refit(A, y, x, self.norms, penalty.nonnegative)
-                return Fit(x, alpha, sparse.squared_error(A, y, x), converged, n_iter + n_steps)
-        x, objective, converged, n_steps = minimize_lasso(
-            A, y, penalty, alpha, start=start, tol=tol, max_iter=max_iter, progress=progress
+        x, objective, converged, n_iter = minimize_lasso(
+            self._A,
+            y,
+            self.penalty,
+            alpha,
+            start=start,
+            tol=limits.tol,
+            max_iter=limits.max_iter,
+            progress=progress,
         )
         if debias:
-            x = sparse.refit(A, y, x, self.norms, penalty.nonnegative).x
-        return Fit(x, alpha, objective, converged, n_iter + n_steps)
+            x, is_fitted, n_steps = self._refit(y, x, limits.after(n_iter))
+            converged &= is_fitted
+            n_iter += n_steps
+        return Fit(x, alpha, objective, converged, n_iter, Doubts.none(y.shape[1]))
+
+    def _share_left(self, y: Array, x: Array) -> Array:
+        return sparse.squared_error(self._A, y, x) / np.maximum(inner(y, y), 1e-300)
+
+    def _is_doubted(
+        self, y: Array, choice: Choice, columns: Array, evidence: dense_input.Evidence
+    ) -> Array:
+        x = choice.x.take(columns, axis=1)
+        size = np.count_nonzero(x, axis=0)
+        error = self._share_left(y, x)
+        is_outweighed = evidence.outweighs(choice.score[columns], error, size, len(y))
+        return is_outweighed & (error > EXACT) & choice.is_complete[columns]
+
+    def _reconsider(
+        self, y: Array, choice: Choice, doubts: Doubts, limits: Limits, progress: Progress
+    ) -> int:
+        """Where a dense input explains y as well, search longer and then try least squares.
+
+        It updates `choice` and `doubts`, and returns the steps taken.
+        """
+        error = self._share_left(y, choice.x)
+        columns = np.flatnonzero(choice.is_complete & (error > limits.exact))
+        if not columns.size:
+            return 0
+        y = y.take(columns, axis=1)
+        evidence = dense_input.weigh(self._A, y, self.norms, choice.score[columns])
+        is_doubted = self._is_doubted(y, choice, columns, evidence)
+        if not is_doubted.any():
+            return 0
+
+        columns = columns[is_doubted]
+        y = y.compress(is_doubted, axis=1)
+        evidence = dense_input.Evidence(*(values[is_doubted] for values in evidence))
+        second, n_iter = sparse.choose_support(
+            self._A, y, self.penalty, self.norms, limits, progress, is_patient=True
+        )
+        is_better = second.score < choice.score[columns]
+        for old, new in zip(choice, second, strict=True):
+            old[..., columns[is_better]] = new[..., is_better]
+        choice.is_complete[columns] = second.is_complete
+
+        is_doubted = self._is_doubted(y, choice, columns, evidence)
+        doubts.is_unexplained[columns] = is_doubted
+        if not (is_doubted.any() and self._may_invert):
+            return n_iter
+
+        columns = columns[is_doubted]
+        y = y.compress(is_doubted, axis=1)
+        noise = evidence.noise[is_doubted]
+        return n_iter + self._invert(y, noise, columns, choice, doubts, limits.after(n_iter))
+
+    def _invert(
+        self, y: Array, noise: Array, columns: Array, choice: Choice, doubts: Doubts, limits: Limits
+    ) -> int:
+        """Make least squares the choice for those of `columns` that it determines."""
+        fit, is_determined = dense_input.invert(
+            self._A, y, self.norms, noise, tol=limits.fit_tol, max_iter=limits.max_iter
+        )
+        x = fit.x
+        if self.penalty.nonnegative:
+            x = np.maximum(fit.x, 0)
+            is_determined &= np.linalg.norm(x - fit.x, axis=0) <= 0.1 * np.linalg.norm(x, axis=0)
+
+        columns = columns[is_determined]
+        choice.alpha[columns] = 0
+        choice.lasso[:, columns] = x[:, is_determined]
+        choice.x[:, columns] = x[:, is_determined]
+        doubts.is_inverted[columns] = True
+        doubts.is_unexplained[columns] = False
+        return fit.n_iter
+
+    def _by_search(self, y: Array, debias: bool, limits: Limits, progress: Progress) -> Fit:
+        A = self._A
+        doubts = Doubts.none(y.shape[1])
+        choice, n_iter = sparse.choose_support(A, y, self.penalty, self.norms, limits, progress)
+        n_iter += self._reconsider(y, choice, doubts, limits.after(n_iter), progress)
+
+        limits = limits.after(n_iter)
+        if debias:
+            fitted, converged, n_steps = self._refit(y, choice.x, limits)
+            fit = Fit(
+                fitted, choice.alpha, sparse.squared_error(A, y, fitted), converged, n_steps, doubts
+            )
+        else:
+            fitted = choice.x
+            fit = self._at_alpha(y, choice.alpha, choice.lasso, False, limits, progress)
+
+        doubts.is_empty[:] = choice.is_complete & y.any(axis=0) & ~fitted.any(axis=0)
+        is_sparse = choice.is_complete & fitted.any(axis=0)
+        is_sparse &= ~(doubts.is_inverted | doubts.is_unexplained)
+        if is_sparse.any():
+            doubts.twins[is_sparse] = find_twins(
+                A,
+                y.compress(is_sparse, axis=1),
+                fitted.compress(is_sparse, axis=1),
+                self.norms,
+                limits.exact,
+                self.penalty.nonnegative,
+            )
+        converged = fit.converged & choice.is_complete
+        return fit._replace(converged=converged, n_iter=n_iter + fit.n_iter, doubts=doubts)
 
     def solve(
         self,
         y: Array,
         alpha: Array | None,
+        limits: Limits,
+        progress: Progress,
         *,
         start: Array | None = None,
-        debias: bool,
-        tol: float,
-        max_iter: int,
-        progress: Progress,
+        debias: bool = False,
     ) -> Fit:
+        """A few signals at a time, each in units of its own size. `limits` hold for each part."""
         n_signals = y.shape[1]
         scales = unit_scales(y)
-        x = np.empty((self._A.shape[1], n_signals), dtype=y.dtype)
-        alphas = np.empty(n_signals)
-        objective = np.empty(n_signals)
-        converged = np.empty(n_signals, dtype=bool)
+        whole = Fit(
+            x=np.empty((self._A.shape[1], n_signals), dtype=y.dtype),
+            alpha=np.empty(n_signals),
+            objective=np.empty(n_signals),
+            converged=np.empty(n_signals, dtype=bool),
+            n_iter=0,
+            doubts=Doubts.none(n_signals),
+        )
+
         n_iter = 0
         width = max(_MOST_ENTRIES // max(self._A.shape), 4)
         for first in range(0, n_signals, width):
             part = slice(first, first + width)
             scale = scales[part]
+            data = y[:, part] / scale
             with np.errstate(over="ignore"):
-                level = None if alpha is None else np.minimum(alpha[part] / scale, 1e300)
-                fit = self._solve_part(
-                    y[:, part] / scale,
-                    level,
-                    None if start is None else start[:, part] / scale,
-                    debias,
-                    tol,
-                    max_iter,
-                    progress,
-                )
-                np.multiply(fit.x, scale, out=x[:, part])
-                alphas[part] = fit.alpha * scale
-                objective[part] = fit.objective * scale * scale
-            converged[part] = fit.converged
+                if alpha is None:
+                    fit = self._by_search(data, debias, limits, progress)
+                else:
+                    level = np.minimum(alpha[part] / scale, 1e300)
+                    guess = None if start is None else start[:, part] / scale
+                    fit = self._at_alpha(data, level, guess, debias, limits, progress)
+                _enter(whole, part, fit, scale)
             n_iter = max(n_iter, fit.n_iter)
-        return Fit(x, alphas if alpha is None else alpha, objective, converged, n_iter)
+        return whole._replace(alpha=whole.alpha if alpha is None else alpha, n_iter=n_iter)
+
+
+def _enter(whole: Fit, part: slice, fit: Fit, scale: Array) -> None:
+    """Write the fit of some signals into that of all, in the units of the data."""
+    np.multiply(fit.x, scale, out=whole.x[:, part])
+    whole.alpha[part] = fit.alpha * scale
+    whole.objective[part] = fit.objective * scale * scale
+    whole.converged[part] = fit.converged
+    for everywhere, here in zip(whole.doubts, fit.doubts, strict=True):
+        everywhere[part] = here

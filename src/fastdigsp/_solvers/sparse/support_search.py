@@ -8,7 +8,7 @@ A `Problem` is a batch: the arrays here have a column or an entry for each membe
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +18,11 @@ from ..._types import Array
 EXACT = 1e-16  # a squared error below this share of the data's is no error
 _MOST_PRUNINGS = 6
 _SLACK = 100  # entries that a proposal may have to spare: many, since the weights are far apart
+
+
+def exact_share(dtype: np.dtype[Any]) -> float:
+    """`EXACT`, or more for data that were rounded to this precision."""
+    return max(EXACT, 16 * float(np.finfo(dtype).eps) ** 2)
 
 
 class Refit(NamedTuple):
@@ -36,6 +41,7 @@ class Problem(Protocol):
     shape: tuple[int, int]  # equations and sparse unknowns, in one member
     n_members: int
     n_other_unknowns: int
+    exact: float  # as `EXACT`
     margin: float  # by how much a score must fall, given the accuracy of the fits
 
     def proposals(self) -> Iterator[Array]:
@@ -54,10 +60,12 @@ class Problem(Protocol):
 class _Standings:
     """The best fit so far of each open member, which at first is zero, with a score of zero."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_patient: bool) -> None:
         self._n_samples, n_unknowns = problem.shape
         self._charge = 2 * np.log(n_unknowns) + 1
         self._margin = problem.margin
+        self._exact = problem.exact
+        self._slack = n_unknowns if is_patient else _SLACK
 
         self.scores = np.zeros(problem.n_members)
         self._sizes = np.zeros(problem.n_members, dtype=int)
@@ -66,7 +74,7 @@ class _Standings:
     def judge(self, fit: Refit) -> Array:
         """Enter a fit, and mark the members for which it is the best so far."""
         size = fit.size
-        error = np.maximum(fit.error, EXACT)
+        error = np.maximum(fit.error, self._exact)
         scores = rules.score(self._n_samples, error, self._charge * size, size)
         is_better = scores < self.scores - self._margin
 
@@ -76,7 +84,9 @@ class _Standings:
         return is_better
 
     def is_exhausted(self, n_proposed: Array) -> Array:
-        return rules.is_exhausted(self._n_samples, n_proposed, self._sizes, self._n_stale, _SLACK)
+        return rules.is_exhausted(
+            self._n_samples, n_proposed, self._sizes, self._n_stale, self._slack
+        )
 
     def retire(self, is_done: Array) -> None:
         self.scores = self.scores[~is_done]
@@ -84,26 +94,32 @@ class _Standings:
         self._n_stale = self._n_stale[~is_done]
 
 
-def _significant(fit: Refit, shape: tuple[int, int]) -> Array:
+def _significant(fit: Refit, problem: Problem) -> Array:
     """The entries that contribute more than any column would be likely to by fitting the noise."""
-    n_samples, n_unknowns = shape
+    n_samples, n_unknowns = problem.shape
     variance = np.maximum(fit.error, EXACT) / np.maximum(n_samples - fit.size, 1)
-    return fit.strengths > np.sqrt(2 * np.log(max(n_unknowns, 2)) * variance)
+    chance = 2 * np.log(max(n_unknowns, 2)) * variance
+    # Rounding is not spread evenly, but lies where the data are large.
+    return fit.strengths > np.sqrt(np.maximum(chance, problem.exact - EXACT))
 
 
 def _pruned_fit(problem: Problem, support: Array) -> Refit:
     fit = problem.refit(support)
     for _ in range(_MOST_PRUNINGS):
-        support = _significant(fit, problem.shape)
+        support = _significant(fit, problem)
         if fit.is_accurate and np.array_equal(support, fit.strengths != 0):
             break
         fit = problem.refit(support)
     return fit
 
 
-def search(problem: Problem) -> None:
-    """Leave `problem` holding the best fit of each member."""
-    standings = _Standings(problem)
+def search(problem: Problem, *, is_patient: bool = False) -> None:
+    """Leave `problem` holding the best fit of each member.
+
+    A patient search goes on until the support is crowded, since one of many entries may score badly
+    until nearly all of them are in.
+    """
+    standings = _Standings(problem, is_patient)
     for support in problem.proposals():
         n_proposed = np.count_nonzero(support, axis=0)
         # With as many unknowns as equations the fit is exact, whatever the data.
@@ -113,7 +129,7 @@ def search(problem: Problem) -> None:
         is_better = standings.judge(fit)
         problem.keep(is_better, standings.scores)
 
-        is_done = standings.is_exhausted(n_proposed) | (fit.error <= EXACT)
+        is_done = standings.is_exhausted(n_proposed) | (fit.error <= problem.exact)
         if is_done.all():
             return
         standings.retire(is_done)
