@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +31,7 @@ from ..filters import LinearFilter
 from ..filters._maps import as_operator, operator_map
 from ..graph import Digraph
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
-from ..graph._signals import node_order
+from ..graph._signals import from_mapping, is_by_label, node_order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +119,9 @@ def as_problem(
         raise TypeError("nonnegative needs a real H and a real y.")
 
     inputs = graph_of(H, 1)
+    if is_by_label(weights):
+        labels = np.arange(H.shape[1]) if inputs is None else inputs.nodes
+        weights = from_mapping(cast(Mapping[Any, Any], weights), labels, "weights")
     factors = None
     if not isinstance(weights, str):
         factors = as_nonnegative(1 if weights is None else weights, "weights", H.shape[1], "node")
@@ -129,8 +133,8 @@ def as_problem(
     whole = operator_map(H, dtype)
     observed = whole.restricted(positions)
     lasso = Lasso(observed, factors, nonnegative, may_invert=may_invert)
-    labels = None if inputs is None else inputs.nodes
-    wording = Wording("source", labels, is_partial=observed.shape[0] < whole.shape[0])
+    names = None if inputs is None else inputs.nodes
+    wording = Wording("source", names, is_partial=observed.shape[0] < whole.shape[0])
     return Problem(values, as_columns(values, dtype), whole, observed, lasso, wording)
 
 
@@ -161,7 +165,7 @@ def deconvolve(
         input, alpha is 0.
     nodes : sequence of M positions, or a mask, optional
         The observed rows of the output; all by default.
-    weights : (N,) array or "balanced", optional
+    weights : (N,) array, dict by label, or "balanced", optional
         ``"balanced"`` follows the norms of the observed columns of H, without which a source that
         was not itself observed is seldom found. It is the default if `alpha` is not given, and
         otherwise the weights are 1.

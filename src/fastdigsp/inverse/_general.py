@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +20,8 @@ from ..graph._signals import as_signals
 from ._cone_scaling import solve_in_units
 from ._identify import finite_powers
 from ._models import power_gains
+
+Term: TypeAlias = Callable[..., Any]  # a function of CVXPY expressions
 
 _INACCURATE = "CVXPY reports an inaccurate solution; try another solver."
 
@@ -73,9 +75,9 @@ class _Problem:
     is_complex: bool
     observed: Array | None
     rows: NDArray[np.intp] | None
-    loss: Callable[..., Any] | None
-    penalty: Callable[..., Any] | None
-    constraints: Callable[..., Iterable[Any]] | None
+    loss: Term | None
+    penalty: Term | None
+    constraints: Term | None
     solver: str | None
 
     def _variable(self, shape: tuple[int, ...]) -> Any:
@@ -215,9 +217,9 @@ def solve(
     taps: ArrayLike | None = None,
     n_taps: int | None = None,
     nodes: Any = None,
-    loss: Callable[[Any, Any], Any] | None = None,
-    penalty: Callable[[Any, Any, Any], Any] | None = None,
-    constraints: Callable[[Any, Any, Any], Iterable[Any]] | None = None,
+    loss: Term | None = None,
+    penalty: Term | None = None,
+    constraints: Term | None = None,
     start: ArrayLike | None = None,
     solver: str | None = None,
     tol: float = 1e-6,

@@ -12,7 +12,7 @@ def counts():
     return {pool["num_threads"] for pool in _pools().select(user_api="blas").info()}
 
 
-def test_the_last_of_overlapping_calls_restores_the_count():
+def test_calls_that_overlap_leave_the_count_as_it_was():
     has_entered = threading.Event()
     may_leave = threading.Event()
 
@@ -29,7 +29,7 @@ def test_the_last_of_overlapping_calls_restores_the_count():
         with serial_blas(), serial_blas():
             other.start()
             has_entered.wait(30)
-        while_held = counts()
+            while_held = counts()
         may_leave.set()
         other.join()
         assert (while_held, counts()) == ({1}, before)

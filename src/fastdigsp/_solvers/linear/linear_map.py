@@ -27,37 +27,43 @@ def _pools() -> ThreadpoolController:
 
 
 class _SerialBlas:
-    """BLAS has one thread count for the process, so calls that overlap share one limit.
+    """BLAS has one thread count for the process, so of calls that overlap, only one may touch it.
 
-    The first to enter sets it, and the last to leave puts back what the first found.
+    The thread that set the limit lifts it, even if others are still inside: threadpoolctl may
+    ignore a change that comes from any other.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._holders: list[int] = []  # a thread's identity, for each block that it is inside
+        self._owner: int | None = None
+        self._depth = 0
         self._limit: Any = None
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._limit is None:
+            if self._owner is None:
                 self._limit = _pools().limit(limits=1, user_api="blas")
-            self._holders.append(threading.get_ident())
+                self._owner = threading.get_ident()
+            if self._owner == threading.get_ident():
+                self._depth += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._holders.remove(threading.get_ident())
-            self._lift_if_unused()
+            if self._owner == threading.get_ident():
+                self._depth -= 1
+                if self._depth == 0:
+                    self._lift()
 
-    def _lift_if_unused(self) -> None:
-        if self._limit is not None and not self._holders:
-            self._limit.restore_original_limits()
-            self._limit = None
+    def _lift(self) -> None:
+        self._owner = None
+        self._depth = 0
+        self._limit.restore_original_limits()
 
     def forget_other_threads(self) -> None:
         """They do not exist in a forked child, and so would never leave."""
         self._lock = threading.Lock()
-        self._holders = [each for each in self._holders if each == threading.get_ident()]
-        self._lift_if_unused()
+        if self._owner not in (None, threading.get_ident()):
+            self._lift()
 
 
 _SERIAL_BLAS = _SerialBlas()
