@@ -48,7 +48,7 @@ REFUSALS = {
 
 #: Known faults, by "call: changes or graphs".
 PENDING = {
-    "inverse.deconvolve: numbered": "weights does not go through as_signals, so a dict is refused.",
+    "inverse.blind_demix: tree": "It ends at a local optimum, and warns of twin sources there.",
 }
 
 

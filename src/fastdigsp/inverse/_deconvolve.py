@@ -22,8 +22,7 @@ from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap, serial_blas
 from .._solvers.sparse.doubts import Wording, warn_of_doubts
-from .._solvers.sparse.lasso import Lasso
-from .._solvers.sparse.sparse_regression import Limits
+from .._solvers.sparse.lasso import Fit, Lasso
 from .._solvers.sparse.support_search import exact_share
 from .._types import Array
 from .._warnings import warn_unconverged
@@ -98,8 +97,26 @@ class Problem(NamedTuple):
     lasso: Lasso
     wording: Wording
 
-    def limits(self, tol: float, max_iter: int) -> Limits:
-        return Limits(tol, max_iter, exact_share(self.values.dtype))
+    def solve(
+        self,
+        alpha: Array | None,
+        tol: float,
+        max_iter: int,
+        bar: Progress,
+        *,
+        debias: bool = False,
+        start: Array | None = None,
+    ) -> Fit:
+        return self.lasso.solve(
+            self.y,
+            alpha,
+            start=start,
+            debias=debias,
+            tol=tol,
+            max_iter=max_iter,
+            exact=exact_share(self.values.dtype),
+            progress=bar,
+        )
 
 
 def as_problem(
@@ -132,7 +149,7 @@ def as_problem(
 
     whole = operator_map(H, dtype)
     observed = whole.restricted(positions)
-    lasso = Lasso(observed, factors, nonnegative, may_invert=may_invert)
+    lasso = Lasso(observed, factors, nonnegative, is_checked=True, may_invert=may_invert)
     names = None if inputs is None else inputs.nodes
     wording = Wording("source", names, is_partial=observed.shape[0] < whole.shape[0])
     return Problem(values, as_columns(values, dtype), whole, observed, lasso, wording)
@@ -201,8 +218,7 @@ def deconvolve(
         problem = as_problem(H, y, nodes, weights, nonnegative)
         n_signals = problem.y.shape[1]
         alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal")
-        limits = problem.limits(tol, max_iter)
-        fit = problem.lasso.solve(problem.y, alphas, limits, bar, debias=debias)
+        fit = problem.solve(alphas, tol, max_iter, bar, debias=debias)
     warn_unconverged("deconvolve", fit.n_iter, np.count_nonzero(~fit.converged), n_signals)
     warn_of_doubts(fit.doubts, problem.wording)
 
@@ -219,14 +235,16 @@ def deconvolve(
     )
 
 
-def _as_alphas(alphas: ArrayLike | int, problem: Problem, limits: Limits, bar: Progress) -> Array:
+def _as_alphas(
+    alphas: ArrayLike | int, problem: Problem, tol: float, max_iter: int, bar: Progress
+) -> Array:
     if shape_of(alphas, "alphas"):
         levels = as_finite(alphas, "alphas", real=True)
         if levels.ndim != 1 or not levels.size:
             raise ValueError(f"alphas must be a list of numbers, but its shape is {levels.shape}.")
     else:
         shares = np.geomspace(1, 1e-3, as_count(alphas, "alphas"))
-        levels = shares * problem.lasso.largest_alpha(problem.y, limits, bar).max(initial=0)
+        levels = shares * problem.lasso.largest_alpha(problem.y, tol, max_iter, bar).max(initial=0)
     return as_nonnegative(levels, "alphas", levels.size, "step")
 
 
@@ -262,8 +280,7 @@ def deconvolution_path(
     tol, max_iter = as_limits(tol, max_iter)
     with serial_blas(), Progress("deconvolution_path", progress) as bar:
         problem = as_problem(H, y, nodes, weights, nonnegative)
-        limits = problem.limits(tol, max_iter)
-        levels = _as_alphas(alphas, problem, limits, bar)
+        levels = _as_alphas(alphas, problem, tol, max_iter, bar)
 
         n_signals = problem.y.shape[1]
         shape = levels.size, problem.whole.shape[1], n_signals
@@ -277,7 +294,7 @@ def deconvolution_path(
         n_short = 0
         for k in np.argsort(-levels, kind="stable"):
             alpha = np.full(n_signals, levels[k])
-            fit = problem.lasso.solve(problem.y, alpha, limits, bar, start=start)
+            fit = problem.solve(alpha, tol, max_iter, bar, start=start)
             x[k] = fit.x
             objective[k] = fit.objective
             n_iter += fit.n_iter

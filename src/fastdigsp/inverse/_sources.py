@@ -126,8 +126,7 @@ def locate_sources(
         n_nodes = problem.whole.shape[1]
         if n_sources is not None and n_sources > n_nodes:
             raise ValueError(f"n_sources is {n_sources}, but there are only {n_nodes} nodes.")
-        limits = problem.limits(_TOL, _MAX_ITER)
-        fit = problem.lasso.solve(problem.y, None, limits, bar, debias=True)
+        fit = problem.solve(None, _TOL, _MAX_ITER, bar, debias=True)
 
     converged = bool(fit.converged.all()) and (blind is None or blind.converged)
     n_iter = fit.n_iter + (0 if blind is None else blind.n_iter)

@@ -14,7 +14,6 @@ from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap
 from .._solvers.sparse.doubts import Wording, warn_of_doubts
 from .._solvers.sparse.lasso import Lasso
-from .._solvers.sparse.sparse_regression import Limits
 from .._solvers.sparse.support_search import exact_share
 from .._types import Array
 from .._warnings import warn_unconverged
@@ -93,11 +92,13 @@ def reconstruct_sparse(
     A = LinearMap.dense(band.vectors.astype(columns.dtype, copy=False)).restricted(rows)
     n_signals = columns.shape[1]
     alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal")
-    lasso = Lasso(A, None if alpha is None else np.ones(A.shape[1]), nonnegative=False)
+    weights = None if alpha is None else np.ones(A.shape[1])
+    lasso = Lasso(A, weights, nonnegative=False, is_checked=True, may_invert=True)
     exact = exact_share(values.dtype)
-    limits = Limits(tol, max_iter, exact)
     with Progress("reconstruct_sparse", progress) as bar:
-        fit = lasso.solve(columns, alphas, limits, bar, debias=debias)
+        fit = lasso.solve(
+            columns, alphas, debias=debias, tol=tol, max_iter=max_iter, exact=exact, progress=bar
+        )
     warn_unconverged("reconstruct_sparse", fit.n_iter, np.count_nonzero(~fit.converged), n_signals)
     warn_of_doubts(fit.doubts, Wording("vector", None, is_partial=A.shape[0] < len(band.vectors)))
 

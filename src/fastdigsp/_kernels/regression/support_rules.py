@@ -9,22 +9,29 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
+from ..runtime.jit import Function
+
 MARGIN = 1e-6  # scores closer than this are a tie, which the earlier support wins
 
 
-@register_jitable
+def _compilable(function: Function) -> Function:
+    register_jitable(function)
+    return function
+
+
+@_compilable
 def crowding(n_samples: float, n_fitted: Any) -> Any:
     """A factor on the charges, as in the corrected AIC: a support of every sample fits anything."""
     return n_samples / np.maximum(n_samples - n_fitted, 0.5)
 
 
-@register_jitable
+@_compilable
 def score(n_samples: float, error: Any, charges: Any, n_fitted: Any) -> Any:
     """The information criterion of a least-squares fit with this squared error. Lower is better."""
     return n_samples * np.log(error) + charges * crowding(n_samples, n_fitted)
 
 
-@register_jitable
+@_compilable
 def is_exhausted(n_samples: float, size: Any, best_size: Any, n_stale: Any, slack: int) -> Any:
     """Whether lower weights would only fit the noise, now that the lasso proposes `size` entries.
 

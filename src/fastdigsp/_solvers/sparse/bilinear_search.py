@@ -55,8 +55,8 @@ class _Run:
         self._fit = Estimate(x, taps, self._total)
         self._norms = np.ones(len(x))
 
-        self.best = self._fit
-        self.score = 0.0
+        self.best: Estimate = self._fit
+        self.score: float = 0.0
         self.n_rounds = 0
         self.is_complete = True
 

@@ -40,7 +40,10 @@ class Evidence(NamedTuple):
     def pooled(self) -> "Evidence":
         """That of all the signals together."""
         return Evidence(
-            self.score.sum(), self.noiseless_score.sum(), self.noise.max(), self.is_coloured.any()
+            self.score.sum(),
+            self.noiseless_score.sum(),
+            self.noise.max(),
+            np.array(self.is_coloured.any()),
         )
 
     def outweighs(self, score: Array, error: Array, size: Array, m: int) -> Array:

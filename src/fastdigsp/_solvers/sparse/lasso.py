@@ -36,13 +36,21 @@ class Fit(NamedTuple):
 class Lasso:
     """``|y - A x|² + alpha * sum of weights[j] |x[j]|``. Weights of None balance the columns.
 
-    With `may_invert`, a search that finds x not to be sparse may end at an alpha of zero.
+    With `is_checked`, a support that was chosen is weighed against a dense x and examined for
+    twins. With `may_invert` too, the dense x may be the answer, at an alpha of zero.
     """
 
     def __init__(
-        self, A: LinearMap, weights: Array | None, nonnegative: bool, *, may_invert: bool = True
+        self,
+        A: LinearMap,
+        weights: Array | None,
+        nonnegative: bool,
+        *,
+        is_checked: bool = False,
+        may_invert: bool = False,
     ) -> None:
         self._A = A
+        self._is_checked = is_checked
         self._may_invert = may_invert
         with np.errstate(over="ignore", invalid="ignore"):
             self.norms = A.column_norms(64 if weights is None else 16)
@@ -53,20 +61,14 @@ class Lasso:
         else:
             self.penalty = AbsoluteSum(weights, inverse_squares(self.norms), nonnegative)
 
-    def largest_alpha(self, y: Array, limits: Limits, progress: Progress) -> Array:
+    def largest_alpha(self, y: Array, tol: float, max_iter: int, progress: Progress) -> Array:
         """For each column of `y`, the least alpha at which all penalised entries are zero."""
         A = self._A
         is_free = self.penalty.weights == 0
         if is_free.any():
             only_free = replace(self.penalty, metric=self.penalty.metric * is_free)
             free = proximal_gradient(
-                A,
-                y,
-                only_free,
-                np.zeros(1),
-                tol=limits.tol,
-                max_iter=limits.max_iter,
-                progress=progress,
+                A, y, only_free, np.zeros(1), tol=tol, max_iter=max_iter, progress=progress
             )
             y = y - A.forward(free.x)
         return 2 * self.penalty.dual_norm(-A.adjoint(y) * ~is_free[:, None])
@@ -176,7 +178,8 @@ class Lasso:
         A = self._A
         doubts = Doubts.none(y.shape[1])
         choice, n_iter = sparse.choose_support(A, y, self.penalty, self.norms, limits, progress)
-        n_iter += self._reconsider(y, choice, doubts, limits.after(n_iter), progress)
+        if self._is_checked:
+            n_iter += self._reconsider(y, choice, doubts, limits.after(n_iter), progress)
 
         limits = limits.after(n_iter)
         if debias:
@@ -191,7 +194,7 @@ class Lasso:
         doubts.is_empty[:] = choice.is_complete & y.any(axis=0) & ~fitted.any(axis=0)
         is_sparse = choice.is_complete & fitted.any(axis=0)
         is_sparse &= ~(doubts.is_inverted | doubts.is_unexplained)
-        if is_sparse.any():
+        if self._is_checked and is_sparse.any():
             doubts.twins[is_sparse] = find_twins(
                 A,
                 y.compress(is_sparse, axis=1),
@@ -207,13 +210,16 @@ class Lasso:
         self,
         y: Array,
         alpha: Array | None,
-        limits: Limits,
-        progress: Progress,
         *,
         start: Array | None = None,
-        debias: bool = False,
+        debias: bool,
+        tol: float,
+        max_iter: int,
+        exact: float = EXACT,
+        progress: Progress,
     ) -> Fit:
-        """A few signals at a time, each in units of its own size. `limits` hold for each part."""
+        """A few signals at a time, each in units of its own size. The limits hold for each part."""
+        limits = Limits(tol, max_iter, exact)
         n_signals = y.shape[1]
         scales = unit_scales(y)
         whole = Fit(
