@@ -66,6 +66,12 @@ def test_seeds_are_positions_labels_or_a_mask():
     np.testing.assert_array_equal(local_pagerank(graph, mask).toarray(), every[:, mask])
 
 
+def test_numbers_that_could_be_labels_or_positions():
+    graph = fd.Digraph.from_edges([1, 2, 3], [2, 3, 1])
+    for seeds in graph.nodes[[1, 1, 0]], graph.positions([2, 2, 1]):
+        assert local_pagerank(graph, seeds, top=1).indices.tolist() == [1, 1, 0]
+
+
 def test_threads_and_other_seeds_change_nothing(capsys):
     graph = digraph(1000, 2)
     fd.set_num_threads(1)
@@ -109,7 +115,7 @@ def test_ctrl_c_stops_a_seed_that_would_take_days(n_threads):
 @pytest.mark.parametrize("name", ["wiki-Vote", "p2p-Gnutella08"])
 def test_the_default_is_accurate_on_real_graphs(data, name):
     graph = fd.read_graph(data / f"snap/{name}.txt.gz")
-    seeds = np.flatnonzero(graph.degrees("out"))[::100]
+    seeds = graph.positions(graph.nodes[graph.degrees("out") > 0][::100])
     impulses = np.zeros((graph.n_nodes, seeds.size))
     impulses[seeds, np.arange(seeds.size)] = 1
     visits = fd.filters.Polynomial(graph.normalized("out"), 0.85 ** np.arange(100)) @ impulses

@@ -12,6 +12,7 @@ from .._checks import as_count, as_real
 from .._kernels.local.edges import side_by_side
 from .._kernels.local.ranks import highest_ranks
 from .._progress import Progress
+from .._results import unwrap
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._labels import as_labels, find
 from ..graph._samples import as_sample_nodes
@@ -21,14 +22,18 @@ _LEAST_TOL = 1e-30  # far below rounding, and far above where a residual would s
 
 def _as_seeds(seeds: Any, graph: Digraph) -> NDArray[np.int64]:
     """Positions, from nodes given in any of the usual ways. They may repeat, or be none."""
+    seeds = unwrap(seeds, "nodes")
     labels = as_labels(seeds, "seeds")
     if not labels.size:
         return np.empty(0, dtype=np.int64)
     if isinstance(labels[0], bool | np.bool_):
-        return as_sample_nodes(seeds, graph.n_nodes, graph, "seeds").astype(np.int64)
+        return np.asarray(as_sample_nodes(seeds, graph.n_nodes, graph, "seeds"), dtype=np.int64)
+
+    # An array's own type may say whether its numbers are labels or positions.
+    given = seeds if isinstance(seeds, np.ndarray) else labels
     distinct, places = np.unique(find(labels, labels), return_inverse=True)
-    positions = as_sample_nodes(labels[distinct], graph.n_nodes, graph, "seeds")
-    return positions[places].astype(np.int64)
+    positions = as_sample_nodes(given[distinct], graph.n_nodes, graph, "seeds")
+    return np.asarray(positions[places], dtype=np.int64)
 
 
 def local_pagerank(
@@ -52,8 +57,8 @@ def local_pagerank(
     graph : Digraph or shift matrix
         Edge weights must be non-negative.
     seeds : sequence of nodes
-        Positions, a mask, or labels that are not numbers. For labels that are numbers, pass
-        ``graph.positions(labels)``.
+        Positions, a mask or labels; they may repeat. Where a whole number could be either, it is
+        a position: for labels, pass ``graph.positions(labels)``.
     top : int, default 32
         The most ranks to keep for each seed. Of equal ranks, those of the first nodes are kept.
     damping : float, default 0.85

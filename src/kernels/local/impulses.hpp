@@ -61,7 +61,7 @@ public:
     int64_t keep(int first_slot, int n_blocks) {
         order.resize(reached.nodes.size());
         for (size_t k = 0; k < order.size(); ++k) order[k] = std::uint64_t(reached.nodes[k]) << 32 | k;
-        std::sort(order.begin(), order.end());
+        sort_by_node();
 
         const size_t before = rows.size();
         for (int block = 0; block < n_blocks; ++block) {
@@ -82,6 +82,20 @@ private:
     int64_t n_nodes = 0;
     std::vector<Slot> slots;
     std::vector<std::uint64_t> order;  // a node in the high half, and its number in the low
+    std::vector<std::uint64_t> spare;
+
+    // A byte at a time, but for a few.
+    void sort_by_node() {
+        if (order.size() < 48) return std::sort(order.begin(), order.end());
+        spare.resize(order.size());
+        for (int shift = 32; (n_nodes - 1) >> (shift - 32); shift += 8) {
+            uint32_t places[257] = {};
+            for (std::uint64_t pair : order) ++places[1 + (pair >> shift & 255)];
+            for (int digit = 1; digit < 256; ++digit) places[digit] += places[digit - 1];
+            for (std::uint64_t pair : order) spare[places[pair >> shift & 255]++] = pair;
+            order.swap(spare);
+        }
+    }
 
     static void cover(Slot& slot, size_t size) {
         if (slot.size() < size) slot.resize(size);

@@ -43,6 +43,19 @@ public:
         return table[node] - 1;
     }
 
+    // Looking all up first lets the reads overlap, and needs no branch.
+    void number_all(const uint32_t* given, int64_t count, uint32_t* numbers) {
+        constexpr uint32_t UNSEEN = ~uint32_t(0);
+        const uint32_t* known = table;
+        bool has_unseen = false;
+        for (int64_t k = 0; k < count; ++k) {
+            numbers[k] = known[given[k]] - 1;
+            has_unseen |= numbers[k] == UNSEEN;
+        }
+        for (int64_t k = 0; has_unseen && k < count; ++k)
+            if (numbers[k] == UNSEEN) numbers[k] = number(given[k]);
+    }
+
     void clear() {
         for (uint32_t node : nodes) table[node] = 0;
         nodes.clear();

@@ -16,6 +16,7 @@ cdef extern from "local.hpp" namespace "fastdigsp" nogil:
         vector[uint32_t] nodes
         void allocate(int64_t) except +
         uint32_t number(uint32_t) except +
+        void number_all(const uint32_t*, int64_t, uint32_t*) except +
         void clear()
 
 

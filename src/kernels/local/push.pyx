@@ -8,9 +8,10 @@ The nodes reached are renumbered, and an edge is translated once, so that the ma
 over a few small arrays with no test for each edge.
 """
 
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
-from libcpp.algorithm cimport nth_element, sort
+from libcpp.algorithm cimport find, nth_element, sort
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
@@ -26,6 +27,36 @@ cdef struct Node:
     int64_t first_edge  # in the graph
     int64_t first_target  # in `targets`, or -1 before the first push
     int64_t degree
+
+
+cdef inline void share_equally(
+    double* residuals, const uint32_t* targets, int64_t count, double share
+) noexcept nogil:
+    """The targets are distinct, so four can be read before any is written.
+
+    Where speculative store bypass is off, each read would otherwise wait for the write before it.
+    """
+    cdef uint32_t places[4]
+    cdef double values[4]
+    cdef int k
+    while count >= 4:
+        for k in range(4):
+            places[k] = targets[k]
+            values[k] = residuals[places[k]]
+        for k in range(4):
+            residuals[places[k]] = values[k] + share
+        targets += 4
+        count -= 4
+    for k in range(count):
+        residuals[targets[k]] += share
+
+
+cdef inline size_t next_above(
+    const double* residuals, const double* costs, size_t k, size_t stop, double level
+) noexcept nogil:
+    while k < stop and not residuals[k] > level * costs[k]:
+        k += 1
+    return k
 
 
 cdef class Pusher:
@@ -45,6 +76,8 @@ cdef class Pusher:
     cdef vector[double] residuals
     cdef vector[double] costs  # of a push: the out-degree, or infinity at a sink, which needs none
     cdef vector[uint32_t] targets
+    cdef size_t n_targets  # of those that are in use
+    cdef double total  # of the visits, once they have settled
 
     cdef vector[pair[double, uint32_t]] by_rank
     cdef vector[pair[uint32_t, double]] by_node
@@ -84,7 +117,7 @@ cdef class Pusher:
         self.nodes.clear()
         self.residuals.clear()
         self.costs.clear()
-        self.targets.clear()
+        self.n_targets = 0
 
         self.reached.number(seed)
         self.admit()
@@ -95,35 +128,40 @@ cdef class Pusher:
 
     cdef int admit(self) except -1 nogil:
         """Make room for the nodes that have just been numbered."""
-        cdef Node node
+        cdef Node* node
+        cdef size_t first = self.nodes.size()
+        cdef size_t stop = self.reached.nodes.size()
         cdef size_t k
         cdef const int64_t* bounds
-        node.visits = 0
-        node.returns = 1
-        node.first_target = -1
-        for k in range(self.nodes.size(), self.reached.nodes.size()):
+        self.nodes.resize(stop)
+        self.costs.resize(stop)
+        self.residuals.resize(stop)
+        for k in range(first, stop):
             bounds = self.edges.starts + self.reached.nodes[k]
+            node = &self.nodes[k]
+            node.returns = 1
+            node.first_target = -1
             node.first_edge = bounds[0]
             node.degree = bounds[1] - bounds[0]
-            self.nodes.push_back(node)
-            self.costs.push_back(<double>node.degree if node.degree else INFINITY)
-        self.residuals.resize(self.nodes.size())
+            self.costs[k] = <double>node.degree if node.degree else INFINITY
         return 0
 
     cdef int translate(self, size_t k) except -1 nogil:
         """Number the out-neighbours of a node, before its first push."""
         cdef Node* node = &self.nodes[k]
-        cdef int64_t edge
-        cdef uint32_t target
+        node.first_target = self.n_targets
+        self.n_targets += node.degree
+        if self.n_targets > self.targets.size():
+            self.targets.resize(2 * self.n_targets)
+        cdef uint32_t* targets = self.targets.data() + node.first_target
+        self.reached.number_all(self.edges.targets + node.first_edge, node.degree, targets)
+
+        cdef int64_t edge = find(targets, targets + node.degree, <uint32_t>k) - targets
         cdef double chance = 1.0 / node.degree
-        node.first_target = self.targets.size()
-        for edge in range(node.first_edge, node.first_edge + node.degree):
-            target = self.reached.number(self.edges.targets[edge])
-            self.targets.push_back(target)
-            if target == k:
-                if self.edges.values != NULL:
-                    chance = self.edges.values[edge]
-                node.returns = 1 / (1 - self.damping * chance)
+        if edge < node.degree:
+            if self.edges.values != NULL:
+                chance = self.edges.values[node.first_edge + edge]
+            node.returns = 1 / (1 - self.damping * chance)
         return self.admit()
 
     cdef inline int push(self, size_t k) except -1 nogil:
@@ -138,9 +176,7 @@ cdef class Pusher:
         cdef int64_t edge
 
         if chances == NULL:
-            share /= node.degree
-            for edge in range(node.degree):
-                residuals[targets[edge]] += share
+            share_equally(residuals, targets, node.degree, share / node.degree)
         else:
             chances += node.first_edge
             for edge in range(node.degree):
@@ -153,10 +189,12 @@ cdef class Pusher:
         """Push each node that holds more than `level` for each edge, and count the edges used."""
         cdef int64_t work = 0
         cdef size_t k = 0
-        while k < self.residuals.size():
-            if self.residuals[k] > level * self.costs[k]:
-                self.push(k)
-                work += self.nodes[k].degree
+        while True:
+            k = next_above(self.residuals.data(), self.costs.data(), k, self.costs.size(), level)
+            if k == self.costs.size():
+                break
+            self.push(k)
+            work += self.nodes[k].degree
             k += 1
 
         self.unchecked_work += work + k
@@ -182,7 +220,8 @@ cdef class Pusher:
                     level *= LEVEL_RATIO
             elif work == 0:
                 level = last
-                last = self.tol * (1 - self.damping) * self.total_visits()
+                self.total = self.total_visits()
+                last = self.tol * (1 - self.damping) * self.total
                 if not last < 0.8 * level:
                     return 0
 
@@ -219,19 +258,26 @@ cdef class Pusher:
             total += after * weight / (1 - weight)
         return total
 
+    cdef double cut(self, int64_t top) except -1 nogil:
+        """Drop all candidates but the `top` highest, and return the least visits of those."""
+        nth_element(self.by_rank.begin(), self.by_rank.begin() + (top - 1), self.by_rank.end())
+        self.by_rank.resize(top)
+        return -self.by_rank.back().first
+
     cdef int64_t keep_highest(self, int64_t top) except -1 nogil:
         """Append the highest ranks in the order of their nodes. Of equals, the first are kept."""
-        cdef double total = self.total_visits()
+        cdef double least = DBL_MIN  # that may still be among the highest
         cdef double visits
         cdef size_t k
         self.by_rank.clear()
         for k in range(self.nodes.size()):
             visits = self.nodes[k].visits + self.residuals[k]
-            if visits > 0:
+            if visits >= least:
                 self.by_rank.push_back(pair[double, uint32_t](-visits, self.reached.nodes[k]))
+                if <int64_t>self.by_rank.size() > 4 * top:
+                    least = self.cut(top)
         if <int64_t>self.by_rank.size() > top:
-            nth_element(self.by_rank.begin(), self.by_rank.begin() + top, self.by_rank.end())
-            self.by_rank.resize(top)
+            self.cut(top)
 
         self.by_node.clear()
         for k in range(self.by_rank.size()):
@@ -240,5 +286,5 @@ cdef class Pusher:
         sort(self.by_node.begin(), self.by_node.end())
         for k in range(self.by_node.size()):
             self.rows.push_back(self.by_node[k].first)
-            self.ranks.push_back(self.by_node[k].second / total)
+            self.ranks.push_back(self.by_node[k].second / self.total)
         return self.by_node.size()

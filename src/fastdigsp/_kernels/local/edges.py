@@ -18,7 +18,6 @@ from ..shift.stencil import Stencil
 Worker = TypeVar("Worker")
 Result = TypeVar("Result")
 
-_N_BATCHES = 128  # enough to keep the threads evenly busy, and a progress bar moving
 _FEWEST_COLUMNS = 8
 
 
@@ -61,7 +60,10 @@ def _make_out_edges(stencil: Stencil, matrix: int) -> OutEdges:
 
 
 def in_batches(
-    make_worker: Callable[[], Worker], work: Callable[[Worker, slice], Result], n_columns: int
+    make_worker: Callable[[], Worker],
+    work: Callable[[Worker, slice], Result],
+    n_columns: int,
+    n_batches: int,
 ) -> list[Result]:
     """Spread the columns over threads. A worker is made for each thread, not for each batch."""
     idle: deque[Worker] = deque()
@@ -75,7 +77,7 @@ def in_batches(
         idle.append(worker)
         return result
 
-    size = max(n_columns // _N_BATCHES, _FEWEST_COLUMNS)
+    size = max(n_columns // n_batches, _FEWEST_COLUMNS)
     firsts = range(0, n_columns, size)
     return spread(run, [slice(first, min(first + size, n_columns)) for first in firsts])
 

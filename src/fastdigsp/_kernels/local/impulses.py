@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 from ..._checks import check_memory
 from ..._types import Array
 from ..runtime.pool import checkpoint
+from ..runtime.threads import get_num_threads
 from ..shift.stencil import Stencil
 from ..shift.steps import Assign, Load, Product, Step, Term
 from ._impulses import Interpreter
 from .edges import Columns, OutEdges, in_batches, out_edges, side_by_side
+
+_MOST_COLUMNS = 1024  # in a batch, after each of which the size of the result is checked
 
 
 class Action(IntEnum):
@@ -157,6 +160,7 @@ def run(program: Program, X: sp.csc_array, budget: int) -> tuple[sp.csc_array, N
         return columns
 
     make_interpreter = partial(Interpreter, program, X.dtype.kind == "c", budget, checkpoint)
-    parts = in_batches(make_interpreter, run_batch, X.shape[1])
+    n_batches = max(8 * get_num_threads(), X.shape[1] // _MOST_COLUMNS)
+    parts = in_batches(make_interpreter, run_batch, X.shape[1], n_batches)
     result = side_by_side(parts, program.n_outputs * program.n_nodes, X.dtype)
     return result, np.flatnonzero(sizes < 0)

@@ -18,6 +18,7 @@ from ._push import Pusher
 from .edges import Columns, OutEdges, in_batches, out_edges
 
 _N_HORIZONS = 4
+_N_BATCHES = 128  # enough to keep the threads evenly busy, and a progress bar moving
 
 
 class Walk(NamedTuple):
@@ -76,4 +77,5 @@ def highest_ranks(
             progress.step(count=sizes.size)
         return Columns(sizes, np.frombuffer(rows, np.uint32), np.frombuffer(ranks, np.float64))
 
-    return in_batches(partial(Pusher, _walks[stencil], damping, tol, checkpoint), rank, seeds.size)
+    make_pusher = partial(Pusher, _walks[stencil], damping, tol, checkpoint)
+    return in_batches(make_pusher, rank, seeds.size, _N_BATCHES)
