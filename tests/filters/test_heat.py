@@ -61,6 +61,21 @@ def test_every_method_is_within_its_error(rng, method, kind, time):
         np.testing.assert_allclose(result.y.sum(axis=0), x.sum(axis=0), rtol=1e-11)
 
 
+@pytest.mark.parametrize("time", [1e-20, 0.3, 5, 20, 21])
+@pytest.mark.parametrize("degree", [1, 1e-7])
+def test_equal_out_degrees_keep_the_sign_of_what_is_nearly_gone(rng, degree, time):
+    graph = fd.Digraph.from_shift(degree * fd.Digraph.from_shift(tangled()).normalized("out").shift)
+    x = np.c_[rng.standard_normal(80), np.eye(80)]
+    expected = by_expm(graph, "out", time / degree, x)
+    result = heat(graph, x, time / degree)
+    errors = np.linalg.norm(result.y - expected, axis=0) / np.linalg.norm(expected, axis=0)
+    assert (errors <= result.error + 1e-14).all()
+    assert result.objective <= 1e-8
+    assert result.y[:, 1:].min() >= 0
+    np.testing.assert_allclose(result.y.sum(axis=0), x.sum(axis=0), rtol=1e-13)
+    np.testing.assert_allclose(result.y[:, 1:].diagonal(), expected[:, 1:].diagonal(), rtol=1e-4)
+
+
 @settings(max_examples=40)
 @given(st.integers(1, 12), st.sampled_from(KINDS), st.floats(0, 50), st.integers(0, 99))
 def test_small_graphs_and_complex_signals(n, kind, time, seed):
@@ -176,8 +191,9 @@ def test_limits_that_cannot_be_met_are_reported(rng):
         assert not heat(graph, x, 20, tol=0).converged
 
 
-def test_nothing_is_kept_but_the_operator(rng):
-    graph = digraph(50)
+@pytest.mark.parametrize("kind", ["in", "out"])
+def test_nothing_is_kept_but_the_operator(rng, kind):
+    graph = digraph(50).normalized(kind)
     x = rng.random(50)
     first = heat(graph, x, 2).y
     x *= 2

@@ -29,7 +29,7 @@ from ..graph._samples import double_dtype, like, per_signal
 from ..graph._shifts import LAPLACIANS
 from ..graph._signals import as_signals
 from ._diffusion.choice import diffuse
-from ._diffusion.generator import EPSILON, generator_of, laplacian_in_double, norms
+from ._diffusion.generator import EPSILON, laplacian_in_double, norms
 from ._krylov import function_of_shift
 
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
@@ -184,18 +184,17 @@ def _heat(
     if not graph._is_nonnegative:
         return _signed_heat(laplacian_in_double(graph, kind), time, values, tol, max_iter, bar)
 
-    generator = generator_of(graph, kind)
-    x = _in_double(values, generator.walk.dtype)
+    x = _in_double(values, np.dtype(complex if kind == "magnetic" else float))
     with np.errstate(all="ignore"):
         sizes = norms(x)
     if ((sizes > 1e-100) & (sizes < 1e100)).all():
-        return diffuse(generator, time, x, sizes, tol, max_iter, bar)
+        return diffuse(graph, kind, time, x, sizes, tol, max_iter, bar)
 
     # Signals whose squares would overflow or vanish are brought to unit size.
     as_finite(values, "x")
     scales = np.abs(x).max(axis=0).clip(1e-300)
     x = x / scales
-    fit = diffuse(generator, time, x, norms(x), tol, max_iter, bar)
+    fit = diffuse(graph, kind, time, x, norms(x), tol, max_iter, bar)
     return fit._replace(x=fit.x * scales)
 
 

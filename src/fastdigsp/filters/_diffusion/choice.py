@@ -10,7 +10,9 @@ import numpy as np
 from ..._progress import Progress
 from ..._solvers.linear.gmres import Outcome
 from ..._types import Array
-from .generator import Generator
+from ...graph import Digraph
+from . import regular
+from .generator import Generator, generator_of
 from .series import by_series, first_try
 
 _SHORT_SERIES = 2500  # products, which take about as long as the solves of the implicit method
@@ -55,7 +57,8 @@ def _attempts(
 
 
 def diffuse(
-    generator: Generator,
+    graph: Digraph,
+    kind: str,
     time: float,
     x: Array,
     sizes: Array,
@@ -63,7 +66,19 @@ def diffuse(
     max_iter: int,
     progress: Progress,
 ) -> Outcome:
-    """The first result within `tol`, or else the best. `sizes` are the norms of x's columns."""
+    """The first result within `tol`, or else the best.
+
+    The weights are non-negative. `sizes` are the norms of the columns of x.
+    """
+    walk = regular.regular_walk_of(graph) if kind == "out" and sizes.any() else None
+    if walk and 0 < walk.rate * time <= regular.LONGEST_SPAN:
+        series = first_try(walk, walk.rate * time, tol)
+        if series.n_products <= max_iter**2:
+            fit = by_series(series, walk, x, sizes, tol, progress)
+            if fit.errors.max() <= tol:
+                return fit
+
+    generator = generator_of(graph, kind)
     span = min(generator.rate * time, _LONGEST_SPAN)
     if span == 0 or not sizes.any():
         return Outcome(x.copy(), np.zeros_like(sizes), 0)

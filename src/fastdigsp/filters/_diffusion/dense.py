@@ -16,7 +16,7 @@ N_TERMS = 20  # of the Poisson series, for a span up to 1
 
 
 def _short_diffusion(generator: Generator, span: float) -> Array:
-    step = generator.walk.shift
+    step = generator.step.shift
     diagonal = np.diag_indices(generator.n_nodes)
     matrix = np.zeros(step.shape)
     for weight in poisson_weights(span)[N_TERMS::-1]:

@@ -47,9 +47,9 @@ class Generator:
 
         L.data.view(float)[:] /= unit
         identity = sp.csr_array(sp.identity(graph.n_nodes, format="csr"))
-        self.walk = Digraph._adopt(canonical(identity - L, "The Laplacian"))
-        #: The filters last used on `walk`, which keep their compiled programs.
-        self.filters: dict[tuple[float, int], Any] = {}
+        #: P.
+        self.step = Digraph._adopt(canonical(identity - L, "The Laplacian"))
+        self.plans: dict[tuple[float, int], Any] = {}
 
     @property
     def is_stochastic(self) -> bool:
@@ -58,7 +58,7 @@ class Generator:
 
     def moves(self) -> sp.csr_array:
         """P without its diagonal."""
-        P = self.walk.shift
+        P = self.step.shift
         return sp.csr_array(sp.triu(P, 1) + sp.tril(P, -1))
 
     def restore_invariants(self, x: Array, y: Array) -> None:
