@@ -41,6 +41,8 @@ class Generator:
         L = laplacian_in_double(graph, kind).to_scipy("shift")
         degrees = L.diagonal().real
         self.rate = max(float(degrees.max()), 0.0)
+        #: Of the nodes that never lose heat.
+        self.share_of_sinks = float(np.mean(degrees == 0))
         unit = self.rate or 1.0
         #: The diagonal of I - P, whose small entries P itself would round away.
         self.leaving = degrees / unit

@@ -34,6 +34,7 @@ class RegularWalk:
     def __init__(self, stencil: Stencil, out_degrees: Array, rate: float, spread: float) -> None:
         self.rate = rate
         self.gain = stencil.n_nodes**0.5
+        self.share_of_sinks = float(np.mean(out_degrees == 0))
         #: The error of each step, over the norm of the signal.
         self.rounding = spread + 2 * EPSILON
         self.plans: dict[tuple[float, int], Any] = {}

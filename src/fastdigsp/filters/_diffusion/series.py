@@ -96,8 +96,9 @@ def _shortest(walk: Walk, span: float, allowed: float) -> Series:
 
 
 def first_try(walk: Walk, span: float, tol: float) -> Series:
-    """Long enough for a signal that shrinks as much as noise usually does."""
-    return _shortest(walk, span, tol / (2 + 6 * min(span, 1e4)))
+    """Long enough for a signal that shrinks as much as noise usually does. Sinks keep theirs."""
+    share = max(1 / (2 + 6 * min(span, 1e4)), 0.6 * math.sqrt(walk.share_of_sinks))
+    return _shortest(walk, span, tol * share)
 
 
 def _run(series: Series, walk: Walk, x: Array, progress: Progress) -> Array:
