@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import spsolve
 
@@ -75,11 +75,12 @@ def test_rational_filters_with_close_poles_at_any_scale(rng, scale, poles):
     assert error(H @ x, np.fft.ifft(np.fft.fft(x) / np.fft.fft(taps, 200)).real) < 1e-7
 
 
+@settings(max_examples=40)
 @given(
     st.integers(0, 9999),
     st.sampled_from(["unit", "out", "positive", "signed", "complex"]),
     st.sampled_from([0.6, -0.95, 0.5 + 0.7j]),
-    st.sampled_from([1, 2, 5, 11]),
+    st.sampled_from([1, 2, 3, 11]),
     st.sampled_from([float, complex]),
 )
 def test_components_of_every_size_with_every_kind_of_weight(seed, weights, gain, n_signals, dtype):

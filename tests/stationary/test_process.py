@@ -82,7 +82,9 @@ def test_an_autoregression_on_a_path_is_exact_at_any_gain(n):
     ],
     ids=["transpose", "adjoint", "rational", "node-variant"],
 )
-def test_any_filter_makes_an_autoregression(H):
+@pytest.mark.parametrize("few_nodes", [0, 500])
+def test_any_filter_makes_an_autoregression(monkeypatch, H, few_nodes):
+    monkeypatch.setattr("fastdigsp.filters._inversion._FEW_NODES", few_nodes)
     inverse = np.linalg.inv(H @ np.eye(12))
     C = inverse @ inverse.conj().T
     process = Process(H, model="ar")
@@ -94,8 +96,9 @@ def test_any_filter_makes_an_autoregression(H):
 def test_a_singular_autoregression_is_refused(n):
     with pytest.raises(np.linalg.LinAlgError, match="singular"):
         Process(fd.graphs.cycle(n), [1, -1], model="ar").sample(1)
+    one_zero = fd.filters.NodeVariant(fd.graphs.path(n), [np.arange(n) > 0])
     with pytest.raises(np.linalg.LinAlgError, match="singular"):
-        Process(fd.filters.NodeVariant(fd.graphs.path(n), [np.arange(n)]), model="ar").sample(1)
+        Process(one_zero, model="ar").sample(1)
 
 
 @given(

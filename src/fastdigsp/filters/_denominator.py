@@ -52,7 +52,7 @@ def _merge_repeated(coefficients: Array, roots: Array) -> Array:
     for width in _CLUSTER_WIDTHS:
         for root in roots:
             cluster = is_free & (np.abs(roots - root) < width * abs(root))
-            size = np.count_nonzero(cluster)
+            size = int(cluster.sum())
             if size > 1 and _is_root(coefficients, roots[cluster].mean(), size):
                 merged[cluster] = roots[cluster].mean()
                 is_free &= ~cluster

@@ -19,6 +19,7 @@ from ._rational import Rational
 _TOLERANCE = 1e-13
 _MOST_STEPS = 10_000
 _SLACK = 100
+_FEW_NODES = 500  # up to this, a product with the dense inverse is quicker than a solve
 
 
 def _as_ratio(H: LinearFilter) -> tuple[Array, Array] | None:
@@ -54,4 +55,6 @@ def inverse_filter_map(H: LinearFilter, dtype: np.dtype[Any], name: str) -> Line
             raise singular(name)
         return x
 
+    if H.shape[0] <= _FEW_NODES:
+        return LinearMap.dense(solve(False, np.eye(H.shape[0], dtype=dtype)))
     return LinearMap(partial(solve, False), partial(solve, True), H.shape, dtype)

@@ -224,7 +224,8 @@ std::vector<Block> arrange(const Index* starts, const Index* indices, const doub
 // Adds each value, or 1 if there are none, to the total of its column.
 template <class Index>
 void add_columns(const Index* indices, const double* values, int64_t n_edges, double* totals) {
-    for (int64_t edge = 0; edge < n_edges; ++edge) totals[indices[edge]] += values ? values[edge] : 1;
+    for (int64_t edge = 0; edge < n_edges; ++edge)
+        totals[indices[edge]] += values ? values[edge] : 1;
 }
 
 // Whether the entries of each column are equal. If so they are left in `shared`, which starts at 0.

@@ -26,7 +26,8 @@ public:
             largest = std::max(largest, magnitude(a[i][i]));
             largest = std::max(largest, equations.constant * equations.scale(row));
             for (uint32_t k = 0; k < matrix.inner_lengths[row]; ++k, ++edge) {
-                const Scalar term = matrix.weights ? gain * equations.entry(matrix.weights, edge) : gain;
+                const Scalar term =
+                    matrix.weights ? gain * equations.entry(matrix.weights, edge) : gain;
                 a[i][matrix.sources[edge]] = Scalar{} - term;
                 largest = std::max(largest, magnitude(term));
             }

@@ -61,7 +61,8 @@ public:
         while (block < equations.matrix.n_blocks) {
             if (budget < 0) return;
             const Block* current = equations.matrix.blocks + block;
-            const Status outcome = is_sweeping ? refinement.advance() : enter(current, marks[block]);
+            const Status outcome =
+                is_sweeping ? refinement.advance() : enter(current, marks[block]);
             budget -= current[1].first_edge - current->first_edge;
             budget -= 8 * (current[1].first_row - current->first_row);
             is_sweeping = outcome == WORKING;
@@ -106,7 +107,8 @@ private:
 
     // With DIVIDE this solves each row at once, and tells whether the diagonal was free of zeros.
     template <bool DIVIDE, class Weight>
-    FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN bool add_inflow(Edges<Weight> edges, const Block* current) {
+    FASTDIGSP_NOINLINE FASTDIGSP_FLATTEN bool add_inflow(Edges<Weight> edges,
+                                                         const Block* current) {
         const Equations<F> local = equations;  // copies that the stores below cannot alias
         Row* const rows = y;
         const Scalar gain = local.gain();
@@ -127,7 +129,8 @@ private:
 
     template <class T>
     static bool is_packed(const Columns& columns) {
-        return !F::is_complex && columns.count == W && (W == 1 || columns.column_stride == sizeof(T));
+        return !F::is_complex && columns.count == W &&
+               (W == 1 || columns.column_stride == sizeof(T));
     }
 
     template <class T>
@@ -223,12 +226,13 @@ private:
     }
 };
 
-// A wide panel has 8 real signals or 4 complex ones. `memory` starts a cache line, or is null.
-inline Panel* new_panel(const System& system, const Goal& goal, bool is_complex, bool is_wide,
+// For 1 or 4 signals, or 8 real ones. `memory` starts a cache line, or is null.
+inline Panel* new_panel(const System& system, const Goal& goal, bool is_complex, int width,
                         char* memory) {
-    if (is_complex && is_wide) return new Substitution<Field<4, true>>(system, goal, memory);
+    if (is_complex && width == 4) return new Substitution<Field<4, true>>(system, goal, memory);
     if (is_complex) return new Substitution<Field<1, true>>(system, goal, memory);
-    if (is_wide) return new Substitution<Field<8, false>>(system, goal, memory);
+    if (width == 8) return new Substitution<Field<8, false>>(system, goal, memory);
+    if (width == 4) return new Substitution<Field<4, false>>(system, goal, memory);
     return new Substitution<Field<1, false>>(system, goal, memory);
 }
 

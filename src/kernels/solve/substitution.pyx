@@ -38,7 +38,7 @@ cdef extern from "substitution.hpp" namespace "fastdigsp" nogil:
         void advance(int64_t, const unsigned char*)
         double shortfall()
 
-    Solve* new_panel(const System&, const Goal&, bint, bint, char*) except +
+    Solve* new_panel(const System&, const Goal&, bint, int, char*) except +
 
 
 cdef Columns as_columns(array) except *:
@@ -57,7 +57,7 @@ cdef class Panel:
     cdef Solve* solve
     cdef object system, workspace, signals
 
-    def __cinit__(self, system, goal, bint is_wide, workspace):
+    def __cinit__(self, system, goal, int width, workspace):
         cdef System equations
         equations.matrix = as_matrix(system.blocks)
         equations.scales = <double*>pointer(system.blocks.scales)
@@ -70,7 +70,7 @@ cdef class Panel:
         cdef char* memory = NULL
         if workspace is not None:
             memory = aligned(workspace)
-        self.solve = new_panel(equations, limits, system.is_complex, is_wide, memory)
+        self.solve = new_panel(equations, limits, system.is_complex, width, memory)
         self.system = system
         self.workspace = workspace
 

@@ -118,11 +118,12 @@ struct Equations : System {
     template <class Body>
     auto with_edges(int64_t first, Body body) const {
         const uint32_t* sources = matrix.sources + first;
-        if (!matrix.weights) return body(Edges<void>{sources, nullptr});
+        double* weights = matrix.weights;
+        if (!weights) return body(Edges<void>{sources, nullptr});
         if constexpr (F::is_complex)
             if (matrix.is_complex)
-                return body(Edges<Scalar>{sources, reinterpret_cast<Scalar*>(matrix.weights) + first});
-        return body(Edges<double>{sources, matrix.weights + first});
+                return body(Edges<Scalar>{sources, reinterpret_cast<Scalar*>(weights) + first});
+        return body(Edges<double>{sources, weights + first});
     }
 };
 

@@ -5,7 +5,7 @@ from .substitution import Goal, System
 
 class Panel:
     def __init__(
-        self, system: System, goal: Goal, is_wide: bool, workspace: Array | None
+        self, system: System, goal: Goal, width: int, workspace: Array | None
     ) -> None: ...
     @property
     def n_bytes(self) -> int: ...

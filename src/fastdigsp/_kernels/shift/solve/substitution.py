@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _build = load_build("shift.solve._substitution")
 
 _BUDGET = 1 << 25  # edges between two chances for Ctrl-C
-_WIDE_BYTES = 64  # a row of a wide panel
+_REAL_WIDTHS = 8, 4, 1
+_COMPLEX_WIDTHS = 4, 1
 _FREE_BYTES = 1 << 28  # work memory that even a small problem may use
 _TYPICAL_SWEEPS = 20
 
@@ -36,7 +37,7 @@ class System(NamedTuple):
         return self.blocks.is_complex or self.gain.imag != 0
 
     @property
-    def dtype(self) -> np.dtype[np.inexact]:
+    def dtype(self) -> np.dtype[Any]:
         return np.dtype(complex if self.is_complex else float)
 
 
@@ -63,13 +64,13 @@ def _choose_panels(system: System, n_signals: int) -> _Panels:
     blocks = system.blocks
     itemsize = system.dtype.itemsize
     n_nodes = len(blocks.rank)
-    allowed = max(_FREE_BYTES, 4 * n_signals * n_nodes * itemsize + 8 * len(blocks.sources))
+    # With the blocks, the work memory is to be no more than the graph, the input and the output.
+    allowed = max(_FREE_BYTES, 2 * (n_signals - 1) * n_nodes * itemsize + 8 * len(blocks.sources))
 
-    width = _WIDE_BYTES // itemsize
-    n_bytes = _build.Panel(system, Goal(0, 0), True, None).n_bytes
-    if n_signals < 3 or n_bytes > allowed:
-        width = 1
-        n_bytes = _build.Panel(system, Goal(0, 0), False, None).n_bytes
+    for width in _COMPLEX_WIDTHS if system.is_complex else _REAL_WIDTHS:
+        n_bytes = _build.Panel(system, Goal(0, 0), width, None).n_bytes
+        if n_signals > width / 2 and n_bytes <= allowed:
+            break
 
     n_panels = -(-n_signals // width)
     n_passes = _TYPICAL_SWEEPS if blocks.largest_swept else 1
@@ -111,7 +112,7 @@ def substitute(
     width, n_bytes, at_once = _choose_panels(system, n_signals)
     memory = workspace.borrow(at_once * n_bytes)
     panels = [
-        _build.Panel(system, goal, width > 1, memory[k * n_bytes : (k + 1) * n_bytes])
+        _build.Panel(system, goal, width, memory[k * n_bytes : (k + 1) * n_bytes])
         for k in range(at_once)
     ]
 
