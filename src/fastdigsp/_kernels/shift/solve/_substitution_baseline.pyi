@@ -4,9 +4,7 @@ from ...._types import Array
 from .substitution import Goal, System
 
 class Panel:
-    def __init__(
-        self, system: System, goal: Goal, width: int, workspace: Array | None
-    ) -> None: ...
+    def __init__(self, system: System, goal: Goal, width: int, workspace: Array | None) -> None: ...
     @property
     def n_bytes(self) -> int: ...
     @property
