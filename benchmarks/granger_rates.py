@@ -94,9 +94,9 @@ def planted_rates(
     rates = []
     for _ in range(n_trials):
         X = autoregressions(n_samples + 100, n_nodes, memory)(rng)
-        X[:, 1::2] = lfilter([0, weight], [1, -min(memory, 0.9)], X[:, ::2], axis=0) + (
-            autoregressions(n_samples + 100, n_nodes // 2, min(memory, 0.9))(rng)
-        )
+        follower = min(memory, 0.9)
+        X[:, 1::2] = autoregressions(n_samples + 100, n_nodes // 2, follower)(rng)
+        X[:, 1::2] += lfilter([0, weight], [1, -follower], X[:, ::2], axis=0)
         found = fd.topology.granger(X[100:], order, conditional=conditional).shift != 0
         rates.append((found[~is_edge].sum() / max(found.sum(), 1), found[is_edge].mean()))
     false, power = np.mean(rates, axis=0)
@@ -117,7 +117,7 @@ def main() -> None:
 
     print("", header, "| --- " * 5 + "|", sep="\n")
     for name, setting in PLANTED.items():
-        pairs = [planted_rates(setting, n_trials // 4, *test) for test in tests]
+        pairs = [planted_rates(setting, n_trials // 2, *test) for test in tests]
         print("|", name, *(f"| {false:.2f}, {power:.2f}" for false, power in pairs), "|")
 
 

@@ -16,11 +16,8 @@ from .._types import Array
 from ..graph import Digraph
 from ._f_tests import Regressors, conditional_squares, pairwise_squares
 from ._history import History, Lags, as_history
-from ._persistence import Baseline, choose_baseline, find_stand_ins
+from ._persistence import Baseline, by_node, choose_baseline, find_stand_ins
 from ._tables import rounding
-
-#: By simulation, F is this much too large on stand-ins, for the memory that is left in them.
-_STAND_IN_EXCESS = 1.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,8 +55,10 @@ class _Design:
     def __init__(
         self, history: History, lags: Lags, n_lagged: int, conditional: bool, fit_intercept: bool
     ) -> None:
-        n_samples, _, order = lags.past.shape
-        own = np.concatenate((lags.past, lags.present[..., None]), axis=2)
+        n_samples, n_nodes, order = lags.past.shape
+        own = by_node(n_samples, n_nodes, order + 1)
+        own[..., :order] = lags.past
+        own[..., order] = lags.present
         magnitudes = _norms(own)
         clock = history.clock[lags.rows]
         subjects = history.subjects[lags.rows]
@@ -76,9 +75,10 @@ class _Design:
         self.freedom = n_samples - n_lagged - baseline.size
 
         depths = history.ages[lags.rows] - order
-        sources, stand_ins = find_stand_ins(own, depths, baseline, is_joint=conditional)
+        sources, stand_ins, inflations = find_stand_ins(own, depths, baseline, is_joint=conditional)
         if self.freedom <= stand_ins.shape[2]:  # nothing to spare, and next to no power either
             sources = sources[:0]
+        self.inflations = inflations[: sources.size]
         if sources.size:
             stand_ins = baseline.removed_from(stand_ins)
             stand_ins /= _norms(stand_ins)
@@ -161,7 +161,7 @@ def granger(
     find_squares = conditional_squares if conditional else pairwise_squares
     gains, errors = find_squares(design.regressors, history.table._replace(values=design.present))
     statistics = np.maximum(gains, 0) / order / (np.maximum(errors, 1e-18) / design.freedom)
-    statistics[:, design.regressors.persistent] /= _STAND_IN_EXCESS
+    statistics[:, design.regressors.persistent] /= design.inflations
     np.fill_diagonal(statistics, 0)
 
     pvalues = scipy.special.fdtrc(order, design.freedom, statistics)

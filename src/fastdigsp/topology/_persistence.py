@@ -16,6 +16,13 @@ _LEVEL = 0.01  # the chance that one is taken where there is none
 _LONG_SUBJECT = 15  # samples; the means of shorter ones would bias the lags more than they help
 _DEEPEST = 4  # the highest order of a node's own autoregression, unless the test's is higher
 _HARMLESS = 0.015  # F is inflated by about twice a node's load, so by 3% at this one
+_ALLOWED = 0.12  # the inflation that a stand-in's memory may cause, and for which F is divided
+_MARGIN = 0.04  # by simulation, what the first-order inflation misses
+
+
+def by_node(n_samples: int, n_nodes: int, n_columns: int) -> Array:
+    """An empty ``[sample, node, column]`` whose samples lie together, as BLAS likes them."""
+    return np.empty((n_nodes, n_columns, n_samples)).transpose(2, 0, 1)
 
 
 def _subject_terms(clock: Array, subjects: Array, n_terms: int) -> Any:
@@ -45,7 +52,9 @@ class Baseline:
         # Two orthonormal bases: sparse columns within one subject each, and what the powers add.
         self._local = _subject_terms(clock, subjects, n_terms) if n_terms else None
         self._shared = np.zeros((clock.size, 0))
-        if degree >= 0:
+        if degree == 0 and not n_terms:
+            self._shared = np.full((clock.size, 1), clock.size**-0.5)
+        elif degree >= 0:
             time = 2 * (clock - clock.min()) / max(np.ptp(clock), 1) - 1
             powers = self.removed_from(np.polynomial.legendre.legvander(time, degree))
             axes, sizes, _ = np.linalg.svd(powers, full_matrices=False)
@@ -59,7 +68,7 @@ class Baseline:
         flat = values.reshape(len(values), -1)
         if self._local is not None:
             flat = flat - self._local @ (self._local.T @ flat)
-        fitted = self._shared @ (self._shared.T @ flat)
+        fitted = np.dot(flat.T @ self._shared, self._shared.T).T  # laid out as by `by_node`
         return np.subtract(flat, fitted, out=fitted).reshape(values.shape)
 
     def coordinates(self, values: Array) -> Array:
@@ -72,8 +81,7 @@ class Baseline:
 
 def _grams(columns: Array) -> Array:
     """For each node, the products of its columns, from ``[sample, node, column]``."""
-    by_node = columns.transpose(1, 2, 0)
-    return by_node @ by_node.transpose(0, 2, 1)
+    return np.einsum("tna,tnb->nab", columns, columns)
 
 
 def _nested_errors(grams: Array) -> Array:
@@ -134,6 +142,7 @@ class StandIns(NamedTuple):
     #: order than the test, a column with the forecast from that. Only the lags are tested, but all
     #: columns join the models in which the node is the target.
     columns: Array
+    inflations: Array  # of each node's F, when it has no effect
 
 
 def _deepened(own: Array, depths: Array, baseline: Baseline) -> tuple[Array, Array]:
@@ -145,11 +154,15 @@ def _deepened(own: Array, depths: Array, baseline: Baseline) -> tuple[Array, Arr
         return own, np.arange(n_samples)
 
     rows = np.flatnonzero(depths >= n_more)
-    deep = np.empty((rows.size, n_nodes, n_columns + n_more))
-    deep[..., :order] = own[rows, :, :order]
-    for k in range(1, n_more + 1):
-        deep[..., order + k - 1] = own[rows - k, :, order - 1]
-    deep[..., -1] = own[rows, :, -1]
+    is_one_run = rows.size == n_samples - n_more
+
+    def before(k: int, column: int) -> Array:
+        return own[slice(n_more - k, n_samples - k) if is_one_run else rows - k, :, column]
+
+    deep = by_node(rows.size, n_nodes, n_columns + n_more)
+    for lag in range(order + n_more):
+        deep[..., lag] = before(max(lag - order + 1, 0), min(lag, order - 1))
+    deep[..., -1] = before(0, -1)
     return baseline.on(rows).removed_from(deep), rows
 
 
@@ -186,12 +199,28 @@ def _with_memory(innovations: Array, taps: Array) -> Array:
     return flat.reshape(n_columns, n_samples).T
 
 
+def _kept_memory(
+    correlations: Array, n_terms: int, n_samples: int, is_joint: bool
+) -> tuple[Array, Array]:
+    """Each stand-in's correlation from step to step, and the share that this adds to its F.
+
+    For a correlation c, and r that of the target, it is ``2 K c / (n_samples (1 - c r))``, where K
+    sums the correlations of the model's regressors. Noise shared with the target adds up to 2 to K.
+    """
+    sizes = np.abs(correlations)
+    largest = sizes.max()
+    total = (sizes.sum() if is_joint else 2 * largest) + n_terms + 2
+    odds = _ALLOWED * n_samples / (2 * total)
+    kept = np.minimum(sizes, odds / (1 + odds * largest))
+    return np.sign(correlations) * kept, 2 * total * kept / (n_samples * (1 - kept * largest))
+
+
 def find_stand_ins(own: Array, depths: Array, baseline: Baseline, *, is_joint: bool) -> StandIns:
     """Stand-ins for the sources whose memory is too long for this many samples.
 
     A model's lags are correlated with its earlier errors. To first order, that inflates a source's
     F by the geometric means of its memory with that of each regressor, over the samples: its load.
-    The stand-in has the source's innovations, and only as much memory as is harmless.
+    The stand-in has the source's innovations, and a memory short enough to correct for.
 
     `own` holds each node's lags and then its present, less the baseline, and
     `depths` counts the earlier rows of each run.
@@ -207,7 +236,7 @@ def find_stand_ins(own: Array, depths: Array, baseline: Baseline, *, is_joint: b
     # Very many runs with one sample to predict are independent, and need no stand-in.
     sources = np.flatnonzero((roots > harmless) & (np.mean(depths > 0) > 0.2))
     if not sources.size:
-        return StandIns(sources, np.zeros((n_samples, 0, 0)))
+        return StandIns(sources, np.zeros((n_samples, 0, 0)), np.ones(0))
 
     taps = fits.taps[sources, :order]
     innovations = own[:, sources, -1] - np.einsum("tsk,sk->ts", own[:, sources, :-1], taps)
@@ -219,11 +248,16 @@ def find_stand_ins(own: Array, depths: Array, baseline: Baseline, *, is_joint: b
         innovations[rows, k] = deep[:, node, -1] - prediction
         forecasts[rows, k] = prediction - fits.correlations[node] * deep[:, node, 0]
 
-    most = harmless[sources] / np.hypot(1, harmless[sources])
-    series = _with_memory(innovations, np.clip(fits.correlations[sources], -most, most))
+    kept, inflations = _kept_memory(fits.correlations, baseline.size, n_samples, is_joint)
+    series = _with_memory(innovations, kept[sources])
+    inflations = inflations[sources]
 
     columns = np.zeros((n_samples, sources.size, order + int(forecasts.any())))
     columns[..., order:] = forecasts[..., None]
     for lag in range(1, order + 1):
         columns[lag:, :, lag - 1] = series[:-lag] * (depths[lag:, None] >= lag)
-    return StandIns(sources, columns)
+
+    # A node that may keep all its memory stands in for itself.
+    is_whole = ((kept == fits.correlations) & (fits.orders <= order))[sources]
+    columns[:, is_whole, :order] = own[:, sources[is_whole], :order]
+    return StandIns(sources, columns, 1 + _MARGIN + inflations)
