@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.linear_model import LassoCV
+from sklearn.preprocessing import scale
 from statsmodels.api import OLS, add_constant
 
 import fastdigsp as fd
@@ -56,18 +57,28 @@ def invented_cases() -> Iterator[Case]:
 def node_by_node(data: Any, strengths: Callable[[Array, Array], Array]) -> Array:
     """Regress each node on the last step of a series, or on the other nodes of a sample."""
     is_series = isinstance(data, list)
-    sides = (
-        [np.vstack([run[:-1] for run in data]), np.vstack([run[1:] for run in data])]
-        if is_series
-        else [data] * 2
-    )
-    sources, targets = ((side - side.mean(axis=0)) / side.std(axis=0) for side in sides)
-    scores = np.zeros((targets.shape[1],) * 2)
-    for row, target, is_used in zip(
-        scores, targets.T, ~np.eye(len(scores), dtype=bool) | is_series, strict=True
-    ):
-        row[is_used] = strengths(sources[:, is_used], target)
+    sources = np.vstack([run[:-1] for run in data]) if is_series else data
+    targets = np.vstack([run[1:] for run in data]) if is_series else data
+    sources = scale(sources)
+    targets = scale(targets)
+
+    n_nodes = targets.shape[1]
+    scores = np.zeros((n_nodes, n_nodes))
+    for node in range(n_nodes):
+        is_used = (np.arange(n_nodes) != node) | is_series
+        scores[node, is_used] = strengths(sources[:, is_used], targets[:, node])
     return scores
+
+
+def least_squares_t(X: Array, y: Array) -> Array:
+    return OLS(y, add_constant(X)).fit().tvalues[1:]
+
+
+def lasso_t(X: Array, y: Array) -> Array:
+    """The t statistic of each source on what the others leave, so that zeros are ranked too."""
+    coefficients = LassoCV(alphas=ALPHAS, max_iter=10_000).fit(X, y).coef_
+    rest = y - X @ coefficients
+    return (coefficients + X.T @ rest / len(y)) * np.sqrt(len(y)) / rest.std()
 
 
 def rankings(data: Any) -> dict[str, Any]:
@@ -83,10 +94,8 @@ def rankings(data: Any) -> dict[str, Any]:
             warnings.simplefilter("ignore", fd.IdentifiabilityWarning)
             ours = {"SEM": topology.SEM().fit(data), "KernelSEM": topology.KernelSEM().fit(data)}
     return ours | {
-        "statsmodels": node_by_node(data, lambda X, y: OLS(y, add_constant(X)).fit().tvalues[1:]),
-        "plain lasso": node_by_node(
-            data, lambda X, y: LassoCV(alphas=ALPHAS, max_iter=10_000).fit(X, y).coef_
-        ),
+        "statsmodels": node_by_node(data, least_squares_t),
+        "plain lasso": node_by_node(data, lasso_t),
     }
 
 
@@ -107,6 +116,7 @@ def main() -> None:
     table = pd.DataFrame(records, columns=["data", "method", "AUROC", "AUPR"])
     table = table.groupby(["data", "method"], sort=False).mean()
     print(table.round(3).to_string(sparsify=False))
+
     groups = table.groupby("data", sort=False)
     figure, axes = plt.subplots(
         groups.ngroups,
