@@ -21,7 +21,7 @@ from .._checks import (
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.gmres import Outcome
-from .._solvers.linear.matrix_function import through_eigenvalues
+from .._solvers.linear.matrix_function import function_times, through_eigenvalues
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -30,7 +30,6 @@ from ..graph._shifts import LAPLACIANS
 from ..graph._signals import as_signals
 from ._diffusion.choice import diffuse
 from ._diffusion.generator import EPSILON, laplacian_in_double, norms
-from ._krylov import function_of_shift
 
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 
@@ -149,7 +148,7 @@ def apply_function(
 
     with Progress("apply_function", progress) as bar:
         columns = _in_double(values, graph.dtype)
-        fit = function_of_shift(graph, first_column, columns, tol, max_iter, bar)
+        fit = function_times(graph._stencil, first_column, columns, tol, max_iter, bar)
     if not np.isfinite(fit.x).all():
         raise ValueError("function is not finite on the spectrum of the shift, or overflows there.")
 
@@ -170,7 +169,7 @@ def _signed_heat(
         return expm(exponent)[:, 0], EPSILON * float(np.linalg.norm(exponent, 1))
 
     columns = _in_double(as_finite(values, "x"), L.dtype)
-    fit = function_of_shift(L, first_column, columns, tol, max_iter, progress)
+    fit = function_times(L._stencil, first_column, columns, tol, max_iter, progress)
     if not np.isfinite(fit.x).all():
         raise ValueError(
             "The diffusion overflows, as it can with negative or complex weights. Shorten the time."

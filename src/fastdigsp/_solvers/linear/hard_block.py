@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
+from ..._kernels import Stencil
 from ..._kernels.shift.solve.substitution import Goal
 from ..._types import Array
 from .elimination import Elimination
@@ -82,6 +83,12 @@ class _Core:
         scaled.data *= scales[scaled.indices]
         return scaled, scales
 
+    @cached_property
+    def _stencil(self) -> Stencil:
+        matrix = sp.csr_array(self._preconditioned[0], copy=True)
+        matrix.sum_duplicates()
+        return Stencil(matrix.indptr, matrix.indices, [matrix.data])
+
     def divide(self, b: Array, trans: str = "N") -> Array:
         order = self.elimination.order
         x = np.empty_like(b)
@@ -92,9 +99,9 @@ class _Core:
         return self.divide(b), 1
 
     def by_gmres(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
-        matrix, scales = self._preconditioned
-        fit = gmres(lambda rows: (matrix @ rows.T).T, b[None], tol, max_iter)
-        return scales * fit.x[0], fit.n_iter
+        _, scales = self._preconditioned
+        fit = gmres(self._stencil, b[:, None], tol, max_iter)
+        return scales * fit.x[:, 0], fit.n_iter
 
     def by_least_squares(self, b: Array, tol: float, max_iter: int) -> tuple[Array, int]:
         """Slower than GMRES, but it cannot stall where eigenvalues surround the origin."""

@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._kernels import Stencil
+from ..._kernels.shift.krylov import KrylovVectors, in_groups
 from ..._progress import Progress
 from ..._types import Array
 from .gmres import Outcome
-from .krylov_basis import Arnoldi
+from .linear_map import serial_blas, unit_scales
+from .panel_arnoldi import PanelArnoldi
 
 _WELL_CONDITIONED = 1e5
 _PERTURBATIONS = 1e-5, 2e-6, 1e-7, 1e-8, 1e-10, 1e-11, 1e-13
@@ -64,16 +67,16 @@ def _with_stranger(hessenberg: Array) -> Array:
 
 
 class _Estimates:
-    """For each row, the coefficients of f(A) x in its Krylov basis, and how good they are."""
+    """A row for each signal: the coefficients of f(A) x in its basis, and how good they are."""
 
-    def __init__(self, first_column: FirstColumn, x: Array, tol: float, max_iter: int) -> None:
+    def __init__(self, first_column: FirstColumn, norms: Array, tol: float, max_iter: int) -> None:
         self._first_column = first_column
         self._tol = tol
-        self.coefficients = np.zeros((len(x), max_iter), dtype=complex)
-        self.errors = np.where(x.any(axis=1), np.inf, 0)
+        self.coefficients = np.zeros((len(norms), max_iter), dtype=complex)
+        self.errors = np.where(norms > 0, np.inf, 0)
         self.is_open = self.errors > tol
 
-    def update(self, krylov: Arnoldi, row: int) -> None:
+    def update(self, krylov: PanelArnoldi, row: int) -> None:
         rank = min(krylov.ranks[row], krylov.size)
         is_exhausted = krylov.is_exhausted[row]
         hessenberg = krylov.hessenberg[row, : rank + 1, :rank]
@@ -100,28 +103,28 @@ class _Estimates:
         return missed if missed > 10 * self._tol else change
 
 
-def _combined(krylov: Arnoldi, coefficients: Array) -> Array:
+def _combined(krylov: PanelArnoldi, coefficients: Array) -> Array:
     """On a real basis the result is real, unless its imaginary part is more than rounding."""
-    if krylov.basis.dtype.kind == "c":
+    if krylov.dtype.kind == "c":
         return krylov.combined(coefficients)
-    result = krylov.combined(coefficients.real.copy())
-    imaginary = coefficients.imag.copy()
+    result = krylov.combined(coefficients.real)
+    imaginary = coefficients.imag
     if (np.linalg.norm(imaginary, axis=1) > 1e-7 * np.linalg.norm(coefficients, axis=1)).any():
         return result + 1j * krylov.combined(imaginary)
     return result
 
 
-def function_times(
-    product: Callable[[Array], Array],
+def _on_group(
+    vectors: KrylovVectors,
     first_column: FirstColumn,
     x: Array,
     tol: float,
     max_iter: int,
     progress: Progress,
 ) -> Outcome:
-    """f(A) on each row of x. The error is the change since the basis was a fifth shorter."""
-    krylov = Arnoldi(product, x)
-    estimates = _Estimates(first_column, x, tol, max_iter)
+    scales = unit_scales(x)
+    krylov = PanelArnoldi(vectors, x / scales)
+    estimates = _Estimates(first_column, krylov.norms, tol, max_iter)
     while estimates.is_open.any() and krylov.size < max_iter:
         for _ in range(min(max(krylov.size // 4, 4), max_iter - krylov.size)):
             krylov.step()
@@ -131,4 +134,25 @@ def function_times(
 
     with np.errstate(all="ignore"):  # the caller reports a function that has overflowed
         coefficients = estimates.coefficients[:, : krylov.size] * krylov.norms[:, None]
-        return Outcome(_combined(krylov, coefficients), estimates.errors, krylov.size)
+        return Outcome(_combined(krylov, coefficients) * scales, estimates.errors, krylov.size)
+
+
+def function_times(
+    matrix: Stencil,
+    first_column: FirstColumn,
+    x: Array,
+    tol: float,
+    max_iter: int,
+    progress: Progress,
+) -> Outcome:
+    """f(A) on each column of x, which is finite, in double precision, and complex if A is.
+
+    The error is the change since the basis was a fifth shorter.
+    """
+    max_iter = min(max_iter, matrix.n_nodes)
+    with serial_blas():
+        fits = [
+            _on_group(vectors, first_column, group, tol, max_iter, progress)
+            for group, vectors in in_groups(matrix, x)
+        ]
+    return Outcome.joined(fits, x)

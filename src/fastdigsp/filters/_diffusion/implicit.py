@@ -150,7 +150,7 @@ def _diffuse_rows(
                 changes[row] = np.linalg.norm(new - coefficients[row, :rank])
             coefficients[row, :rank] = new
             is_open[row] = changes[row] > tol / 2 * max(float(np.linalg.norm(new)), DIED_OUT)
-    return Outcome(krylov.combined(coefficients * krylov.norms[:, None]), changes, krylov.size)
+    return Outcome(krylov.combined(coefficients * krylov.norms[:, None]).T, changes, krylov.size)
 
 
 def by_implicit_steps(
@@ -168,9 +168,9 @@ def by_implicit_steps(
         diffuse = partial(_diffuse_rows, step, tol=tol, max_iter=max_iter, progress=progress)
         fits = [diffuse(x[:, first : first + _WIDTH].T) for first in range(0, x.shape[1], _WIDTH)]
 
-    y = np.ascontiguousarray(np.vstack([fit.x for fit in fits]).T)
+    y, changes, n_iter = Outcome.joined(fits, x)
+    y = np.ascontiguousarray(y)
     generator.restore_invariants(x, y)
-    changes = np.concatenate([fit.errors for fit in fits])
     drift = 4 * _STEPS_IN_SPAN * step.leak + (0 if generator.is_stochastic else EPSILON * span)
     errors = relative_errors(shares_left(y, sizes), changes + step.leak, drift, tol)
-    return Outcome(y, errors, max(fit.n_iter for fit in fits))
+    return Outcome(y, errors, n_iter)
