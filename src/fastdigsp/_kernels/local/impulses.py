@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..._checks import check_memory
 from ..._types import Array
 from ..runtime.pool import checkpoint
 from ..runtime.threads import get_num_threads
 from ..shift.stencil import Stencil
-from ..shift.steps import Assign, Load, Product, Step, Term
+from ..shift.steps import Assign, Load, PerColumn, Product, Step, Term
 from ._impulses import Interpreter
 from .edges import Columns, OutEdges, in_batches, out_edges, side_by_side
 
@@ -98,9 +98,10 @@ class _Translator:
     def _sum(self, terms: list[Term], products: dict[Product, int]) -> None:
         for coefficient, source in terms:
             slot = products[source] if isinstance(source, Product) else self._slot("panel", source)
+            assert not isinstance(coefficient, PerColumn)  # only resident panels have those
             self._add(coefficient, slot)
 
-    def _add(self, coefficient: complex | Array, slot: int) -> None:
+    def _add(self, coefficient: ArrayLike, slot: int) -> None:
         scale = np.asarray(coefficient)
         term = Instruction(Action.ADD, self._total, slot)
         if scale.ndim:
