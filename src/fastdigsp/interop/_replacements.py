@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Array
-from ..filters import NodeVariant
 from ._laplacians import forget_all as forget_all
 from ._laplacians import laplacian_of
 
@@ -123,12 +122,19 @@ def regression_tikhonov(G: Any, y: Any, M: Any, tau: float = 0) -> Any:
         return NotImplemented
     if y.ndim == 1 and G.L.dtype != np.float64:  # the result may then have another precision
         return NotImplemented
-    from .._solvers.linear.conjugate_gradient import conjugate_gradient
+    from .._solvers.linear.smoothing import Form, Problem, smooth
 
-    system = NodeVariant(laplacian_of(G).graph, [M, np.full(M.size, tau)])
     known = np.where(M[:, None], y.reshape(M.size, -1), 0).astype(float, order="C")
     if not np.abs(known).max() < 1e150:
         return NotImplemented
-    ones = np.ones((M.size, 1))
-    fit = conjugate_gradient(system.apply, known, np.zeros_like(known), ones, 1e-5, 10 * M.size)
+    L = laplacian_of(G).graph
+    problem = Problem(
+        Form((0, 1, 0), L.shift.diagonal()[:, None], L._stencil),
+        known,
+        trust=M[:, None].astype(float),
+        weights=np.full((1, 1), tau, dtype=float),
+        scales=np.ones((1, 1)),
+        start=np.zeros_like(known),
+    )
+    fit = smooth(problem, 1e-5, 10 * M.size, from_start=True)
     return fit.x.reshape(y.shape) if fit.converged.all() else NotImplemented

@@ -16,7 +16,7 @@ from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._labels import quote
-from ..graph._samples import as_columns, as_observations, double_dtype, like
+from ..graph._samples import as_observations, double_dtype, like
 from ._neighbours import balanced_links, bounded_links, links_among
 from ._noise import evident_noise, typical_noise
 from ._regularized import Regularized
@@ -25,7 +25,9 @@ from ._regularizers import NAMES, OF_DIFFERENCES, Spline, Terms, Variation
 
 def _means(columns: Array) -> Array:
     """Exact for a constant column, and safe from overflow."""
-    return columns[0] + (columns / len(columns) - columns[0] / len(columns)).sum(axis=0)
+    parts = columns / len(columns)
+    parts -= columns[0] / len(columns)
+    return columns[0] + np.einsum("ij->j", parts)
 
 
 class Observations:
@@ -64,14 +66,19 @@ class Observations:
             regularizer = "quadratic"
         self.variation = None if regularizer is None else Variation(graph, regularizer, dtype)
 
-        self._samples = as_columns(values, dtype)
+        self._is_whole = rows is None
+        self._samples = np.asarray(
+            values[:, None] if values.ndim == 1 else values, dtype, order="C"
+        )
         means = _means(self._samples)
         self._offsets = means if self._is_centred else np.zeros_like(means)
-        filled = np.tile(means, (graph.n_nodes, 1))
-        filled[self.rows] = self._samples
-        filled -= self._offsets
-        self.scales = unit_scales(filled)
-        self.y = filled / self.scales
+        if self._is_whole:
+            self.y = self._samples - self._offsets
+        else:
+            self.y = np.tile(means - self._offsets, (graph.n_nodes, 1))
+            self.y[self.rows] = self._samples - self._offsets
+        self.scales = unit_scales(self.y)
+        self.y /= self.scales
 
         is_square = self.variation is None or self.variation.is_square
         self.alpha_units = np.ones_like(self.scales) if is_square else self.scales
@@ -94,8 +101,13 @@ class Observations:
 
     def restored(self, x: Array) -> Array:
         """In the units and form of `values`. A sample that did not move comes back exactly."""
+        moved = x - self.y if self._is_whole else x[self.rows] - self.y[self.rows]
+        moved *= self.scales
+        moved += self._samples
+        if self._is_whole:
+            return like(self.values, moved)
         signals = x * self.scales + self._offsets
-        signals[self.rows] = self._samples + (x - self.y)[self.rows] * self.scales
+        signals[self.rows] = moved
         return like(self.values, signals)
 
     def warn_if_unreached(self) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from .._kernels.runtime.pool import spread
 from .._progress import Progress
-from .._solvers.linear.conjugate_gradient import Solution, conjugate_gradient
+from .._solvers.linear.conjugate_gradient import Solution
+from .._solvers.linear.smoothing import Form, Problem, smooth
 from .._solvers.sparse.primal_dual import Point, PrimalDual, huber
 from .._types import Array
-from ._regularizers import Form, Regularizer
+from ._regularizers import Regularizer
 
 
 class Signals(NamedTuple):
@@ -30,31 +31,25 @@ class Limits(NamedTuple):
 
 
 def minimize_quadratic(
-    form: Form, is_observed: Array, y: Array, alphas: Array, start: Array, limits: Limits
+    form: Form, is_observed: Array, y: Array, alphas: Array, start: Array | None, limits: Limits
 ) -> Solution:
     """The x of least ``|x - y|² where observed + alpha x^H Q x``; an alpha of 0 holds the samples.
 
-    `is_observed` has one column, or one for each signal. It solves for ``x - y``, so that the
-    tolerance is relative to the change.
+    `is_observed` has one column, or one for each signal. The tolerance is relative to the change
+    from `y`, which is also the start if none is given.
     """
-    weights = np.where(alphas > 0, alphas, 1)
+    if (alphas == alphas[:1]).all():  # then one column of scales serves all the signals
+        alphas = alphas[:1]
+    weights = np.where(alphas > 0, alphas, 1)[None]
     diagonal = is_observed + weights * form.diagonal
-    scales = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
-    is_held = is_observed & (alphas == 0)
+    is_free = (diagonal > 0) & ~(is_observed & (alphas == 0))
+    scales = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=is_free)
     # Under a heavy weight, the residual of the rough part would hide the error of the smooth part.
     stiffness = (alphas * form.diagonal.max(axis=0)).max(initial=0)
     tol = 1e-2 * limits.tol / np.clip(1e-2 * stiffness, 1, 1e8)
 
-    change = conjugate_gradient(
-        lambda x: is_observed * x + weights * form.times(x),
-        -weights * form.times(y),
-        start - y,
-        scales * ~is_held,
-        tol,
-        limits.max_iter,
-        limits.progress,
-    )
-    return change._replace(x=y + change.x)
+    problem = Problem(form, y, is_observed.astype(float), weights, scales, start)
+    return smooth(problem, tol, limits.max_iter, limits.progress)
 
 
 class Regularized:
@@ -72,16 +67,35 @@ class Regularized:
         return self.regularizer.is_quadratic and bool(np.isinf(knees).all())
 
     def objective(self, signals: Signals, x: Array) -> Array:
-        loss = huber(np.abs(x - signals.y)[self.is_observed], signals.knees).sum(axis=0)
+        errors = x - signals.y
+        errors[~self.is_observed] = 0
+        if np.isinf(signals.knees).all():
+            loss = np.einsum("ij,ij->j", errors.conj(), errors).real
+        else:
+            loss = huber(np.abs(errors), signals.knees).sum(axis=0)
         return loss + signals.alphas * self.regularizer.value(x)
+
+    def solve_together(
+        self, signals: Signals, starts: list[Point] | None, limits: Limits
+    ) -> Solution:
+        """As `solve`, but with the answers in one array."""
+        if starts is None and self.is_linear(signals.knees):
+            return self._solve_linear(signals, None, limits)
+        points = self.solve(signals, starts, limits)
+        x = np.column_stack([point.x for point in points])
+        converged = np.array([point.converged for point in points])
+        return Solution(x, converged, max(point.n_iter for point in points))
+
+    def _solve_linear(self, signals: Signals, start: Array | None, limits: Limits) -> Solution:
+        is_observed = self.is_observed[:, None]
+        form = self.regularizer.form
+        return minimize_quadratic(form, is_observed, signals.y, signals.alphas, start, limits)
 
     def solve(self, signals: Signals, starts: list[Point] | None, limits: Limits) -> list[Point]:
         y, alphas, knees = signals
         if self.is_linear(knees):
-            start = np.column_stack([point.x for point in starts]) if starts else y
-            x, converged, n_iter = minimize_quadratic(
-                self.regularizer.form, self.is_observed[:, None], y, alphas, start, limits
-            )
+            start = np.column_stack([point.x for point in starts]) if starts else None
+            x, converged, n_iter = self._solve_linear(signals, start, limits)
             return [Point(x[:, k], None, bool(converged[k]), n_iter) for k in range(x.shape[1])]
 
         solver = self._primal_dual

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from .. import variation
+from .._caching import once_for_each
+from .._kernels import Stencil
+from .._solvers.linear.smoothing import Form
 from .._solvers.sparse.primal_dual import Roughness
 from .._types import Array
-from ..filters import Polynomial
 from ..graph import Digraph
+from ..graph._shifts import laplacian as laplacian_matrix
 from ._neighbours import laplacian
 
 NAMES = ("quadratic", "total", "dirichlet", "directed", "cut")
@@ -21,11 +24,14 @@ NAMES = ("quadratic", "total", "dirichlet", "directed", "cut")
 OF_DIFFERENCES = ("dirichlet", "directed", "cut")
 
 
-class Form(NamedTuple):
-    """The matrix Q of a quadratic form ``x^H Q x``."""
+def _stencil_of(matrix: Any) -> Stencil:
+    return Digraph.from_shift(matrix)._stencil
 
-    times: Callable[[Array], Array]
-    diagonal: Array  # as a column
+
+@once_for_each
+def _dirichlet_form(graph: Digraph) -> Form:
+    L = laplacian_matrix(graph.shift, "symmetrized", graph.nodes)  # in double precision
+    return Form((0, 1, 0), L.diagonal()[:, None], _stencil_of(L))
 
 
 def _differences(sources: Array, targets: Array, weights: Array, n_nodes: int) -> sp.csr_array:
@@ -94,15 +100,15 @@ class Variation(Regularizer):
     @cached_property
     def form(self) -> Form:
         """``D^H D``, which is formed only where it is as sparse as the graph."""
+        if self._name == "dirichlet":
+            return _dirichlet_form(self._graph)
         D = self.roughness.D
         diagonal = np.asarray((abs(D) ** 2).sum(axis=0)).reshape(-1, 1)
-        if self._name == "dirichlet":
-            return Form(Polynomial(self.roughness.adjoint @ D, [0, 1]).apply, diagonal)
-        difference = Polynomial(D, [0, 1])
-        adjoint = difference.H
-        return Form(lambda x: adjoint.apply(difference.apply(x)), diagonal)
+        return Form((0, 0, 1), diagonal, _stencil_of(D), _stencil_of(self.roughness.adjoint))
 
     def value(self, x: Array) -> Array:
+        if self._name == "dirichlet":
+            return variation.dirichlet(self._graph, x)
         return np.array([self.roughness.of_drops(self.roughness.D @ column) for column in x.T])
 
 
@@ -142,8 +148,8 @@ class Spline(Regularizer):
         L = self._laplacian
         size, slope, curvature = self._terms
         diagonal = size + slope * L.diagonal() + curvature * (L**2).sum(axis=1)
-        taps = np.trim_zeros(np.array(self._terms, dtype=float), "b")
-        return Form(Polynomial(L, taps).apply, diagonal[:, None])
+        stencil = _stencil_of(L)
+        return Form(self._terms, diagonal[:, None], stencil, stencil if curvature else None)
 
     def value(self, x: Array) -> Array:
         return np.einsum("ij,ij->j", x.conj(), self.form.times(x)).real.clip(0)

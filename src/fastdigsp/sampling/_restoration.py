@@ -13,7 +13,6 @@ from .._checks import as_limits, as_nonnegative, check_flag
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.linear_map import serial_blas
-from .._solvers.sparse.primal_dual import Point
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._digraph import GraphLike
@@ -82,7 +81,7 @@ def _restore(
     knees = _KNEE * noise if robust and noise is not None else np.full(n_signals, np.inf)
     smoothing = seen.problem(STIFF)
     trials = Trials(limits)
-    points = [Point(column, None) for column in seen.y.T]
+    points = None
     if alphas is None:
         assert noise is not None
         alphas, points = choose_alpha(smoothing, seen.rows, seen.y, noise, knees, trials)
@@ -91,19 +90,26 @@ def _restore(
     objectives = np.zeros(n_signals)
     knees = np.where(alphas > 0, knees, np.inf)
     weights = np.where(alphas > 0, alphas, 1 / seen.alpha_units)
+    n_iter = 0
+    n_short = 0
     for problem, columns in _groups(seen, smoothing, alphas, trials):
         if not columns.size:
             continue
-        signals = Signals(seen.y.take(columns, axis=1), alphas[columns], knees[columns])
-        found = problem.solve(signals, [points[k] for k in columns], limits)
-        for k, point in zip(columns, found, strict=True):
-            points[k] = point
-            x[:, k] = point.x
-        signals = signals._replace(alphas=weights[columns])
-        objectives[columns] = problem.objective(signals, x.take(columns, axis=1))
+        is_all = columns.size == n_signals  # then nothing is copied
+        y = seen.y if is_all else seen.y.take(columns, axis=1)
+        signals = Signals(y, alphas[columns], knees[columns])
+        starts = None if points is None else [points[k] for k in columns]
+        found = problem.solve_together(signals, starts, limits)
+        if is_all:
+            x = found.x
+        else:
+            x[:, columns] = found.x
+        objectives[columns] = problem.objective(signals._replace(alphas=weights[columns]), found.x)
+        n_iter = max(n_iter, found.n_iter)
+        n_short += int(np.count_nonzero(~found.converged))
 
-    n_iter = max([trials.n_iter, *(point.n_iter for point in points)])
-    n_short = n_signals if trials.were_cut_short else sum(not point.converged for point in points)
+    n_iter = max(n_iter, trials.n_iter)
+    n_short = n_signals if trials.were_cut_short else n_short
     seen.warn_if_unreached()
     warn_unconverged(name, n_iter, n_short, n_signals)
     with np.errstate(over="ignore"):

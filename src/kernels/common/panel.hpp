@@ -19,12 +19,13 @@ constexpr int ROW_MULTIPLE = 16;
 constexpr int STREAM_AHEAD_BYTES = 2048;
 
 // scale * slot, times node_scale[row] and column_scale[column] if there are any, times the
-// imaginary unit if `rotated`. The scales of the columns are repeated to fill MAX_ROW_BYTES.
+// imaginary unit if `rotated`. The scales of the columns are repeated to fill MAX_ROW_BYTES,
+// or if `by_entry` they are a whole panel.
 struct Term {
     double scale;
     const void* node_scale;
     const void* column_scale;
-    int slot, rotated;
+    int slot, rotated, by_entry;
 };
 
 // Slots from 0 up are panels, which all threads see. Slots from -1 down are one thread's sums for
@@ -100,6 +101,7 @@ inline void expand_term(const Term& term, const T* __restrict from, int64_t row,
             reinterpret_cast<V*>(to)[k] = reinterpret_cast<const V*>(from)[k];
     }
     if (const T* __restrict scales = static_cast<const T*>(term.column_scale)) {
+        if (term.by_entry) scales += row * W;
         for (int k = 0; k < Chunk::count; ++k) {
             V by;
             std::memcpy(&by, scales + k * Chunk::lanes, sizeof by);

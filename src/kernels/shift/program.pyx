@@ -34,7 +34,7 @@ cdef extern from "gather.hpp" namespace "fastdigsp" nogil:
         double scale
         const void* node_scale
         const void* column_scale
-        int slot, rotated
+        int slot, rotated, by_entry
 
     cdef struct Finish:
         const Term* terms
@@ -123,6 +123,11 @@ cdef inline int64_t staggered(int64_t n_bytes) noexcept nogil:
     return (n_bytes + PAGE_BYTES - 1) // PAGE_BYTES * PAGE_BYTES + STAGGER_BYTES
 
 
+cdef inline bint is_copy(Term term) noexcept nogil:
+    cdef bint is_scaled = term.scale != 1 or term.node_scale != NULL or term.column_scale != NULL
+    return not (is_scaled or term.rotated)
+
+
 cdef inline void operate(
     const Run* run, const Job* job, const Frame* frame, const Operation* operation, int64_t tile,
     int64_t start, int64_t stop, floating* strip, bint large,
@@ -142,7 +147,10 @@ cdef inline void operate(
                 large and not operation.read_again)
         return
 
-    combine(frame[0], terms, operation.n_terms, start, stop, strip, False)
+    if operation.action == DOT and operation.n_terms == 1 and is_copy(terms[0]):
+        strip = <floating*>locate(frame[0], terms.slot, start, sizeof(floating))
+    else:
+        combine(frame[0], terms, operation.n_terms, start, stop, strip, False)
     if operation.action == DOT:
         add_products(panel, strip, stop - start, width,
                      run.totals + (tile * code.n_dots + operation.block) * width)
@@ -312,9 +320,9 @@ cdef class Program:
             self.operations.push_back(
                 Operation(action, slot, block, self.terms.size(), len(terms), read_again)
             )
-            for scale, source, rotated, node_scale, column_scale in terms:
+            for scale, source, rotated, node_scale, column_scale, by_entry in terms:
                 self.terms.push_back(
-                    Term(scale, pointer(node_scale), pointer(column_scale), source, rotated)
+                    Term(scale, pointer(node_scale), pointer(column_scale), source, rotated, by_entry)
                 )
                 if source >= 0:
                     step.operand = source

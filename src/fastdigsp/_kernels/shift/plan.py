@@ -14,7 +14,7 @@ from ..runtime.threads import get_num_threads, threads_for
 from .layout import LINE_BYTES, MAX_ROW_BYTES, NARROW_ROW_BYTES, Layout, split_columns
 from .pruning import count_products, prune
 from .stencil import Stencil
-from .steps import Emit, PerColumn, Product, Step, terms_of
+from .steps import Emit, PerColumn, PerEntry, Product, Step, terms_of
 from .translation import Translation
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class Plan:
     def _needs_double(self) -> bool:
         """Whether taps that vanish in float32 matter, because the products grow to match them."""
         terms = terms_of(*self.steps)
-        sizes = (np.abs(each) for each, _ in terms if not isinstance(each, PerColumn))
+        sizes = (np.abs(each) for each, _ in terms if not isinstance(each, PerColumn | PerEntry))
         smallest = min((np.min(each, initial=1, where=each > 0) for each in sizes), default=1)
         if smallest >= _TINY_IN_SINGLE:
             return False

@@ -13,7 +13,7 @@ from . import plan
 from .layout import LINE_BYTES, MAX_ROW_BYTES, NARROW_ROW_BYTES, split_columns
 from .pruning import whole_passes
 from .stencil import Stencil
-from .steps import Emit, Load, PerColumn, Step, Term
+from .steps import Coefficient, Emit, Load, PerColumn, PerEntry, Step, Term
 from .translation import Translation
 
 
@@ -75,6 +75,22 @@ class Panels:
         """Give it a real value for each signal."""
         columns = coefficient.repeated.reshape(-1, self._width, self._parts)
         columns[:, : self.n_signals] = values[:, None]
+
+    def fixed(self, values: Array) -> Coefficient:
+        """The cheapest coefficient for real values that broadcast to (N, n_signals)."""
+        values = np.atleast_2d(values)
+        if (values == values[:, :1]).all():
+            column = values[:, 0]
+            return float(column[0]) if (column == column[0]).all() else column
+        if len(values) == 1:
+            coefficient = self.coefficient()
+            self.set(coefficient, values[0])
+            return coefficient
+        if self.layout.order is not None:
+            values = values[self.layout.order]
+        entries = np.zeros((self.layout.n_rows, self._width, self._parts), _real(self.dtype))
+        entries[: len(values), : self.n_signals] = values[..., None]
+        return PerEntry(entries)
 
     def compile(self, steps: list[Step], *, conjugate: bool = False) -> Callable[..., Array]:
         """A function ``run(first=0, signals=None)`` for steps that count their panels from `first`.

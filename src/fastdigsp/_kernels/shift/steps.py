@@ -20,8 +20,14 @@ class PerColumn:
         self.repeated = repeated  # for each real column, over and over, in MAX_ROW_BYTES
 
 
-#: One number, one for each node, or one for each signal.
-Coefficient: TypeAlias = complex | Array | PerColumn
+class PerEntry(NamedTuple):
+    """A real number for each node and signal, laid out as a panel is. See `Panels`."""
+
+    values: Array
+
+
+#: One number, or one for each node, for each signal, or for both.
+Coefficient: TypeAlias = complex | Array | PerColumn | PerEntry
 
 
 class Product(NamedTuple):

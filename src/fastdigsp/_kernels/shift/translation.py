@@ -12,7 +12,7 @@ from ..._types import Array
 from .layout import Layout
 from .pruning import Pass
 from .stencil import Form
-from .steps import Assign, Dot, Emit, Load, PerColumn, Product, Term, terms_of
+from .steps import Assign, Dot, Emit, Load, PerColumn, PerEntry, Product, Term, terms_of
 from .tiles import Tiles, check_range
 
 #: Each product as (factor, slot) pairs to be summed.
@@ -34,6 +34,7 @@ class RealTerm(NamedTuple):
     rotated: bool = False
     node_scale: Array | None = None
     column_scale: Array | None = None
+    by_entry: bool = False
 
     @property
     def is_plain(self) -> bool:
@@ -156,6 +157,9 @@ class Translation:
             if isinstance(coefficient, PerColumn):
                 for part in self._parts(factor, slot):
                     yield part._replace(column_scale=coefficient.repeated)
+            elif isinstance(coefficient, PerEntry):
+                for part in self._parts(factor, slot):
+                    yield part._replace(column_scale=coefficient.values, by_entry=True)
             else:
                 yield from self._parts(coefficient if factor == 1 else coefficient * factor, slot)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,81 @@ class Solution(NamedTuple):
     n_iter: int
 
 
+class Vectors(Protocol):
+    """The answer, the residual and the direction of each system, wherever they are kept.
+
+    A size is the squared norm of a vector under the preconditioner.
+    """
+
+    def begin(self) -> tuple[Array, Array]:
+        """Returns the sizes of the first residual and of the right-hand side."""
+
+    def multiply(self) -> Array:
+        """Find the image of the direction. Returns the curvature along it."""
+
+    def descend(self, step: Array) -> Array:
+        """Update the residual for this step along the direction. Returns its size."""
+
+    def turn(self, step: Array, memory: Array) -> None:
+        """Take the step. Head for the preconditioned residual plus `memory` of the direction."""
+
+
+def iterate(
+    vectors: Vectors, tol: float, max_iter: int, progress: Progress | None
+) -> tuple[NDArray[np.bool_], int]:
+    """Returns which systems converged, and the steps taken. One that has converged stands still."""
+    size, reference = vectors.begin()
+    goal = tol**2 * np.where(reference > 0, reference, size)
+    is_open = size > goal
+    n_iter = 0
+    while is_open.any() and n_iter < max_iter:
+        curvature = vectors.multiply()
+        is_open &= curvature > 0
+        step = np.divide(size, curvature, out=np.zeros_like(size), where=is_open)
+
+        previous = size
+        size = vectors.descend(step)
+        is_open &= size > goal
+        vectors.turn(step, np.divide(size, previous, out=np.zeros_like(size), where=is_open))
+
+        n_iter += 1
+        if progress:
+            progress.step()
+    return size <= goal, n_iter
+
+
+class _Arrays:
+    """`Vectors` for any product."""
+
+    def __init__(
+        self, product: Callable[[Array], Array], b: Array, start: Array, scales: Array
+    ) -> None:
+        self.x = np.array(start, order="C")
+        self._product = product
+        self._b = b
+        self._scales = scales
+
+    def begin(self) -> tuple[Array, Array]:
+        self._residual = self._b - self._product(self.x)
+        self._direction = self._scales * self._residual
+        return inner(self._residual, self._direction), inner(self._b, self._scales * self._b)
+
+    def multiply(self) -> Array:
+        self._image = self._product(self._direction)
+        return inner(self._direction, self._image)
+
+    def descend(self, step: Array) -> Array:
+        self._image *= step
+        self._residual -= self._image
+        self._scaled = np.multiply(self._scales, self._residual, out=self._image)
+        return inner(self._residual, self._scaled)
+
+    def turn(self, step: Array, memory: Array) -> None:
+        self.x += step * self._direction
+        self._direction *= memory
+        self._direction += self._scaled
+
+
 def conjugate_gradient(
     product: Callable[[Array], Array],
     b: Array,
@@ -32,34 +107,11 @@ def conjugate_gradient(
     """Solve ``product(x) = b`` until the residual is `tol` times `b`, in the norm of `scales`.
 
     `scales` stands for the inverse diagonal. Where it is zero, `x` keeps its start and the equation
-    is left out.
+    is left out. For a polynomial of a sparse matrix, `smoothing.smooth` is several times quicker.
     """
-    x = np.array(start, order="C")
-    residual = b - product(x)
-    direction = scales * residual
-    size = inner(residual, direction)
-    reference = inner(b, scales * b)
-    goal = tol**2 * np.where(reference > 0, reference, size)
-    is_open = size > goal
-    n_iter = 0
-    while is_open.any() and n_iter < max_iter:
-        n_iter += 1
-        image = product(direction)
-        curvature = inner(direction, image)
-        is_open &= curvature > 0
-        step = np.divide(size, curvature, out=np.zeros_like(size), where=is_open)
-        x += step * direction
-        image *= step
-        residual -= image
-        np.multiply(scales, residual, out=image)
-        previous = size
-        size = inner(residual, image)
-        is_open &= size > goal
-        direction *= np.divide(size, previous, out=np.zeros_like(size), where=is_open)
-        direction += image
-        if progress:
-            progress.step()
-    return Solution(x, size <= goal, n_iter)
+    vectors = _Arrays(product, b, start, scales)
+    converged, n_iter = iterate(vectors, tol, max_iter, progress)
+    return Solution(vectors.x, converged, n_iter)
 
 
 def inverse_squares(norms: Array) -> NDArray[np.float64]:

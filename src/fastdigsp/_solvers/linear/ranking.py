@@ -14,8 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._caching import once_for_each
 from ..._kernels import Stencil
-from ..._kernels.shift.solve.blocks import once_per_stencil, walk_blocks_of
+from ..._kernels.shift.solve.blocks import walk_blocks_of
 from ..._kernels.shift.solve.substitution import Goal, System
 from ..._types import Array
 from .resolvent import Resolvent
@@ -47,7 +48,7 @@ def _busiest(walk: Any, nodes: Array, labels: Array) -> Array:
     return nodes[by_visits[np.unique(labels[by_visits], return_index=True)[1]]]
 
 
-@once_per_stencil
+@once_for_each
 def _find_traps(stencil: Stencil) -> Traps | None:
     from scipy.sparse.csgraph import connected_components
 

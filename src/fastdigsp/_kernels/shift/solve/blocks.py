@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._caching import once_for_each
 from ...._types import Array
 from ..stencil import Stencil
 from . import _components
-
-_Derived = TypeVar("_Derived")
 
 #: The `Block` and the `Kind` of blocks.hpp.
 _BLOCK = np.dtype([(name, np.int64) for name in ("first_row", "first_edge", "first_inner", "kind")])
@@ -78,19 +74,6 @@ class Blocks(NamedTuple):
         return self._replace(scales=ordered)
 
 
-def once_per_stencil(derive: Callable[[Stencil], _Derived]) -> Callable[[Stencil], _Derived]:
-    """Keep a result, which must not refer to the stencil, for as long as the stencil lives."""
-    known: WeakKeyDictionary[Stencil, _Derived] = WeakKeyDictionary()
-
-    @wraps(derive)
-    def remembered(stencil: Stencil) -> _Derived:
-        if stencil not in known:
-            known[stencil] = derive(stencil)
-        return known[stencil]
-
-    return remembered
-
-
 def _values(stencil: Stencil) -> Array:
     values = stencil.values[0]
     return np.ascontiguousarray(values, np.result_type(values, np.float64))
@@ -126,7 +109,7 @@ def _arrange(stencil: Stencil, values: Array | None, divisors: Array | None = No
     )
 
 
-@once_per_stencil
+@once_for_each
 def _pattern(stencil: Stencil) -> Blocks:
     return _arrange(stencil, None)
 
@@ -144,7 +127,7 @@ def _column_sums(stencil: Stencil, values: Array | None) -> Array:
     return totals
 
 
-@once_per_stencil
+@once_for_each
 def norm_bound(stencil: Stencil) -> float:
     """The smaller of the 1-norm and the infinity norm, which bounds the spectral radius."""
     if not stencil.indices.size:
@@ -156,7 +139,7 @@ def norm_bound(stencil: Stencil) -> float:
     return float(min(row_sums.max(), _column_sums(stencil, sizes).max()))
 
 
-@once_per_stencil
+@once_for_each
 def blocks_of(stencil: Stencil) -> Blocks:
     """The first matrix of a stencil."""
     if stencil.values[0].dtype.kind == "c":
@@ -174,7 +157,7 @@ def blocks_of(stencil: Stencil) -> Blocks:
     return _arrange(stencil, _values(stencil))
 
 
-@once_per_stencil
+@once_for_each
 def walk_blocks_of(stencil: Stencil) -> Blocks:
     """The first matrix of a stencil, which is non-negative, with its columns scaled to sum to 1."""
     if stencil.uniform_value is not None or _column_values(stencil) is not None:
