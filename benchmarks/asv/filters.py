@@ -28,6 +28,29 @@ class Polynomial:
         self.H.apply(self.x, self.out)
 
 
+class RealGraphs:
+    params = (list(workloads.REAL_GRAPHS), [1, 16])
+    param_names = ("graph", "n_signals")
+
+    def setup(self, name: str, n_signals: int) -> None:
+        if not (workloads.DATA / workloads.REAL_GRAPHS[name]).exists():
+            raise NotImplementedError  # asv's way to skip
+        graph = workloads.real(name).normalized("out")
+        self.x = workloads.signals(graph.n_nodes, n_signals)
+        self.H = fd.filters.Polynomial(graph, TAPS)
+        self.out = self.H @ self.x
+        self.time_denoise()
+
+    def time_later_call(self, *_: object) -> None:
+        self.H.apply(self.x, self.out)
+
+    def time_first_call(self, *_: object) -> None:
+        fd.filters.Polynomial(self.H.graph.shift, TAPS) @ self.x
+
+    def time_denoise(self, *_: object) -> None:
+        fd.sampling.denoise(self.H.graph, self.x, regularizer="dirichlet", alpha=1.0)
+
+
 class OtherFilters:
     params = (["bank", "chebyshev", "node-variant", "edge-variant", "recursive"], [False, True])
     param_names = ("filter", "adjoint")

@@ -8,11 +8,30 @@ import fastdigsp as fd
 from .. import workloads
 from ..peers import filters as peers
 from ..workloads import N_TAPS
-from . import batches, files, filters, inverse, nonlinear, pygsp, topology, transforms
+from . import (
+    batches,
+    diffusion,
+    files,
+    filters,
+    inverse,
+    nonlinear,
+    pygsp,
+    smoothing,
+    solves,
+    topology,
+    transforms,
+)
 
 TABLES = {
-    "generated": filters.generated_graphs,
     "real": filters.real_graphs,
+    "busy": filters.busy,
+    "pagerank": solves.pagerank,
+    "river": solves.river,
+    "local": diffusion.local_pagerank,
+    "heat": diffusion.heat,
+    "sparse": diffusion.sparse_signals,
+    "denoise": smoothing.denoise,
+    "generated": filters.generated_graphs,
     "variants": filters.variants,
     "small": filters.small,
     "scaling": filters.scaling,
@@ -38,7 +57,6 @@ TABLES = {
     "many": batches.many_graphs,
     "median": nonlinear.neighbourhoods,
     "layer": nonlinear.layer,
-    "functions": nonlinear.functions,
 }
 
 
@@ -50,7 +68,7 @@ def main() -> None:
     add("--nodes", nargs="+", type=int, default=[300_000, 1_000_000])
     add("--signals", nargs="+", type=int, default=[1, 16, 64])
     add("--rounds", type=int, default=5, help="timings of each loop")
-    add("--data", type=Path, default=workloads.DATA, help="the folder that holds snap/")
+    add("--data", type=Path, default=workloads.DATA, help="the folder of real graphs")
     options = parser.parse_args()
     fd.show_config()
     print(

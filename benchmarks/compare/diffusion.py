@@ -2,13 +2,13 @@
 
 import argparse
 import importlib.util
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import expm_multiply
+from scipy.stats import gmean
 
 import fastdigsp as fd
 
@@ -22,10 +22,6 @@ N_SEEDS = 2000
 N_TIMED_SEEDS = 10  # by igraph
 N_CHECKED_SEEDS = 200
 SPARSE_TAPS = workloads.TAPS[:3]
-
-
-def _median_times(calls: list[Callable[[], Any]], n_rounds: int) -> Any:
-    return np.median([[measure.per_call(call) for call in calls] for _ in range(n_rounds)], axis=0)
 
 
 def _seeds(graph: fd.Digraph) -> Any:
@@ -53,17 +49,18 @@ def heat(options: argparse.Namespace) -> None:
             graph = raw.normalized("out")
             x = workloads.signals(graph.n_nodes, n_signals)
             ours = partial(fd.filters.heat, graph, x, TIME)
-            theirs = partial(expm_multiply, -TIME * graph.laplacian("out").shift, x)
+            exponent = -TIME * graph.laplacian("out").shift
+            theirs = partial(expm_multiply, exponent, x, traceA=exponent.trace())
             result, first = measure.timed(ours)
             expected = theirs()
             if np.linalg.norm(result.y - expected) > 1e-8 * np.linalg.norm(expected):
                 raise SystemExit("expm_multiply and fastdigsp differ.")
 
-            time, peer = _median_times([ours, theirs], min(options.rounds, 3))
+            time, peer = measure.in_turns([ours, theirs], min(options.rounds, 3))
             ratios.append(peer / time)
             row(name, n_signals, milliseconds(time), milliseconds(first), f"{ratios[-1]:.1f}")
     if ratios:
-        row("Geometric mean", "", "", "", f"**{np.exp(np.log(ratios).mean()):.1f}**")
+        row("Geometric mean", "", "", "", f"**{gmean(ratios):.1f}**")
 
 
 def seed_errors(graph: fd.Digraph, seeds: Any) -> Any:
@@ -122,5 +119,5 @@ def sparse_signals(options: argparse.Namespace) -> None:
         result = ours()
         if abs(result - theirs()).max() > 1e-12:
             raise SystemExit("SciPy and fastdigsp differ.")
-        time, peer = _median_times([ours, theirs], options.rounds)
+        time, peer = measure.in_turns([ours, theirs], options.rounds)
         row(name, f"{result.nnz:,}", milliseconds(time), f"**{peer / time:.1f}**")

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import gmean
 
 import fastdigsp as fd
 from fastdigsp._kernels.runtime import workspace
@@ -46,6 +47,7 @@ def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.
         "First call, ms",
         "SciPy / first call",
     )
+    leads = []
     for name, shift in graphs:
         H = fd.filters.Polynomial(shift, TAPS)
         for n_signals in options.signals:
@@ -56,15 +58,26 @@ def polynomial(title: str, graphs: Iterator[tuple[str, Any]], options: argparse.
             times = measure.race(loops, options.rounds)
             del loops
             ours = times.pop("ours")
+            leads.append(min(times.values()) / ours)
             row(
                 name,
                 n_signals,
                 milliseconds(ours),
                 *(f"{t / ours:.1f}" for t in times.values()),
-                f"**{min(times.values()) / ours:.1f}**",
+                f"**{leads[-1]:.1f}**",
                 milliseconds(first),
                 f"{times['SciPy'] / first:.2g}",
             )
+    if leads:
+        row(
+            "Geometric mean",
+            "",
+            "",
+            *[""] * len(peers.INSTALLED),
+            f"**{gmean(leads):.1f}**",
+            "",
+            "",
+        )
 
 
 def variants(options: argparse.Namespace) -> None:
@@ -90,6 +103,25 @@ def small(options: argparse.Namespace) -> None:
     loops = {"ours": [lambda: H @ x], "SciPy": peers.scipy_loops(shift, TAPS, x)}
     ours, scipy = measure.race(loops, options.rounds).values()
     row(100, f"{1e6 * ours:.0f}", f"**{scipy / ours:.1f}**")
+
+
+def busy(options: argparse.Namespace) -> None:
+    heading(
+        "One signal while other programs hold every core: mean times, stalls and all.",
+        "Graph",
+        "ms",
+        "SciPy",
+    )
+    with measure.every_core_busy():
+        for name, shift in real(options):
+            x = workloads.signals(shift.shape[0], 1)
+            ours = partial(fd.filters.Polynomial(shift, TAPS).apply, x)
+            loops = [ours, *peers.scipy_loops(shift, TAPS, x)]
+            if not all(np.allclose(loop(), ours()) for loop in loops):
+                raise SystemExit("SciPy and fastdigsp differ.")
+            rounds = [[measure.mean_call(loop) for loop in loops] for _ in range(options.rounds)]
+            time, *scipy = np.mean(rounds, axis=0)
+            row(name, milliseconds(time), f"**{min(scipy) / time:.1f}**")
 
 
 def scaling(options: argparse.Namespace) -> None:

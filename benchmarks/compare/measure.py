@@ -2,10 +2,13 @@
 
 import multiprocessing
 import re
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,7 @@ from ..peers import filters as peers
 
 _SETTLE = 0.25  # seconds for the last library's idle threads to stop spinning
 _SHORTEST = 0.2  # a quicker call is repeated for this long
-_HOPELESS = 2.5  # a loop this much slower than the best peer's is timed once
+_HOPELESS = 1.5  # a loop this much slower than the best peer's is timed once
 
 
 def timed(function: Callable[[], Any]) -> tuple[Any, float]:
@@ -28,12 +31,38 @@ def seconds(function: Callable[[], object]) -> float:
     return timed(function)[1]
 
 
-def per_call(loop: peers.Loop) -> float:
-    time.sleep(_SETTLE)
+def per_call(loop: peers.Loop, *, settles: bool = True) -> float:
+    time.sleep(_SETTLE * settles)
     times = [seconds(loop)]
     while sum(times) < _SHORTEST:
         times.append(seconds(loop))
     return float(np.median(times))
+
+
+def mean_call(loop: peers.Loop) -> float:
+    """Unlike a median, this counts the calls that the scheduler held up."""
+    times = [seconds(loop)]
+    while sum(times) < _SHORTEST:
+        times.append(seconds(loop))
+    return float(np.mean(times))
+
+
+@contextmanager
+def every_core_busy() -> Iterator[None]:
+    command = [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(command) for _ in range(peers.N_THREADS)]
+    try:
+        yield
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
+
+
+def in_turns(calls: list[peers.Loop], n_rounds: int) -> list[float]:
+    """Median times. The calls take turns, so that a slow spell hits them all."""
+    rounds = [[per_call(call) for call in calls] for _ in range(n_rounds)]
+    return np.median(rounds, axis=0).tolist()
 
 
 def race(loops: dict[str, list[peers.Loop]], n_rounds: int) -> dict[str, float]:
@@ -52,9 +81,11 @@ def race(loops: dict[str, list[peers.Loop]], n_rounds: int) -> dict[str, float]:
     times: dict[int, list[float]] = defaultdict(list)
     for _ in range(n_rounds):
         best_peer = min((min(times[k]) for k in times if k), default=np.inf)
-        for k, (_, loop) in enumerate(entrants):
+        last = None
+        for k, (name, loop) in enumerate(entrants):
             if k == 0 or k not in times or min(times[k]) < _HOPELESS * best_peer:
-                times[k].append(per_call(loop))
+                times[k].append(per_call(loop, settles=name != last))
+                last = name
     return {
         name: min(float(np.median(times[k])) for k in times if entrants[k][0] == name)
         for name in loops
@@ -81,8 +112,7 @@ def race_to_optimum(
         else:
             raise SystemExit(f"{name} stays {np.max(excess):.2g} above the optimum.")
         loops[name] = partial(solver, tol)
-    rounds = [[per_call(loop) for loop in loops.values()] for _ in range(n_rounds)]
-    return dict(zip(loops, np.median(rounds, axis=0).tolist(), strict=True))
+    return dict(zip(loops, in_turns(list(loops.values()), n_rounds), strict=True))
 
 
 def cost(function: Callable[[], Any]) -> tuple[Any, float, float]:

@@ -1,4 +1,4 @@
-"""The tables for nonlinear filters, functions of the shift, and network layers."""
+"""The tables for nonlinear filters and network layers."""
 
 import argparse
 import importlib.util
@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import bicgstab, expm_multiply
 
 import fastdigsp as fd
 
@@ -42,39 +41,6 @@ def neighbourhoods(options: argparse.Namespace) -> None:
                 raise SystemExit("NumPy and fastdigsp differ.")
             time = np.median([measure.per_call(partial(ours, graph, x)) for _ in range(3)])
             row(ours.__name__, x.size // len(x), milliseconds(time), f"**{peer / time:.0f}**")
-
-
-def functions(options: argparse.Namespace) -> None:
-    heading(
-        "100,000 nodes and 16 signals, to 1e-8.",
-        "Graph",
-        "Call",
-        "ms",
-        "Peer",
-        "Its time over ours",
-    )
-    x = workloads.signals(100_000, 16)
-    for kind in options.kinds:
-        graph = workloads.transform_graph(kind, 100_000).normalized("in")
-        A = sp.eye_array(len(x), format="csr") - 0.85 * graph.shift
-        L = graph.laplacian("in").shift
-        H = fd.filters.Rational(graph, [1], [1, -0.85], tol=1e-8)
-        races = {
-            ("Rational, 1 / (1 - 0.85 S)", "bicgstab"): (
-                partial(H.apply, x),
-                lambda A=A: np.column_stack([bicgstab(A, b, rtol=1e-8)[0] for b in x.T]),
-            ),
-            ("heat, time 10", "expm_multiply"): (
-                lambda graph=graph: fd.filters.heat(graph, x, 10, laplacian="in").y,
-                partial(expm_multiply, -10 * L, x),
-            ),
-        }
-        for (name, peer), calls in races.items():
-            ours, theirs = (call() for call in calls)
-            if np.linalg.norm(ours - theirs) > 1e-6 * np.linalg.norm(theirs):
-                raise SystemExit(f"{peer} and fastdigsp differ.")
-            times = [measure.seconds(call) for call in calls]
-            row(kind, name, milliseconds(times[0]), peer, f"**{times[1] / times[0]:.1f}**")
 
 
 def layer_steps(kind: str) -> dict[str, Callable[[], Any]]:

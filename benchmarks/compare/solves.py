@@ -2,11 +2,10 @@
 
 import argparse
 import importlib.util
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from scipy.stats import gmean
 
 import fastdigsp as fd
 
@@ -17,11 +16,6 @@ from .tables import heading, milliseconds, row
 
 TOLERANCE = 1e-9
 N_RESTARTS = 16
-
-
-def _median_times(calls: list[Callable[[], Any]], n_rounds: int) -> Any:
-    """They take turns, so that a slow spell hits them all."""
-    return np.median([[measure.per_call(call) for call in calls] for _ in range(n_rounds)], axis=0)
 
 
 def _first_call(graph: fd.Digraph) -> float:
@@ -42,7 +36,7 @@ def _race_pagerank(raw: fd.Digraph, n_rounds: int) -> tuple[float, list[float]]:
     if np.abs(errors).sum(axis=0).max() > 2 * TOLERANCE:
         raise SystemExit("igraph and fastdigsp differ.")
 
-    time, peer, batch = _median_times([ours, theirs, partial(ours, restarts)], n_rounds)
+    time, peer, batch = measure.in_turns([ours, theirs, partial(ours, restarts)], n_rounds)
     first = np.median([_first_call(graph) for _ in range(n_rounds)])
     return time, [peer / time, peer / first, one_at_a_time / batch]
 
@@ -64,7 +58,7 @@ def pagerank(options: argparse.Namespace) -> None:
         table.append(ratios)
         row(name, milliseconds(time), *(f"{ratio:.1f}" for ratio in ratios))
     if table:
-        means = np.exp(np.log(table).mean(axis=0))
+        means = gmean(table)
         row("Geometric mean", "", *(f"**{mean:.1f}**" for mean in means))
 
 
@@ -86,5 +80,5 @@ def river(options: argparse.Namespace) -> None:
         theirs = partial(solve, np.asfortranarray(x[order]))
         if not np.allclose(ours()[order], theirs(), rtol=1e-10, atol=1e-9):
             raise SystemExit("SuperLU and fastdigsp differ.")
-        time, peer = _median_times([ours, theirs], options.rounds)
+        time, peer = measure.in_turns([ours, theirs], options.rounds)
         row(n_signals, milliseconds(time), f"**{peer / time:.1f}**")

@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 
 import fastdigsp as fd
 from fastdigsp._kernels import Plan
+from fastdigsp._kernels.shift.resident import Panels
 from fastdigsp.interop import _laplacians, accelerate_pygsp
 from tests.conftest import import_optional
 
@@ -44,8 +45,9 @@ def G():
 def runs(monkeypatch):
     """A list that gains an item whenever our kernels run."""
     calls = []
-    run = Plan.run
-    monkeypatch.setattr(Plan, "run", lambda *arguments: calls.append(run(*arguments)))
+    for owner, name in (Plan, "run"), (Panels, "store"):
+        method = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, method=method: calls.append(method(*given)))
     return calls
 
 

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from .._kernels import Assign, Emit, Load, Plan, Product, Step, Term
 from .._kernels.runtime.threads import one_thread
+from .._kernels.shift.steps import Dot
 from .._types import Array
 from ..filters import LinearFilter
 from ..filters._combined import Cascade, Power, Reordered, Sum
@@ -133,6 +134,7 @@ def _localized(step: Step, rows: slice, dtype: np.dtype[Any], conjugate: bool) -
         if isinstance(item, Load):
             operations.append((item.panel, item.block))
             continue
+        assert not isinstance(item, Dot)  # only for resident panels
         terms = [
             (scale(coefficient), source if isinstance(source, int) else -1 - products.index(source))
             for coefficient, source in item.terms

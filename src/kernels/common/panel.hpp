@@ -18,7 +18,7 @@ constexpr int MAX_ROW_BYTES = 256;
 constexpr int ROW_MULTIPLE = 16;
 constexpr int STREAM_AHEAD_BYTES = 2048;
 
-// scale * slot, times node_scale[row] and column_scale[column] if there are any, times the
+// scale * slot, times node_scale[row] or column_scale[column] if there is one, times the
 // imaginary unit if `rotated`. The scales of the columns are repeated to fill MAX_ROW_BYTES,
 // or if `by_entry` they are a whole panel.
 struct Term {
@@ -84,38 +84,52 @@ inline void scale_rows_of(T* rows, const T* scales, int64_t n_rows) {
     }
 }
 
-// ROWS rows of a term that is rotated or has further scales, without its overall scale.
-template <class T, int W, int ROWS>
-inline void expand_term(const Term& term, const T* __restrict from, int64_t row,
-                        T* __restrict to) {
+// Adds ROWS rows of a term, which start at `from`, to their sums.
+template <class T, int W, int ROWS, class V>
+inline void add_term(const Term& term, const T* from, int64_t row, V* sum) {
     using Chunk = Registers<T, ROWS * W>;
-    using V = typename Chunk::type;
+    alignas(LINE_BYTES) T rotated[ROWS * W];
     if (term.rotated) {
         for (int k = 0; k < ROWS * W; k += 2) {
-            to[k] = -from[k + 1];
-            to[k + 1] = from[k];
+            rotated[k] = -from[k + 1];
+            rotated[k + 1] = from[k];
         }
-    } else {
+        from = rotated;
+    }
+    const V* values = reinterpret_cast<const V*>(from);
+    const T scale = static_cast<T>(term.scale);
+    const auto add = [&](auto factor) {
         FASTDIGSP_UNROLL
-        for (int k = 0; k < Chunk::count; ++k)
-            reinterpret_cast<V*>(to)[k] = reinterpret_cast<const V*>(from)[k];
+        for (int k = 0; k < Chunk::count; ++k) sum[k] += factor(k) * values[k];
+    };
+    const auto by_lane = [=](const T* scales) {
+        return [=](int k) {
+            V lanes;
+            std::memcpy(&lanes, scales + k * Chunk::lanes, sizeof lanes);
+            return scale * lanes;
+        };
+    };
+
+    const T* node_scales = static_cast<const T*>(term.node_scale);
+    if (const T* scales = static_cast<const T*>(term.column_scale)) {
+        add(by_lane(term.by_entry ? scales + row * W : scales));
+    } else if (!node_scales) {
+        add([=](int) { return scale; });
+    } else if constexpr (W >= Chunk::lanes) {
+        add([=](int k) { return scale * node_scales[row + k * Chunk::lanes / W]; });
+    } else if constexpr (W == 1) {
+        add(by_lane(node_scales + row));
+    } else {
+        T repeated[ROWS * W];
+        for (int k = 0; k < ROWS * W; ++k) repeated[k] = node_scales[row + k / W];
+        add(by_lane(repeated));
     }
-    if (const T* __restrict scales = static_cast<const T*>(term.column_scale)) {
-        if (term.by_entry) scales += row * W;
-        for (int k = 0; k < Chunk::count; ++k) {
-            V by;
-            std::memcpy(&by, scales + k * Chunk::lanes, sizeof by);
-            reinterpret_cast<V*>(to)[k] = reinterpret_cast<V*>(to)[k] * by;
-        }
-    }
-    if (const T* __restrict scales = static_cast<const T*>(term.node_scale))
-        scale_rows_of<T, W, false>(to, scales + row, ROWS);
 }
 
 // to = the sum of the terms over rows [start, stop). It may be one of them.
 template <class T>
-void combine(const Frame& shared_frame, const Term* terms, int n_terms, int64_t start, int64_t stop,
-             T* to, bool streaming) {
+FASTDIGSP_FLATTEN void combine(const Frame& shared_frame, const Term* terms, int n_terms,
+                               int64_t start, int64_t stop, T* to, bool streaming) {
     const Frame frame = shared_frame;  // a copy that the stores below cannot alias
     with_width<T>(frame.width, [&](auto width) {
         constexpr int W = decltype(width)::value;
@@ -125,18 +139,11 @@ void combine(const Frame& shared_frame, const Term* terms, int n_terms, int64_t 
         for (int64_t row = start; row < stop; row += ROWS) {
             V sum[Chunk::count] = {};
             for (const Term* term = terms; term < terms + n_terms; ++term) {
-                alignas(LINE_BYTES) T expanded[ROWS * W];
                 const T* from = reinterpret_cast<T*>(locate(frame, term->slot, row, sizeof(T)));
                 if (term->slot >= 0)
-                    for (int k = 0; k < int(sizeof expanded); k += LINE_BYTES)
+                    for (int k = 0; k < int(sizeof sum); k += LINE_BYTES)
                         prefetch(from, STREAM_AHEAD_BYTES + k);
-                if (term->rotated || term->node_scale || term->column_scale) {
-                    expand_term<T, W, ROWS>(*term, from, row, expanded);
-                    from = expanded;
-                }
-                const T scale = static_cast<T>(term->scale);
-                for (int k = 0; k < Chunk::count; ++k)
-                    sum[k] += scale * reinterpret_cast<const V*>(from)[k];
+                add_term<T, W, ROWS>(*term, from, row, sum);
             }
             V* target = reinterpret_cast<V*>(to + (row - start) * W);
             if (streaming)
@@ -193,6 +200,23 @@ void transfer(const Signals& shared_signals, int64_t block, int64_t start, int64
         const auto their_row = [&](int64_t row) {
             return origin + (signals.order ? signals.order[row] : row) * signals.row_stride;
         };
+
+        if (packed && row_bytes <= 16 && stop + ahead <= signals.n_nodes) {
+            // Such short rows are held by the bookkeeping of the loop below, and not by memory.
+            const auto copy = [=](T* our_row, T* theirs) {
+                std::memcpy(LOAD ? our_row : theirs, LOAD ? theirs : our_row, row_bytes);
+            };
+            if (!signals.order) {
+                for (int64_t row = start; row < stop; ++row, ours += W)
+                    copy(ours, origin + row * signals.row_stride);
+                return;
+            }
+            for (int64_t row = start; row < stop; ++row, ours += W) {
+                prefetch(origin + signals.order[row + ahead] * signals.row_stride);
+                copy(ours, origin + signals.order[row] * signals.row_stride);
+            }
+            return;
+        }
 
         // Padding is kept at zero, so that stale values cannot slow the arithmetic.
         if (LOAD && (!packed || stop > signals.n_nodes)) std::fill_n(ours, (stop - start) * W, T(0));

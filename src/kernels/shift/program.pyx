@@ -98,7 +98,7 @@ cdef struct Code:
     const Term* terms
     const int64_t* tile_rows
     const void* similarity  # multiplies what is loaded and divides what is emitted; may be NULL
-    int64_t n_steps, n_rows, stream_bytes
+    int64_t n_steps, n_rows, n_sinks, stream_bytes
     int n_panels, n_dots
     int format
     int itemsize
@@ -137,6 +137,8 @@ cdef inline void operate(
     cdef const floating* similarity = <const floating*>code.similarity
     cdef floating* panel = <floating*>locate(frame[0], operation.slot, start, sizeof(floating))
     cdef int width = frame.width
+    if start < code.n_sinks:  # where it is 1
+        similarity = NULL
     if operation.action == LOAD:
         load(job.x, operation.block, start, stop, panel, width)
         if similarity != NULL:
@@ -297,6 +299,7 @@ cdef class Program:
         self.code.similarity = pointer(translation.similarity)
         self.code.n_steps = self.steps.size()
         self.code.n_rows = layout.n_rows
+        self.code.n_sinks = layout.n_sinks
         self.code.stream_bytes = layout.tuning.stream_bytes
         self.code.n_panels = translation.n_panels
         self.code.n_dots = translation.n_dots

@@ -70,7 +70,7 @@ def test_horners_rule_visits_only_the_core_until_its_last_step():
     assert chosen.n_nodes - chosen.first_source > (H.graph.degrees("in") == 0).sum() - 16
     passes = pruning.prune(stencil, H._steps(False), chosen)
     core = chosen.n_sinks, chosen.first_source
-    assert [(each.start, each.stop) for each in passes[3:]] == [core] * 4 + [(0, core[1])]
+    assert [(each.start, each.stop) for each in passes[3:]] == [core] * 5 + [(0, core[0])]
 
 
 @pytest.mark.usefixtures("_either_size")

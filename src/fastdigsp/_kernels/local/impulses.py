@@ -15,7 +15,7 @@ from ..._types import Array
 from ..runtime.pool import checkpoint
 from ..runtime.threads import get_num_threads
 from ..shift.stencil import Stencil
-from ..shift.steps import Assign, Load, PerColumn, Product, Step, Term
+from ..shift.steps import Assign, Load, PerColumn, PerEntry, Product, Step, Term
 from ._impulses import Interpreter
 from .edges import Columns, OutEdges, in_batches, out_edges, side_by_side
 
@@ -98,7 +98,7 @@ class _Translator:
     def _sum(self, terms: list[Term], products: dict[Product, int]) -> None:
         for coefficient, source in terms:
             slot = products[source] if isinstance(source, Product) else self._slot("panel", source)
-            assert not isinstance(coefficient, PerColumn)  # only resident panels have those
+            assert not isinstance(coefficient, PerColumn | PerEntry)  # only for resident panels
             self._add(coefficient, slot)
 
     def _add(self, coefficient: ArrayLike, slot: int) -> None:

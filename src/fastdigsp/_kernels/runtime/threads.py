@@ -11,7 +11,7 @@ from threadpoolctl import LibController, register
 
 from .processors import count_processors
 
-_WORK_PER_THREAD = 1 << 20  # bytes touched; for less, waking a thread costs more than it saves
+_WORK_PER_THREAD = 1 << 19  # bytes touched; for less, waking a thread costs more than it saves
 _MOST_THREADS = 1024  # as in helpers.hpp
 _FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC
 

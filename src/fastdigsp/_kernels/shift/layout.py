@@ -51,7 +51,7 @@ class Tuning(NamedTuple):
 _TINY = Tuning(Format.BY_ROW, MAX_ROW_BYTES)
 _SLICED = Tuning(Format.BY_SLICE, NARROW_ROW_BYTES, window=4096, stream_bytes=_NEVER)
 _CACHED = Tuning(Format.BY_ROW, MAX_ROW_BYTES // 2, window=4096, stream_bytes=_NEVER)
-_LOCAL = Tuning(Format.BY_ROW, MAX_ROW_BYTES, window=128, rows_ahead=256)
+_LOCAL = Tuning(Format.BY_ROW, MAX_ROW_BYTES, rows_ahead=256)
 _SCATTERED = Tuning(Format.BY_COLUMN, LINE_BYTES, SCATTERED_HEIGHT, 16)
 _SCATTERED_NARROW = Tuning(Format.BY_COLUMN, NARROW_ROW_BYTES, _TALL, 16)
 

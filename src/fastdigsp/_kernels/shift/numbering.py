@@ -83,7 +83,7 @@ def find_roles(pattern: Pattern) -> Roles:
     # Without the sources, every step of the core reads one more panel: what they send to it.
     _spare(is_source, (n_sources - n_nodes) % ROW_MULTIPLE)
     if is_source.any():
-        inner_lengths = pattern.count(~is_source)
+        inner_lengths = pattern.row_counts(~is_source)
         n_skipped = pattern.indices.size - int(inner_lengths.sum()) + 3 * n_sources
         if n_skipped > 2 * (n_nodes - n_sources):
             lengths = inner_lengths

@@ -18,7 +18,7 @@ from .steps import Emit, PerColumn, PerEntry, Product, Step, terms_of
 from .translation import Translation
 
 if TYPE_CHECKING:
-    from ._program_baseline import Program
+    from ._program_baseline import Program as Program
 else:
     Program = load_build("shift._program").Program
 
@@ -134,7 +134,7 @@ class Plan:
         """Read blocks of N rows from `x` and write blocks of N rows to `out`.
 
         Both are aligned, two-dimensional and of one dtype, which is complex if the recurrence is.
-        They do not overlap, or they are one array: a filter loads all its input in its first step.
+        They do not overlap, or they are one array: a filter loads each row before it writes it.
         """
         if not x.size:
             return

@@ -22,6 +22,8 @@ class Pass(NamedTuple):
     step: Step
     start: int
     stop: int
+    #: A panel that the step loads for its own rows, and so need not write to memory.
+    passing: int | None = None
 
 
 def count_products(stencil: Stencil, steps: list[Step]) -> int | None:
@@ -119,6 +121,30 @@ def _skip_sinks(passes: list[Pass], n_sinks: int) -> list[Pass]:
     return pruned[::-1]
 
 
+def _load_sinks_last(passes: list[Pass], n_sinks: int) -> list[Pass]:
+    """Where only the last step needs the sinks' input, it reads that from the caller's array."""
+    first, *between, last = passes
+    load, *others = first.step
+    if others or not isinstance(load, Load) or first.start > 0 or last.start > 0:
+        return passes
+    if any(each.start == 0 and _uses(each.step, load.panel) for each in between):
+        return passes
+    if any(isinstance(item, Assign) and item.panel == load.panel for item in last.step):
+        return passes
+    return [
+        first._replace(start=n_sinks),
+        *between,
+        last._replace(start=n_sinks),
+        Pass([load, *last.step], 0, n_sinks, load.panel),
+    ]
+
+
+def _uses(step: Step, panel: int) -> bool:
+    """Whether it reads or writes the panel in the rows that it visits."""
+    is_written = any(not isinstance(item, Emit) and item.panel == panel for item in step)
+    return is_written or any(term.source == panel for term in terms_of(step))
+
+
 def whole_passes(steps: list[Step], layout: Layout) -> list[Pass]:
     return [Pass(step, 0, layout.n_rows) for step in steps]
 
@@ -134,4 +160,6 @@ def prune(stencil: Stencil, steps: list[Step], layout: Layout) -> list[Pass]:
     has_sources = layout.first_source < layout.n_rows
     if has_sources and n_products >= _FEWEST_PRODUCTS and _are_sources_multiples(steps):
         passes = _skip_sources(stencil, steps, layout)
-    return _skip_sinks(passes, layout.n_sinks)
+    if not layout.n_sinks or len(passes) < 2:
+        return passes
+    return _load_sinks_last(_skip_sinks(passes, layout.n_sinks), layout.n_sinks)

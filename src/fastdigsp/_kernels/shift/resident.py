@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
+from ..runtime import workspace
 from ..runtime.threads import threads_for
 from . import plan
 from .layout import LINE_BYTES, MAX_ROW_BYTES, NARROW_ROW_BYTES, split_columns
@@ -34,11 +35,18 @@ class Panels:
 
     Their rows are in the order of ``layout.order``, and are padded with zeros, as their columns are
     to a power of two. `narrow` says that the whole batch was narrow, and so picks the layout.
-    A panel's memory is touched only once it is written.
+    A panel's memory is touched only once it is written. One that `borrows` it should `give_back`.
     """
 
     def __init__(
-        self, stencil: Stencil, n_panels: int, n_signals: int, dtype: np.dtype[Any], *, narrow: bool
+        self,
+        stencil: Stencil,
+        n_panels: int,
+        n_signals: int,
+        dtype: np.dtype[Any],
+        *,
+        narrow: bool,
+        borrows: bool = False,
     ) -> None:
         self.layout = stencil.layout(narrow)
         self.n_signals = n_signals
@@ -48,7 +56,9 @@ class Panels:
         self._row_bytes = self._width * dtype.itemsize
 
         stride = plan.Program.panel_bytes(self.layout.n_rows, self._row_bytes)
-        memory = np.empty(n_panels * stride + LINE_BYTES, dtype=np.uint8)
+        n_bytes = n_panels * stride + LINE_BYTES
+        memory = workspace.borrow(n_bytes) if borrows else np.empty(n_bytes, dtype=np.uint8)
+        self._buffer = memory
         start = -memory.ctypes.data % LINE_BYTES
         self._memory = memory[start : start + n_panels * stride].reshape(n_panels, stride)
         self._load = self.compile([[Load(0)]])
@@ -59,6 +69,10 @@ class Panels:
         """A view of shape (n_panels, n_rows, width). Each panel is contiguous and aligned."""
         used = self._memory[:, : self.layout.n_rows * self._row_bytes]
         return used.view(self.dtype).reshape(len(used), self.layout.n_rows, self._width)
+
+    def give_back(self) -> None:
+        """After this, neither the panels nor the steps compiled for them may be used."""
+        workspace.give_back(self._buffer)
 
     def load(self, panel: int, x: Array) -> None:
         """From an aligned array of shape (N, n_signals) and of `dtype`, in the nodes' order."""

@@ -28,7 +28,7 @@ class Pattern(NamedTuple):
         _structure.mark_columns(self.indices, is_read)
         return is_read == 0
 
-    def count(self, is_kept: NDArray[np.bool_], keeps_diagonal: bool = True) -> Array:
+    def row_counts(self, is_kept: NDArray[np.bool_], keeps_diagonal: bool = True) -> Array:
         """For each row, its entries in the columns that are kept."""
         counts = np.empty(self.n_nodes, dtype=self.indptr.dtype)
         _structure.count_entries(*self, is_kept.view(np.uint8), keeps_diagonal, counts)
@@ -37,7 +37,7 @@ class Pattern(NamedTuple):
     def select(self, is_kept: NDArray[np.bool_], keeps_diagonal: bool) -> tuple["Pattern", Array]:
         """The pattern of those entries, and where each stands in this one."""
         indptr = np.zeros_like(self.indptr)
-        np.cumsum(self.count(is_kept, keeps_diagonal), out=indptr[1:])
+        np.cumsum(self.row_counts(is_kept, keeps_diagonal), out=indptr[1:])
         positions = np.empty(indptr[-1] + 1, dtype=indptr.dtype)
         _structure.list_entries(*self, is_kept.view(np.uint8), keeps_diagonal, positions)
         return Pattern(indptr, self.indices[positions[:-1]]), positions[:-1]

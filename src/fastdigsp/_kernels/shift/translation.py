@@ -121,10 +121,28 @@ class Translation:
                 operations.append(Operation(Action.DOT, item.panel, self.n_dots, terms))
                 self.n_dots += 1
 
-        slots = [operation.slot for operation in operations] + [each.source for each in gathers]
+        if each.passing is not None:
+            operations = self._privately(
+                operations, each.passing, -1 - sum(map(len, sums.values()))
+            )
+        slots = (
+            [0] + [operation.slot for operation in operations] + [each.source for each in gathers]
+        )
         self.n_panels = max(self.n_panels, max(slots) + 1)
         first_tile, last_tile = self.layout.tile_rows.searchsorted((each.start, each.stop))
         return RealStep(gathers, operations, first_tile, last_tile)
+
+    def _privately(self, operations: list[Operation], panel: int, slot: int) -> list[Operation]:
+        """With one of the thread's own slots in the place of a panel."""
+        self.n_sums = max(self.n_sums, -slot)
+        load, *others = operations
+        moved = [load._replace(slot=slot)]
+        for operation in others:
+            terms = [
+                term._replace(slot=slot) if term.slot == panel else term for term in operation.terms
+            ]
+            moved.append(operation._replace(terms=terms))
+        return moved
 
     def _gathers(self, products: list[Product]) -> tuple[list[Gather], _Sums]:
         gathers: list[Gather] = []

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
-from threadpoolctl import threadpool_limits
 
 from ..._kernels import Emit, Load, Plan, Product, Stencil, Term
 from ..._types import Array
+from ..linear.linear_map import serial_blas
 
 
 class _Arpack(NamedTuple):
@@ -50,7 +50,7 @@ def extreme_eigenpairs(
     settings = _SETTINGS[kind]
     start = np.random.default_rng(seed).uniform(0.5, 1.5, matrix.shape[0]).astype(matrix.dtype)
     try:
-        with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
+        with serial_blas():
             return settings.solver(
                 as_operator(matrix),
                 settings.n_pairs,

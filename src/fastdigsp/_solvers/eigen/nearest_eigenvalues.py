@@ -9,11 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..._progress import Progress
 from ..._types import Array
 from ..linear.elimination import Elimination
+from ..linear.linear_map import serial_blas
 from .accelerators import RANGE, Inverse, Operator, Polynomial
 from .krylov_schur import WIDTH, KrylovSchur
 
@@ -178,7 +178,7 @@ def nearest_subspace(operator: Operator, k: int, known: Array, progress: Progres
     `known` has orthonormal eigenvectors as columns. All other eigenvalues lie in the unit disc. For
     a real matrix the subspace is real.
     """
-    with threadpool_limits(1, "blas"):  # idle BLAS threads would spin against our kernels
+    with serial_blas():
         search = _Search(operator, k, known.T.astype(operator.dtype), progress)
         converged = search.run()
 

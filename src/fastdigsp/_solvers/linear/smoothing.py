@@ -79,7 +79,9 @@ class _Resident:
         y = problem.y
         self._from_start = from_start
         self._problem = problem
-        self._panels = panels = Panels(problem.form.F, 5, y.shape[1], y.dtype, narrow=narrow)
+        n_panels = _SPARE + (problem.form.G is not None)
+        panels = Panels(problem.form.F, n_panels, y.shape[1], y.dtype, narrow=narrow, borrows=True)
+        self._panels = panels
         self._trust = panels.fixed(problem.trust)
         self._scales = panels.fixed(problem.scales)
         self._step = panels.coefficient()
@@ -134,9 +136,10 @@ class _Resident:
         self._panels.set(self._memory, memory)
         self._turn()
 
-    def answer(self, out: Array) -> None:
-        self._panels.load(_IMAGE, self._problem.y)
-        self._panels.compile([[Emit(0, [Term(1, _IMAGE), Term(1, _CHANGE)])]])(0, out)
+    def finish(self, out: Array) -> None:
+        """Write the change."""
+        self._panels.store(_CHANGE, out)
+        self._panels.give_back()
 
 
 def smooth(
@@ -157,7 +160,7 @@ def smooth(
     for columns in batches(problem.form.F, n_signals, y.dtype):
         vectors = _Resident(problem.part(columns), narrow, from_start)
         converged[columns], n_iter = iterate(vectors, tol, max_iter, progress)
-        vectors.answer(x[:, columns])
+        vectors.finish(x[:, columns])
         most_steps = max(most_steps, n_iter)
-        del vectors  # before the next are made
+    x += y
     return Solution(x, converged, most_steps)
