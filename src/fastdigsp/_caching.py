@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
-Owner = TypeVar("Owner")
-Derived = TypeVar("Derived")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def once_for_each(derive: Callable[[Owner], Derived]) -> Callable[[Owner], Derived]:
-    """The result must not refer to its owner, which would then never be freed."""
-    known: WeakKeyDictionary[Owner, Derived] = WeakKeyDictionary()
+def once_for_each(derive: Function) -> Function:
+    """The first argument is the owner. The result must not refer to it, or it is never freed."""
+    known: WeakKeyDictionary[Any, dict[tuple[Any, ...], Any]] = WeakKeyDictionary()
 
     @wraps(derive)
-    def remembered(owner: Owner) -> Derived:
-        if owner not in known:
-            known[owner] = derive(owner)
-        return known[owner]
+    def remembered(owner: Any, *arguments: Any) -> Any:
+        results = known.setdefault(owner, {})
+        if arguments not in results:
+            results[arguments] = derive(owner, *arguments)
+        return results[arguments]
 
-    return remembered
+    return cast(Function, remembered)

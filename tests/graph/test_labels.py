@@ -84,7 +84,6 @@ def test_a_design_is_passed_on_as_its_filter():
         Polynomial(NAMED, design)
 
 
-@pytest.mark.xfail(reason="locate_sources looks for the graph before it unwraps H.", strict=False)
 def test_the_sources_of_a_design_are_labels():
     design = fd.filters.design(NAMED, lambda z: 2 + z, 2)
     found = fd.inverse.locate_sources(design, design.filter @ [0, 1, 0], n_sources=1)

@@ -24,11 +24,6 @@ ADVISED = re.compile(
 SHARED = {"graph", "filters", "io"}
 #: Words of other libraries: the phrase that scikit-learn's checks expect, and pandas' reset_index.
 FOREIGN = {"shape", "drop"}
-#: Signatures that are known to be too long.
-PENDING = {
-    "fastdigsp.gft.Basis": "Its constructor lists thirteen fields.",
-    "fastdigsp.inverse.solve": "Its Callable annotations need a short alias.",
-}
 
 
 def advised(text):
@@ -112,7 +107,7 @@ def test_help_shows_a_readable_signature(modules):
             text = pydoc.render_doc(item, renderer=pydoc.plaintext)
             if "numpy._typing" in text or max(map(len, text.splitlines())) >= 400:
                 unreadable.add(f"{module}.{name}")
-    assert unreadable <= PENDING.keys()
+    assert not unreadable
 
 
 def test_results_and_filters_have_a_short_repr(name, good):

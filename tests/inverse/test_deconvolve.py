@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 import fastdigsp as fd
 from fastdigsp._solvers.linear import column_store
 from fastdigsp._solvers.sparse import lasso
-from fastdigsp.filters._maps import operator_map
+from fastdigsp.filters._solving.maps import operator_map
 from fastdigsp.inverse import deconvolution_path, deconvolve, locate_sources
 from tests.planted import dense, digraph, error, optimum, sources
 from tests.reference import KINDS, draw, make_filter, random_shift

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastdigsp as fd
-from fastdigsp._solvers.sparse import dense_input
+from fastdigsp._solvers.sparse.support import dense_input
 from fastdigsp.inverse import (
     blind_alternating,
     blind_deconvolve,

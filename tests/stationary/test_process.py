@@ -84,7 +84,7 @@ def test_an_autoregression_on_a_path_is_exact_at_any_gain(n):
 )
 @pytest.mark.parametrize("few_nodes", [0, 500])
 def test_any_filter_makes_an_autoregression(monkeypatch, H, few_nodes):
-    monkeypatch.setattr("fastdigsp.filters._inversion._FEW_NODES", few_nodes)
+    monkeypatch.setattr("fastdigsp.filters._solving.inversion._FEW_NODES", few_nodes)
     inverse = np.linalg.inv(H @ np.eye(12))
     C = inverse @ inverse.conj().T
     process = Process(H, model="ar")

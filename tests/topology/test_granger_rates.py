@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 
 from benchmarks import granger_rates
 from fastdigsp.topology import granger, simulate_var
-from fastdigsp.topology._f_tests import Regressors, conditional_squares, pairwise_squares
-from fastdigsp.topology._tables import Table
+from fastdigsp.topology._data.tables import Table
+from fastdigsp.topology._methods.f_tests import Regressors, conditional_squares, pairwise_squares
 
 both_tests = pytest.mark.parametrize("conditional", [True, False])
 

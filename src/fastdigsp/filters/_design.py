@@ -24,8 +24,8 @@ from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import double_dtype
 from ..graph._signals import node_order
-from . import _fitting, _responses
-from ._fitting import Examples
+from ._designing import fitting, responses
+from ._designing.fitting import Examples
 from ._linear import LinearFilter
 from ._orthogonal import OrthogonalPolynomial
 
@@ -126,14 +126,14 @@ def design(
     ):
         raise TypeError("response and weights must be functions, unless points is given.")
 
-    request = _responses.Request(response, weights, n_taps, real)
+    request = responses.Request(response, weights, n_taps, real)
     if disc is not None:
-        fit = _responses.on_disc(graph, _responses.disc_points(*_as_disc(disc), n_taps), request)
+        fit = responses.on_disc(graph, responses.disc_points(*_as_disc(disc), n_taps), request)
     elif points is not None:
         z = as_finite(points, "points").astype(complex).ravel()
-        fit = _responses.at_points(graph, z, request)
+        fit = responses.at_points(graph, z, request)
     else:
-        fit = _responses.on_spectrum(graph, request)
+        fit = responses.on_spectrum(graph, request)
     return _as_design(fit.filter, n_taps, fit.error)
 
 
@@ -141,7 +141,7 @@ def _count_probes(graph: Digraph, kind: str, n_taps: int, n_probes: int | None) 
     n = graph.n_nodes
     busiest = int(np.diff(graph.shift.indptr).max())
     n_unknowns = {"polynomial": 1, "node": n_taps, "edge": 1 + (n_taps - 1) * busiest}[kind]
-    default = n if n <= _responses.DENSE else max(4 * n_unknowns, 16)
+    default = n if n <= responses.DENSE else max(4 * n_unknowns, 16)
 
     count = min(default if n_probes is None else as_count(n_probes, "n_probes"), n)
     if count < min(n_unknowns, n):
@@ -185,7 +185,7 @@ def match(
     >>> found.filter @ np.array([5.0, 0, 0, 0, 0])
     array([1., 1., 1., 1., 1.])
     """
-    from ._maps import as_operator
+    from ._solving.maps import as_operator
 
     graph = as_digraph(graph)
     n_taps = as_count(n_taps, "n_taps")
@@ -215,11 +215,11 @@ def match(
     examples = draw(count)
     H: LinearFilter
     if kind == "polynomial":
-        H = _fitting.polynomial(graph, examples, n_taps, real=False)
+        H = fitting.polynomial(graph, examples, n_taps, real=False)
     elif kind == "node":
-        H = _fitting.node_variant(graph, examples, n_taps)
+        H = fitting.node_variant(graph, examples, n_taps)
     else:
-        H = _fitting.edge_variant(graph, examples, n_taps)
+        H = fitting.edge_variant(graph, examples, n_taps)
 
     check = examples if count == n else draw(max(count, 16))
     error = check.error_of(H.apply(check.signals))

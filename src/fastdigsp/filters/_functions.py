@@ -20,8 +20,8 @@ from .._checks import (
 )
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.gmres import Outcome
-from .._solvers.linear.matrix_function import function_times, through_eigenvalues
+from .._solvers.linear.krylov.gmres import Outcome
+from .._solvers.linear.krylov.matrix_function import function_times, through_eigenvalues
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import Digraph, GraphLike, as_digraph

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_finite, as_limits, as_real, check_flag
 from .._kernels.shift.solve.substitution import Goal
-from .._solvers.linear.ranking import is_unique_undamped, rank
-from .._solvers.linear.resolvent import UndecidedError
+from .._solvers.linear.components.ranking import is_unique_undamped, rank
+from .._solvers.linear.components.resolvent import UndecidedError
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._samples import double_dtype
 from ..graph._signals import as_signals
-from ._denominator import Division, factorize
 from ._linear import LinearFilter, Runner, as_taps
 from ._polynomial import Polynomial
+from ._solving.denominator import Division, factorize
 
 
 class _Solver(NamedTuple):

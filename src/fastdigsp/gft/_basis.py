@@ -71,7 +71,7 @@ class Basis(BaseResult):
     frequencies: NDArray[np.float64]
     groups: NDArray[np.intp]
     eigenvalues: Array | None = None
-    couplings: NDArray[np.float64] | None = None
+    couplings: Array | None = None
     condition_number: float = 1.0
     residual: float | None = None
     converged: bool = True

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_finite, as_limits, as_real, check_flag, shape_of
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import serial_blas
-from .._solvers.sparse import bilinear, bilinear_lasso, bilinear_search
+from .._solvers.sparse.blind import alternating as bilinear_lasso
+from .._solvers.sparse.blind import bilinear
+from .._solvers.sparse.blind import search as bilinear_search
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._solvers.sparse import bilinear
-from .._solvers.sparse.bilinear_search import SparseFit
-from .._solvers.sparse.doubts import Wording, warn_of_twins
-from .._solvers.sparse.twins import find_twins
+from .._solvers.sparse.blind import bilinear
+from .._solvers.sparse.blind.search import SparseFit
+from .._solvers.sparse.support.doubts import Wording, warn_of_twins
+from .._solvers.sparse.support.twins import find_twins
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
 from ..graph import Digraph

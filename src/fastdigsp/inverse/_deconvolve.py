@@ -18,16 +18,17 @@ from .._checks import (
     check_memory,
     shape_of,
 )
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import LinearMap, serial_blas
-from .._solvers.sparse.doubts import Wording, warn_of_doubts
+from .._solvers.linear.linear_map import LinearMap
 from .._solvers.sparse.lasso import Fit, Lasso
-from .._solvers.sparse.support_search import exact_share
+from .._solvers.sparse.support.doubts import Wording, warn_of_doubts
+from .._solvers.sparse.support.search import exact_share
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..filters import LinearFilter
-from ..filters._maps import as_operator, operator_map
+from ..filters._solving.maps import as_operator, operator_map
 from ..graph import Digraph
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
 from ..graph._signals import from_mapping, is_by_label, node_order

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_count, check_memory
 from .._solvers.linear.linear_map import LinearMap, unit_scales
-from .._solvers.sparse.bilinear import Limits
-from .._solvers.sparse.support_search import exact_share
+from .._solvers.sparse.blind.bilinear import Limits
+from .._solvers.sparse.support.search import exact_share
 from .._types import Array
 from ..filters import Polynomial, shift_powers
-from ..filters._maps import operator_map, power_sum_map
+from ..filters._solving.maps import operator_map, power_sum_map
 from ..graph import Digraph
 from ..graph._samples import as_columns, as_observations, double_dtype
 

@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_limits, check_flag
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
-from .._solvers.linear.linear_map import serial_blas, triangular_factor
-from .._solvers.sparse import bilinear, bilinear_dense, bilinear_search
+from .._solvers.linear.linear_map import triangular_factor
+from .._solvers.sparse.blind import bilinear
+from .._solvers.sparse.blind import dense as bilinear_dense
+from .._solvers.sparse.blind import search as bilinear_search
 from .._types import Array
 from .._warnings import ConvergenceWarning, IdentifiabilityWarning, warn, warn_unconverged
 from ..filters import shift_powers

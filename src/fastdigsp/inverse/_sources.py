@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, check_flag
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
-from .._results import BaseResult
-from .._solvers.linear.linear_map import serial_blas
-from .._solvers.sparse.doubts import warn_of_doubts
+from .._results import BaseResult, unwrap
+from .._solvers.sparse.support.doubts import warn_of_doubts
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..filters import LinearFilter, Polynomial
@@ -108,6 +108,7 @@ def locate_sources(
     """
     n_sources = None if n_sources is None else as_count(n_sources, "n_sources")
     check_flag(nonnegative, "nonnegative")
+    H = unwrap(H, "filter")
     if n_taps is not None and isinstance(H, LinearFilter):
         raise TypeError("With n_taps the filter is unknown, so pass the graph in place of H.")
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_count, as_numbers, as_real, check_choice
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
-from .._solvers.linear.linear_map import serial_blas
 from .._solvers.linear.row_selection import RULES
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn

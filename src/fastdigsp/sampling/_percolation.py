@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._checks import as_count, as_real, check_memory
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.band_polynomial import BandPolynomial, design
-from .._solvers.linear.linear_map import serial_blas
+from .._solvers.linear.krylov.band_polynomial import BandPolynomial, design
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..filters import Polynomial

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_limits, as_nonnegative, check_flag
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import serial_blas
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._digraph import GraphLike

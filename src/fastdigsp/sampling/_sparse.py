@@ -12,9 +12,9 @@ from .._checks import as_limits, as_nonnegative, check_flag
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.linear_map import LinearMap
-from .._solvers.sparse.doubts import Wording, warn_of_doubts
 from .._solvers.sparse.lasso import Lasso
-from .._solvers.sparse.support_search import exact_share
+from .._solvers.sparse.support.doubts import Wording, warn_of_doubts
+from .._solvers.sparse.support.search import exact_share
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal

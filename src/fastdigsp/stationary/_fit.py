@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_finite, as_generator, as_real, check_choice, check_memory
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import serial_blas
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph

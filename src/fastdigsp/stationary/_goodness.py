@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_generator, as_real
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import serial_blas
 from .._types import Array
 from ..graph._samples import as_columns
 from ._fit import ProcessFit, as_realizations

@@ -14,10 +14,10 @@ from .._checks import as_count, as_generator, as_real, check_choice, check_memor
 from .._solvers.linear.linear_map import LinearMap
 from .._types import Array
 from ..filters import LinearFilter
-from ..filters._inversion import inverse_filter_map
-from ..filters._maps import operator_map
 from ..filters._operator import Wrapped
 from ..filters._polynomial import as_filter
+from ..filters._solving.inversion import inverse_filter_map
+from ..filters._solving.maps import operator_map
 from ..graph._digraph import Digraph, GraphLike
 from ..graph._samples import as_columns, double_dtype, like
 from ._input import Colour, white

@@ -11,13 +11,14 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_generator, as_limits, as_nonnegative, check_flag
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
 from .._solvers.linear.conjugate_gradient import Solution, conjugate_gradient, inverse_squares
-from .._solvers.linear.linear_map import serial_blas, unit_scales
+from .._solvers.linear.linear_map import unit_scales
 from .._types import Array
 from .._warnings import warn_unconverged
-from ..filters._maps import operator_map
+from ..filters._solving.maps import operator_map
 from ..graph._samples import as_columns, as_observations, double_dtype, like
 from ..graph._signals import is_by_label
 from ._fit import ProcessFit

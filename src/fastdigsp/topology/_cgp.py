@@ -13,10 +13,10 @@ from .._solvers.sparse import smooth_l1
 from .._solvers.sparse.nodewise import Moments, Settings, charges
 from .._types import Array
 from .._warnings import warn_unconverged
-from ._cgp_steps import Series
-from ._history import as_history
+from ._data.history import as_history
+from ._data.tables import as_absent, warn_if_collinear
+from ._methods.cgp_steps import Series
 from ._series import SeriesEstimator
-from ._tables import as_absent, warn_if_collinear
 from ._var import by_lag, moments_of, regress_on_past
 
 

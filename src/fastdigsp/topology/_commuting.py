@@ -16,7 +16,7 @@ from .._solvers.linear.linear_map import LinearMap
 from .._solvers.sparse.lasso import Fit, Lasso
 from .._types import Array
 from .._warnings import warn_unconverged
-from ._tables import as_absent
+from ._data.tables import as_absent
 
 _EXACT = 1e-8  # the least epsilon, beside the size of the terms of the commutator
 _MOST_WEIGHTS = 80

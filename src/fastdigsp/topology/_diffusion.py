@@ -16,9 +16,9 @@ from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift
-from ._covariances import first_filter, polar, power, share_blocks
+from ._data.tables import as_absent, as_tables, check_informative, split_tables
 from ._estimator import GraphEstimator
-from ._tables import as_absent, as_tables, check_informative, split_tables
+from ._methods.covariances import first_filter, polar, power, share_blocks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

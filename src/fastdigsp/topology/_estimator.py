@@ -15,7 +15,7 @@ from .._solvers.sparse.nodewise import CRITERIA, Regressions, Settings
 from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph import Digraph
-from ._tables import Table, aligned
+from ._data.tables import Table, aligned
 
 
 class GraphEstimator(BaseEstimator):

@@ -14,10 +14,10 @@ from .._checks import as_count, as_real, check_choice, check_flag, check_memory
 from .._results import BaseResult
 from .._types import Array
 from ..graph import Digraph
-from ._f_tests import Regressors, conditional_squares, pairwise_squares
-from ._history import History, Lags, as_history
-from ._persistence import Baseline, by_node, choose_baseline, find_stand_ins
-from ._tables import rounding
+from ._data.history import History, Lags, as_history
+from ._data.tables import rounding
+from ._methods.f_tests import Regressors, conditional_squares, pairwise_squares
+from ._methods.persistence import Baseline, by_node, choose_baseline, find_stand_ins
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from .._checks import check_choice
 from .._progress import Progress
 from .._types import Array
+from ._data.inputs import Inputs, as_inputs
+from ._data.tables import as_absent, as_table, check_informative
 from ._estimator import RegressionEstimator
-from ._inputs import Inputs, as_inputs
-from ._tables import as_absent, as_table, check_informative
-from ._two_stage import regress_on_others, two_stage
+from ._methods.two_stage import regress_on_others, two_stage
 
 
 class _Samples(NamedTuple):

@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import as_count
 from .._types import Array
 from ..graph import Digraph
+from ._data.history import History, as_history
+from ._data.tables import Table
 from ._estimator import RegressionEstimator
-from ._history import History, as_history
-from ._tables import Table
 
 
 def companion_radius(coefs: Array) -> float:

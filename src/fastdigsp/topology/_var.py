@@ -10,9 +10,9 @@ from .._checks import as_count, check_choice, check_flag
 from .._progress import Progress
 from .._solvers.sparse.nodewise import Moments, Regressions, Settings, mean_products, regress
 from .._types import Array
-from ._history import History, as_history
+from ._data.history import History, as_history
+from ._data.tables import as_absent, warn_if_collinear
 from ._series import SeriesEstimator
-from ._tables import as_absent, warn_if_collinear
 
 
 def moments_of(past: Array, present: Array) -> Moments:

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
+from fastdigsp._solvers.linear.components.peeling import peel
 from fastdigsp._solvers.linear.elimination import Elimination
-from fastdigsp._solvers.linear.peeling import peel
 from tests.components import chained, with_weights
 from tests.planted import error
 from tests.reference import draw
@@ -21,7 +21,7 @@ def no_factors(monkeypatch):
             super().__init__(matrix)
             self.is_cheap = self.is_mesh_like = self.is_feasible = False
 
-    monkeypatch.setattr("fastdigsp._solvers.linear.hard_block.Elimination", Unaffordable)
+    monkeypatch.setattr("fastdigsp._solvers.linear.components.hard_block.Elimination", Unaffordable)
 
 
 @pytest.mark.parametrize("weights", ["out", "complex"])

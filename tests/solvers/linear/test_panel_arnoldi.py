@@ -9,8 +9,8 @@ import fastdigsp as fd
 from fastdigsp import _kernels
 from fastdigsp._kernels.runtime.dispatch import load_build
 from fastdigsp._kernels.shift import krylov
-from fastdigsp._solvers.linear.gmres import gmres
-from fastdigsp._solvers.linear.panel_arnoldi import PanelArnoldi
+from fastdigsp._solvers.linear.krylov.gmres import gmres
+from fastdigsp._solvers.linear.krylov.panel_arnoldi import PanelArnoldi
 from tests.planted import digraph, error
 from tests.reference import draw
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._caching import once_for_each
 from ..._types import Array
 from ..runtime.pool import spread
 from ..shift.stencil import Stencil
@@ -37,18 +37,9 @@ class Columns(NamedTuple):
     values: Array
 
 
-_known: WeakKeyDictionary[Stencil, dict[int, OutEdges]] = WeakKeyDictionary()
-
-
-def out_edges(stencil: Stencil, matrix: int = 0) -> OutEdges:
+@once_for_each
+def out_edges(stencil: Stencil, matrix: int, /) -> OutEdges:
     """The columns of one of a stencil's matrices, which share memory with its transpose."""
-    known = _known.setdefault(stencil, {})
-    if matrix not in known:
-        known[matrix] = _make_out_edges(stencil, matrix)
-    return known[matrix]
-
-
-def _make_out_edges(stencil: Stencil, matrix: int) -> OutEdges:
     if stencil.n_nodes >= 2**32:
         raise OverflowError(f"Local methods take fewer than 2^32 nodes, not {stencil.n_nodes:,}.")
     columns = stencil.transposed

@@ -123,7 +123,7 @@ def recurrence(steps: list[Step], n_nodes: int, shape: tuple[int, int]) -> Progr
 
 def descendants(stencil: Stencil) -> Program:
     """The program that marks every node to which a path leads from an entry of the signal."""
-    reach = Instruction(Action.REACH, 1, 0, edges=out_edges(stencil))
+    reach = Instruction(Action.REACH, 1, 0, edges=out_edges(stencil, 0))
     return Program([reach], stencil.n_nodes, 1, 1, 2)
 
 

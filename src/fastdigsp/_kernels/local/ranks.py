@@ -5,12 +5,12 @@ from __future__ import annotations
 import threading
 from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._caching import once_for_each
 from ..._progress import Progress
 from ..runtime.pool import checkpoint
 from ..shift.stencil import Stencil
@@ -30,11 +30,9 @@ class Walk(NamedTuple):
     survival: NDArray[np.float32]
 
 
-_walks: WeakKeyDictionary[Stencil, Walk] = WeakKeyDictionary()
-
-
-def _make_walk(stencil: Stencil) -> Walk:
-    edges = out_edges(stencil)
+@once_for_each
+def _walk_of(stencil: Stencil) -> Walk:
+    edges = out_edges(stencil, 0)
     assert edges.values is not None
     counts = np.diff(edges.starts)
     has_edges = counts > 0
@@ -66,8 +64,6 @@ def highest_ranks(
     progress: Progress,
 ) -> list[Columns]:
     """Each seed's `top` ranks, on a shift with positive weights. `damping` is below 1."""
-    if stencil not in _walks:
-        _walks[stencil] = _make_walk(stencil)
     bar_lock = threading.Lock()
 
     def rank(pusher: Pusher, batch: slice) -> Columns:
@@ -77,5 +73,5 @@ def highest_ranks(
             progress.step(count=sizes.size)
         return Columns(sizes, np.frombuffer(rows, np.uint32), np.frombuffer(ranks, np.float64))
 
-    make_pusher = partial(Pusher, _walks[stencil], damping, tol, checkpoint)
+    make_pusher = partial(Pusher, _walk_of(stencil), damping, tol, checkpoint)
     return in_batches(make_pusher, rank, seeds.size, _N_BATCHES)

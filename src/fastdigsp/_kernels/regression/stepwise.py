@@ -1,6 +1,6 @@
 """Picks a sparse regression by an information criterion, from a lasso path and single steps.
 
-This is `_solvers.sparse.support_search` on a Gram matrix, under the same `support_rules`. Here the
+This is `_solvers.sparse.support.search` on a Gram matrix, under the same `support_rules`. Here the
 cost of dropping a group is known exactly, so pruning asks the criterion itself.
 """
 

@@ -1,6 +1,6 @@
 """The criterion and the stopping rule of every search for a support.
 
-These are plain functions. `_solvers.sparse.support_search` calls them on arrays, for a batch of
+These are plain functions. `_solvers.sparse.support.search` calls them on arrays, for a batch of
 problems, and Numba compiles them into `stepwise`, for one target at a time.
 """
 

@@ -122,12 +122,9 @@ class Translation:
                 self.n_dots += 1
 
         if each.passing is not None:
-            operations = self._privately(
-                operations, each.passing, -1 - sum(map(len, sums.values()))
-            )
-        slots = (
-            [0] + [operation.slot for operation in operations] + [each.source for each in gathers]
-        )
+            free_slot = -1 - sum(map(len, sums.values()))
+            operations = self._privately(operations, each.passing, free_slot)
+        slots = [operation.slot for operation in operations] + [each.source for each in gathers]
         self.n_panels = max(self.n_panels, max(slots) + 1)
         first_tile, last_tile = self.layout.tile_rows.searchsorted((each.start, each.stop))
         return RealStep(gathers, operations, first_tile, last_tile)

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from ..._types import Array
-from ..linear.krylov_basis import Arnoldi
-from ..linear.matrix_function import through_eigenvalues
+from ..linear.krylov.basis import Arnoldi
+from ..linear.krylov.matrix_function import through_eigenvalues
 from .block_diagonal import invariant_subspaces
 
 #: Maps an array to one of the same shape. A function of eigenvalues is NaN where it is undefined.

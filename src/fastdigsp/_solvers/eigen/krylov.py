@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from ..._kernels import Emit, Load, Plan, Product, Stencil, Term
+from ..._kernels.runtime.blas import serial_blas
 from ..._types import Array
-from ..linear.linear_map import serial_blas
 
 
 class _Arpack(NamedTuple):

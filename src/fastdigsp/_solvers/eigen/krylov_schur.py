@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from ..._types import Array
-from ..linear.krylov_basis import project_out
+from ..linear.krylov.basis import project_out
 from .accelerators import RANGE
 from .schur import move
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.runtime.blas import serial_blas
 from ..._progress import Progress
 from ..._types import Array
 from ..linear.elimination import Elimination
-from ..linear.linear_map import serial_blas
 from .accelerators import RANGE, Inverse, Operator, Polynomial
 from .krylov_schur import WIDTH, KrylovSchur
 

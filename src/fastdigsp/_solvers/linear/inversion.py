@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from ..._kernels.runtime.blas import serial_blas
 from ..._types import Array
 from .conjugate_gradient import conjugate_gradient
-from .linear_map import LinearMap, serial_blas, unit_scales
+from .linear_map import LinearMap, unit_scales
 
 _DENSE = 1500  # up to this size it is factorised
 _MOST_STEPS = 10_000

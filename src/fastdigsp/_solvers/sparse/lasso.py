@@ -11,14 +11,14 @@ from ..._progress import Progress
 from ..._types import Array
 from ..linear.conjugate_gradient import Solution, inverse_squares
 from ..linear.linear_map import LinearMap, unit_scales
-from . import dense_input
-from . import sparse_regression as sparse
-from .doubts import Doubts
 from .penalties import AbsoluteSum
 from .proximal_gradient import proximal_gradient
-from .sparse_regression import Choice, Limits
-from .support_search import EXACT
-from .twins import find_twins
+from .support import dense_input
+from .support import regression as sparse
+from .support.doubts import Doubts
+from .support.regression import Choice, Limits
+from .support.search import EXACT
+from .support.twins import find_twins
 from .working_set import minimize_lasso
 
 _MOST_ENTRIES = 1 << 22  # in one work array, of which there are about a dozen

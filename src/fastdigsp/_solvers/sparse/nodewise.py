@@ -11,10 +11,10 @@ from ..._checks import check_memory
 from ..._kernels.regression import nodewise as kernels
 from ..._kernels.regression.group_lasso import Shared
 from ..._kernels.regression.stepwise import Criterion
+from ..._kernels.runtime.blas import serial_blas
 from ..._kernels.runtime.pool import spread
 from ..._progress import Progress
 from ..._types import Array
-from ..linear.linear_map import serial_blas
 
 CRITERIA = ("ebic", "bic", "aic")
 _BLOCK = 1024  # rows of a product between chances for Ctrl-C

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..._progress import Progress
-from ..._solvers.linear.gmres import Outcome
+from ..._solvers.linear.krylov.gmres import Outcome
 from ..._types import Array
 from ...graph import Digraph
 from . import regular

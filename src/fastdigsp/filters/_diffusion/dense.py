@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..._progress import Progress
-from ..._solvers.linear.gmres import Outcome
+from ..._solvers.linear.krylov.gmres import Outcome
 from ..._types import Array
 from .generator import EPSILON, Generator, relative_errors, shares_left
 from .series import poisson_weights

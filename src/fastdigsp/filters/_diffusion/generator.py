@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._caching import once_for_each
 from ..._types import Array
 from ...graph import Digraph
 from ...graph._matrices import canonical
@@ -85,15 +85,9 @@ class Generator:
             after += room * np.clip(lost / np.where(total_room > 0, total_room, 1), -1, 1)
 
 
-_generators: WeakKeyDictionary[Digraph, dict[str, Generator]] = WeakKeyDictionary()
-
-
-def generator_of(graph: Digraph, kind: str) -> Generator:
-    """Made once for each graph and kind."""
-    known = _generators.setdefault(graph, {})
-    if kind not in known:
-        known[kind] = Generator(graph, kind)
-    return known[kind]
+@once_for_each
+def generator_of(graph: Digraph, kind: str, /) -> Generator:
+    return Generator(graph, kind)
 
 
 def norms(columns: Array) -> Array:

@@ -13,10 +13,10 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from ..._kernels.runtime.blas import serial_blas
 from ..._progress import Progress
-from ..._solvers.linear.gmres import Outcome
-from ..._solvers.linear.krylov_basis import Arnoldi
-from ..._solvers.linear.linear_map import serial_blas
+from ..._solvers.linear.krylov.basis import Arnoldi
+from ..._solvers.linear.krylov.gmres import Outcome
 from ..._types import Array
 from ...graph._matrices import entry_rows, with_values
 from .._rational import Rational

@@ -9,10 +9,10 @@ more, the heat that leaves each node is ``u = sum of tails[k + 1] Q^k x``, and t
 from __future__ import annotations
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..._caching import once_for_each
 from ..._kernels import Emit, Load, Plan, Product, Stencil, Term
 from ..._types import Array
 from ...graph import Digraph
@@ -56,7 +56,9 @@ class RegularWalk:
         y += x
 
 
-def _make_walk(graph: Digraph) -> RegularWalk | None:
+@once_for_each
+def regular_walk_of(graph: Digraph) -> RegularWalk | None:
+    """None if the out-degrees differ. The weights are non-negative."""
     out_degrees = degrees(graph.shift, "out")
     others = out_degrees[out_degrees > 0]
     if not (others.size and others.min() > 1e-30 and others.max() < 1e30):
@@ -66,13 +68,3 @@ def _make_walk(graph: Digraph) -> RegularWalk | None:
     if deviations.max() > _MOST_SPREAD:
         return None
     return RegularWalk(graph._stencil, out_degrees, rate, float(deviations.mean()))
-
-
-_walks: WeakKeyDictionary[Digraph, RegularWalk | None] = WeakKeyDictionary()
-
-
-def regular_walk_of(graph: Digraph) -> RegularWalk | None:
-    """None if the out-degrees differ. The weights are non-negative."""
-    if graph not in _walks:
-        _walks[graph] = _make_walk(graph)
-    return _walks[graph]

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._progress import Progress
-from ..._solvers.linear.gmres import Outcome
+from ..._solvers.linear.krylov.gmres import Outcome
 from ..._types import Array
 from .._chebyshev import Chebyshev
 from .._linear import Runner

@@ -1,0 +1,1 @@
+"""Solves with the shift, one strong component after another."""

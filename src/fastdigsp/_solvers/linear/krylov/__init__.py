@@ -1,0 +1,1 @@
+"""Methods in Krylov spaces: GMRES, functions of a matrix, and fitted polynomials."""

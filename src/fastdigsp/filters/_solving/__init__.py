@@ -1,0 +1,1 @@
+"""Filters as the solvers take them, and their inverses."""

@@ -1,0 +1,1 @@
+"""Tables, inputs and time indexes, checked and put in order."""

@@ -1,0 +1,1 @@
+"""The numerical steps of the estimators and of the tests."""
