@@ -5,8 +5,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_limits
 
-from fastdigsp._kernels.runtime.blas import serial_blas
-from fastdigsp._solvers.linear.linear_map import _pools
+from fastdigsp._kernels.runtime.blas import _pools, serial_blas
 
 
 def counts():
