@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ..._types import Array
 from .._data.tables import Table
 
 _EXACT = 1e-9  # a unit column this close to the span of others adds nothing
+_WELL_CONDITIONED = 30  # the largest entry in the inverse of a triangular factor
 _MOST_ENTRIES = 1 << 22  # in a work array
 
 
@@ -33,6 +35,17 @@ def _dependent(table: Table, node: int | np.integer[Any]) -> np.linalg.LinAlgErr
         f"The lags of {table.name(node)} are linearly dependent on other lags or on time, or "
         "explain it exactly. Drop that column, or lower the order."
     )
+
+
+def _qr(columns: Array) -> tuple[Array, Array]:
+    """By Cholesky's method, which is quicker, unless squaring the condition number would show."""
+    r, failed_at = dpotrf(columns.T @ columns)
+    if not failed_at:
+        inverse = dtrtri(r)[0]
+        if np.abs(inverse).max() < _WELL_CONDITIONED:
+            return (inverse.T @ columns.T).T, r
+    q, r = scipy.linalg.qr(columns, mode="economic", check_finite=False)
+    return q, r
 
 
 def _inverse_factor(r: Array, blur: Array, table: Table, nodes: Array) -> Array:
@@ -140,7 +153,7 @@ def conditional_squares(regressors: Regressors, table: Table) -> Squares:
     """Both models hold the past of all other nodes."""
     n_samples, n_nodes, order = regressors.past.shape
     flat = regressors.past.reshape(n_samples, -1)
-    q, r = scipy.linalg.qr(flat, mode="economic", check_finite=False)
+    q, r = _qr(flat)
     inverse = _inverse_factor(r, regressors.blur.ravel(), table, np.arange(n_nodes).repeat(order))
     along = q.T @ table.values
     rest = table.values - q @ along

@@ -145,7 +145,7 @@ class StandIns(NamedTuple):
     inflations: Array  # of each node's F, when it has no effect
 
 
-def _deepened(own: Array, depths: Array, baseline: Baseline) -> tuple[Array, Array]:
+def _deepened(own: Array, depths: Array) -> tuple[Array, Array]:
     """`own` with as many lags as nine samples in ten have, and the rows of those samples."""
     n_samples, n_nodes, n_columns = own.shape
     order = n_columns - 1
@@ -163,13 +163,13 @@ def _deepened(own: Array, depths: Array, baseline: Baseline) -> tuple[Array, Arr
     for lag in range(order + n_more):
         deep[..., lag] = before(max(lag - order + 1, 0), min(lag, order - 1))
     deep[..., -1] = before(0, -1)
-    return baseline.on(rows).removed_from(deep), rows
+    return deep, rows
 
 
-def _fit_own(deep: Array, n_terms: int) -> _Autoregressions:
-    """The order is chosen by the BIC, and is at least 1."""
+def _fit_own(deep: Array, baseline: Baseline, n_terms: int) -> _Autoregressions:
+    """The order is chosen by the BIC, and is at least 1. `baseline` is on the rows of `deep`."""
     n_samples, n_nodes, n_columns = deep.shape
-    grams = _grams(deep)
+    grams = _grams(deep) - _grams(baseline.coordinates(deep))
     errors = _nested_errors(grams)
     bic = n_samples * np.log(errors) + np.arange(n_columns) * np.log(n_samples)
     orders = np.maximum(bic.argmin(axis=1), 1)
@@ -227,8 +227,9 @@ def find_stand_ins(own: Array, depths: Array, baseline: Baseline, *, is_joint: b
     """
     n_samples, _, n_columns = own.shape
     order = n_columns - 1
-    deep, rows = _deepened(own, depths, baseline)
-    fits = _fit_own(deep, baseline.size)
+    deep, rows = _deepened(own, depths)
+    deep_baseline = baseline.on(rows)
+    fits = _fit_own(deep, deep_baseline, baseline.size)
 
     roots = np.sqrt(fits.memories)
     others = roots.sum() if is_joint else roots + roots.max()
@@ -243,10 +244,11 @@ def find_stand_ins(own: Array, depths: Array, baseline: Baseline, *, is_joint: b
     forecasts = np.zeros(innovations.shape)
     for k in np.flatnonzero(fits.orders[sources] > order):
         node = sources[k]
-        prediction = deep[:, node, :-1] @ fits.taps[node]
+        lagged = deep_baseline.removed_from(deep[:, node])
+        prediction = lagged[:, :-1] @ fits.taps[node]
         innovations[:, k] = 0
-        innovations[rows, k] = deep[:, node, -1] - prediction
-        forecasts[rows, k] = prediction - fits.correlations[node] * deep[:, node, 0]
+        innovations[rows, k] = lagged[:, -1] - prediction
+        forecasts[rows, k] = prediction - fits.correlations[node] * lagged[:, 0]
 
     kept, inflations = _kept_memory(fits.correlations, baseline.size, n_samples, is_joint)
     series = _with_memory(innovations, kept[sources])
