@@ -57,10 +57,30 @@ def test_a_regular_calendar_is_one_run_in_any_order(index):
         pd.DatetimeIndex(pd.date_range("2021-01-01", periods=N, freq="bh").to_numpy()),
         pd.bdate_range("2021-01-01", periods=N, freq="C", holidays=["2021-02-15"]),
         pd.Index([f"row {k}" for k in range(N)]),
+        pd.bdate_range("2021-01-01", periods=N + 4).delete([10, 31, 64, 65]),
+        pd.date_range("2021-10-29", periods=N, freq="h", tz="Europe/Paris").tz_localize(None),
+        pd.date_range("2021-10-30 12:00", periods=N, freq="15min", tz="CET").tz_localize(None),
+        CALENDARS["MS"].strftime("%Y%m").astype(int),
+        CALENDARS["B"].strftime("%Y%m%d").astype(int),
+        pd.MultiIndex.from_product([range(2001, 2011), range(1, 13)], names=["Year", "Month"]),
+        pd.MultiIndex.from_product([range(1991, 2021), range(1, 5)], names=["year", "quarter"]),
+        pd.MultiIndex.from_product([DAYS[:5], range(24)], names=["date", "hour"]),
     ],
 )
 def test_other_indexes_without_gaps(index):
     np.testing.assert_allclose(MODEL.predict(table(index)), MODEL.predict(X))
+    np.testing.assert_allclose(MODEL.forecast(table(index)), MODEL.forecast(X))
+
+
+def test_a_missing_week_of_business_days_is_no_holiday():
+    index = pd.bdate_range("2021-01-01", periods=N + 5).delete(range(50, 55))
+    np.testing.assert_allclose(MODEL.predict(table(index)), MODEL.predict([X[:50], X[50:]]))
+
+
+def test_a_panel_by_year_and_month():
+    levels = [["north", "south"], range(2001, 2006), range(1, 13)]
+    index = pd.MultiIndex.from_product(levels, names=["region", "year", "month"])
+    np.testing.assert_allclose(MODEL.predict(table(index)), MODEL.predict([X[:60], X[60:]]))
 
 
 @pytest.mark.parametrize("index", [*CALENDARS.values(), range(N)], ids=[*CALENDARS, "rows"])
@@ -134,7 +154,8 @@ def test_an_index_that_says_too_little_is_reported(rng):
     with pytest.warns(UserWarning, match="unevenly spaced"):
         uneven = MODEL.predict(table(rng.exponential(size=N).cumsum()))
     np.testing.assert_allclose(uneven, MODEL.predict(X))
-    with pytest.raises(ValueError, match="several rows for the time 2021-01-01"):
-        granger(table(DAYS[:40].repeat(3)), 1)
+    with pytest.warns(UserWarning, match="several rows for the time 2021-01-01"):
+        repeated = MODEL.predict(table(DAYS[:40].repeat(3)))
+    np.testing.assert_allclose(repeated, MODEL.predict(X))
     with pytest.raises(ValueError, match="no time in row 4"):
         granger(table(DAYS.where(DAYS[4] != DAYS)), 1)

@@ -17,6 +17,9 @@ _TIME_NAME = re.compile(
 _SUBJECT_NAME = re.compile(r"subject|trial|run|unit|group|(^|_)id$", re.I)
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d([-/]\d\d|$)")
 _GAP = 1.5  # steps; months, quarters and days with a change of the clocks vary by much less
+_LONGEST_HOLIDAY = 3  # business days
+_HOLIDAY_SHARE = 0.06  # of business days; exchanges close on about 15 of 260 or fewer
+_RARE = 0.05  # the share of rows, and of the span, up to which a clock that repeats itself slipped
 
 
 class Timeline(NamedTuple):
@@ -54,12 +57,33 @@ def as_dates(index: Any) -> Any:
         return None
 
 
+def _from_digits(numbers: Any) -> Any:
+    """A DatetimeIndex if the numbers read as 202401 or 20240131 do, and otherwise None."""
+    if numbers.hasnans:
+        return None
+    for form, year in ("%Y%m", 100), ("%Y%m%d", 10_000):
+        if 1700 * year < numbers.min() <= numbers.max() < 2200 * year:
+            dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")
+            return None if dates.hasnans else dates
+    return None
+
+
 def _is_named_as_time(index: Any) -> bool:
     return bool(_TIME_NAME.search(str(index.name)))
 
 
 def _seconds(dates: Any) -> Array:
     return np.asarray((dates - dates.min()) / pd.Timedelta(seconds=1), dtype=float)
+
+
+def _less_holidays(numbers: Array) -> Array:
+    """Business days, counted without the short closures between them if those are few."""
+    distinct, places = np.unique(numbers, return_inverse=True)
+    closed = np.diff(distinct, prepend=distinct[0] - 1) - 1
+    closed[closed > _LONGEST_HOLIDAY] = 0
+    if closed.sum() > max(_HOLIDAY_SHARE * distinct.size, _LONGEST_HOLIDAY):
+        return numbers
+    return numbers - np.cumsum(closed)[places]
 
 
 def _open_days(days: Array) -> Array:
@@ -69,7 +93,8 @@ def _open_days(days: Array) -> Array:
     if np.unique(days).size < 20:  # too few to show any calendar but that of business days
         is_open[:5] = True
         is_open[5:] = is_open[5:].any()
-    return np.busday_count(days.min(), days, weekmask=is_open).astype(float)
+    numbers = np.busday_count(days.min(), days, weekmask=is_open)
+    return (numbers if is_open.all() else _less_holidays(numbers)).astype(float)
 
 
 def _ticks(dates: Any) -> Array:
@@ -103,15 +128,38 @@ def _time_level(index: Any) -> int:
     return max(range(index.nlevels), key=likeness)
 
 
+def _calendar_levels(index: Any) -> tuple[list[int], Any] | None:
+    """The levels that tell one time together, as a year and a month do, and that time."""
+    levels = {str(name).lower(): level for level, name in enumerate(index.names)}
+    parts = {name: index.get_level_values(level) for name, level in levels.items()}
+    counts = {name: part for name, part in parts.items() if part.dtype.kind in "iu"}
+    if "year" in counts and counts.keys() & {"month", "quarter"}:
+        used = ["year", "month" if "month" in counts else "quarter"]
+        months = counts["month"] if "month" in counts else 3 * counts["quarter"] - 2
+        fields = {"year": counts["year"], "month": months, "day": counts.get("day", 1)}
+        days = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(fields), errors="coerce"))
+        used += counts.keys() & {"day"}
+    else:
+        used = [name for name in ("date", "day") if name in parts][:1]
+        days = as_dates(parts[used[0]]) if used else None
+    if days is None or days.hasnans:
+        return None
+
+    for unit in counts.keys() & {"hour", "minute", "second"}:
+        days = days + pd.to_timedelta(counts[unit], unit=unit)
+        used.append(unit)
+    return ([levels[name] for name in used], days) if len(used) > 1 else None
+
+
 def _split_levels(index: Any) -> tuple[Array, Any]:
     """The subject of each row, and its time."""
     if not isinstance(index, pd.MultiIndex):
         return np.zeros(len(index), dtype=int), index
     level = _time_level(index)
-    times = index.get_level_values(level)
-    if index.nlevels == 1:
+    levels, times = _calendar_levels(index) or ([level], index.get_level_values(level))
+    if index.nlevels == len(levels):
         return np.zeros(len(index), dtype=int), times
-    return index.droplevel(level).factorize(use_na_sentinel=False)[0], times
+    return index.droplevel(levels).factorize(use_na_sentinel=False)[0], times
 
 
 def _usual_step(steps: Array) -> float | None:
@@ -146,7 +194,10 @@ def _laid_out(rows: Array, subjects: Array, ticks: Array, name: str) -> Timeline
 
 def _stacked(rows: Array, subjects: Array, ticks: Array, name: str) -> Timeline | None:
     """Takes each stretch in which time rises as a subject, unless those are mostly single rows."""
-    restarts = np.diff(ticks, prepend=np.inf) <= 0
+    steps = np.diff(ticks, prepend=np.inf)
+    restarts = steps <= 0
+    if restarts.mean() < _RARE:  # a row logged twice, or local time when the clocks go back
+        restarts &= (-steps > _RARE * np.ptp(ticks)) | (ticks == ticks.min())
     restarts |= np.diff(subjects, prepend=-1) != 0
     if restarts.mean() > 0.4:
         return None
@@ -164,10 +215,13 @@ def _of_times(subjects: Array, ticks: Array, times: Any, name: str) -> Timeline:
         timeline = _stacked(order, subjects[order], ticks[order], name)
         if timeline is not None:
             return timeline
-    raise ValueError(
-        f"{name} has several rows for the time {times[rows[is_repeat.argmax()]]}. If they are of "
-        "different subjects, index it by subject and time, or pass a list of tables."
+    warn(
+        f"{name} has several rows for the time {times[rows[is_repeat.argmax()]]}, and each is "
+        "taken as one step, in the order given. If they are of different subjects, index it by "
+        "subject and time, or pass a list of tables. If not, use .reset_index(drop=True).",
+        UserWarning,
     )
+    return _laid_out(given, subjects[given], np.arange(given.size, dtype=float), name)
 
 
 def _of_row_numbers(numbers: Array, name: str) -> Timeline:
@@ -195,7 +249,7 @@ def read_timeline(index: Any, name: str) -> Timeline:
     if len(index) < 2:
         return unbroken(len(index))
     subjects, times = _split_levels(index)
-    dates = as_dates(times)
+    dates = _from_digits(times) if times.dtype.kind in "iu" else as_dates(times)
     if dates is None and times.dtype.kind not in "iuf":
         rows = np.argsort(subjects, kind="stable")
         return _laid_out(rows, subjects[rows], np.arange(rows.size, dtype=float), name)
