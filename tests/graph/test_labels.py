@@ -1,6 +1,7 @@
 """Signals by label, results passed on, and numbers that may be labels or positions."""
 
 import pickle
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -155,3 +156,12 @@ def test_only_selections_of_labels_are_labels():
     series = pd.Series(TENS, index=NUMBERED.nodes).sort_values(ascending=False)
     assert series.loc[nodes].tolist() == [50, 20, 30]
     assert series.groupby(NUMBERED.nodes > 4).sum().tolist() == [260, 100]
+
+
+def test_numeric_labels_behave_as_a_plain_array():
+    nodes = fd.Digraph.from_edges([1, 2, 3, 4], [2, 3, 4, 1]).nodes
+    assert np.concatenate(deque([nodes, nodes])).tolist() == [1, 2, 3, 4] * 2
+
+    square = nodes.reshape(2, 2)
+    for computed in square.argmax(axis=0), square.argmin(axis=0), square.dot(square), nodes - 1:
+        assert type(computed) is np.ndarray

@@ -42,6 +42,15 @@ def _plain(item: Any) -> Any:
     return item.view(np.ndarray) if isinstance(item, _Marked) else item
 
 
+def _unmarked(method: str) -> Any:
+    """A method whose result is not made of the array's entries, but would inherit its class."""
+
+    def call(self: Array, *args: Any, **options: Any) -> Any:
+        return getattr(_plain(self), method)(*_plain(args), **options)
+
+    return call
+
+
 class _Marked(np.ndarray):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         options = {name: _plain(value) for name, value in options.items()}
@@ -51,7 +60,11 @@ class _Marked(np.ndarray):
         self, function: Callable[..., Any], types: Any, args: Any, options: Any
     ) -> Any:
         options = {name: _plain(value) for name, value in options.items()}
-        result = function(*_plain(args), **options)
+        if all(kind is np.ndarray or issubclass(kind, _Marked) for kind in types):
+            # Without a second dispatch, which would not end if a deque, say, held marked arrays.
+            result = super().__array_function__(function, types, _plain(args), options)
+        else:
+            result = function(*_plain(args), **options)
         if function not in _SELECTIONS or not args or isinstance(result, tuple):
             return result
 
@@ -63,14 +76,13 @@ class _Marked(np.ndarray):
             return [part.view(type(self)) for part in result]
         return result.view(type(self)) if isinstance(result, np.ndarray) else result
 
-    def argsort(self, *args: Any, **options: Any) -> Any:
-        return _plain(self).argsort(*args, **options)
-
-    def argpartition(self, *args: Any, **options: Any) -> Any:
-        return _plain(self).argpartition(*args, **options)
-
-    def __repr__(self) -> str:
-        return repr(_plain(self))
+    argmax = _unmarked("argmax")
+    argmin = _unmarked("argmin")
+    argpartition = _unmarked("argpartition")
+    argsort = _unmarked("argsort")
+    choose = _unmarked("choose")
+    dot = _unmarked("dot")
+    __repr__ = _unmarked("__repr__")
 
 
 class NodeLabels(_Marked):
