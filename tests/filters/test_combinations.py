@@ -155,15 +155,20 @@ def test_other_operators_still_combine():
     np.testing.assert_allclose(doubled @ np.ones(N), np.repeat([2, 6], N))
 
 
+def test_graphs_with_other_labels_are_combined_by_position():
+    def on(nodes):
+        return Polynomial(fd.Digraph.from_shift(OTHER, nodes=nodes), [0.5, -1])
+
+    np.testing.assert_allclose((H + on(range(1, N + 1))) @ np.eye(N), DENSE_H + DENSE_G)
+    with pytest.warns(UserWarning, match="by position.* lacks 'i'"):
+        product = H @ on([*LABELS[1:], "z"])
+    np.testing.assert_allclose(product @ np.eye(N), DENSE_H @ DENSE_G, atol=1e-14)
+
+
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
         (lambda: H + Polynomial(fd.graphs.path(4), [1]), ValueError, "same nodes.* 9 and 4"),
-        (
-            lambda: H @ Polynomial(fd.Digraph.from_shift(SHIFT, nodes=range(N)), [1]),
-            ValueError,
-            "lacks 'i'",
-        ),
         (lambda: H + Polynomial(GRAPH, [[1], [2]]), ValueError, "cannot be added"),
         (lambda: H @ Polynomial(GRAPH, [[1], [2]]), ValueError, "cannot be multiplied"),
         (lambda: Polynomial(GRAPH, [[1], [2]]) ** 2, ValueError, "square"),

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._checks import as_finite
 from .._types import Array
+from .._warnings import warn
 from ..graph import Digraph
 from ..graph._labels import find, quote
 from ._linear import LinearFilter, Runner, result_dtype
@@ -219,7 +220,7 @@ class Reordered(Combination):
 
 
 def _on_nodes_of(H: LinearFilter, G: LinearFilter) -> LinearFilter:
-    """G, in the node order of H. A graph without labels is matched by position."""
+    """G, in the node order of H. Where labels cannot match the nodes, positions do."""
     left = H.graph
     right = G.graph
     if left.n_nodes != right.n_nodes:
@@ -230,11 +231,17 @@ def _on_nodes_of(H: LinearFilter, G: LinearFilter) -> LinearFilter:
     if left._labels is None or right._labels is None or left._labels is right._labels:
         return G
     order = find(left.nodes, right.nodes)
-    if (order < 0).any():
-        raise ValueError(
-            "Filters can be combined only on the same nodes, but the second one's graph lacks "
-            f"{quote(left.nodes[order < 0])}. Build both graphs with the same nodes=."
-        )
+    is_missing = order < 0
+    if is_missing.any():
+        is_moved = ~is_missing & (order != np.arange(order.size))
+        if is_moved.any():
+            warn(
+                "The filters are combined by position, since the second one's graph lacks "
+                f"{quote(left.nodes[is_missing])}, but it has {quote(left.nodes[is_moved])} in "
+                "other rows. Build both graphs with the same nodes=.",
+                UserWarning,
+            )
+        return G
     return G if np.array_equal(order, np.arange(order.size)) else Reordered(G, left, order)
 
 
