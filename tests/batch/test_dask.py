@@ -12,6 +12,7 @@ import fastdigsp as fd
 from fastdigsp._kernels import Plan
 from fastdigsp.batch._job import Job
 from fastdigsp.cli import main
+from fastdigsp.filters._orthogonal import OrthogonalPolynomial
 from tests.conftest import import_optional
 from tests.reference import KINDS, assert_close, draw, make_filter, random_shift
 
@@ -54,6 +55,21 @@ def test_row_blocks_exchange_only_the_rows_that_they_need():
     lazy = fd.batch.apply(G, da.ones((400, 5), chunks=-1), row_blocks=4)
     halos = [key for key in lazy.dask if key[0].startswith("halo")]
     assert [part.shape for part in dask.get(dict(lazy.dask), halos)] == [(1, 5)] * 8
+
+
+def test_row_blocks_keep_the_double_precision_that_a_design_asks_for():
+    # The terms of 1e6 (S + I) cancel, and leave a shift by one node.
+    recurrence = np.array([[-1.0], [1e-6]])
+    G = OrthogonalPolynomial(
+        fd.Digraph.from_shift(-np.eye(4) + 1e-6 * np.eye(4, k=1)),
+        np.array([0.0, 1.0]),
+        recurrence,
+        in_double=True,
+    )
+    x = X[:4].astype(np.float32)
+    result = fd.batch.apply(G, da.from_array(x), row_blocks=2).compute(scheduler="synchronous")
+    assert result.dtype == np.float32
+    np.testing.assert_allclose(result, np.eye(4, k=1) @ x, atol=1e-6)
 
 
 def test_a_pickle_holds_no_caches():

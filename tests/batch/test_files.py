@@ -15,7 +15,9 @@ from hypothesis import strategies as st
 
 import fastdigsp as fd
 from fastdigsp._kernels.runtime import workspace
+from fastdigsp.batch._fingerprint import fingerprint
 from fastdigsp.batch._job import Job
+from fastdigsp.filters._orthogonal import OrthogonalPolynomial
 from tests.conftest import import_optional
 from tests.reference import KINDS, assert_close, make_filter
 
@@ -299,3 +301,8 @@ def test_a_file_is_not_filtered_into_a_map_of_itself():
     for source in "x.npy", np.load("x.npy", mmap_mode="r"):
         with pytest.raises(ValueError, match="map of the input"):
             fd.batch.apply(H, source, np.load("x.npy", mmap_mode="r+"))
+
+
+def test_a_designed_filter_keeps_the_fingerprint_that_released_jobs_hold():
+    designed = OrthogonalPolynomial(fd.graphs.cycle(4), np.ones(2), np.ones((2, 1)))
+    assert fingerprint(designed) == "b6330ca2ee354d2b9b90a45a1379ac48"

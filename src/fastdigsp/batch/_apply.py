@@ -16,6 +16,7 @@ from .._results import unwrap
 from .._spelling import spelled
 from .._types import Array
 from ..filters._linear import LinearFilter, result_dtype
+from ..filters._operator import Wrapped
 from ..graph._signals import check_output
 from . import _chunks, _dask
 from ._budget import as_limit, chunk_width, window_bytes
@@ -176,7 +177,10 @@ def apply(
     """
     H = unwrap(H, "filter")
     if not isinstance(H, LinearFilter):
-        raise TypeError(f"H must be a linear filter of fd.filters, not a {type(H).__name__}.")
+        found = f"a {type(H).__name__}."
+        if isinstance(H, Wrapped):
+            found = "a plain operator. If it is made of filters alone, combine them again."
+        raise TypeError(f"H must be a linear filter of fd.filters, not {found}")
     check_flag(restart, "restart")
     limit = as_limit(memory_limit)
     source = as_source(signals, H, window_bytes(limit))

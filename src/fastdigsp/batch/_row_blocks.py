@@ -18,7 +18,9 @@ from .._kernels.shift.steps import Dot
 from .._types import Array
 from ..filters import LinearFilter
 from ..filters._combined import Cascade, Power, Reordered, Sum
+from ..filters._orthogonal import DoublePlan
 from ..graph import Digraph
+from ..graph._samples import double_dtype
 from ._dask import Parcel, with_columns
 from ._fingerprint import fingerprint
 
@@ -162,6 +164,9 @@ def by_row_blocks(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int, cou
     if isinstance(H, Reordered):
         inputs, outputs = H._rows()
         return apply(H._parts[0], x[inputs])[outputs]
+    if isinstance(H._plan(False, False), DoublePlan) and dtype != double_dtype(dtype):
+        narrower = max(width // 2, 1)
+        return by_row_blocks(H, x, double_dtype(dtype), narrower, count).astype(dtype)
     return _recurrence_by_row_blocks(H, x, dtype, width, count)
 
 

@@ -15,7 +15,7 @@ from ._linear import LinearFilter, Runner
 _ROUNDING = 1e-15  # beside the rest of its column, an entry this small is taken as zero
 
 
-class _InDouble(Plan):
+class DoublePlan(Plan):
     """Runs in double precision, whatever the signals have."""
 
     def run(self, x: Array, out: Array) -> None:
@@ -48,7 +48,7 @@ class OrthogonalPolynomial(LinearFilter):
         key = transposed, conjugate and self.dtype.kind == "c"
         if self._in_double and key not in self._plans:
             stencil = self.graph._stencil.transposed if transposed else self.graph._stencil
-            self._plans[key] = _InDouble(stencil, self._steps(transposed), conjugate=key[1])
+            self._plans[key] = DoublePlan(stencil, self._steps(transposed), conjugate=key[1])
         return super()._plan(transposed, conjugate)
 
     def monomial_taps(self) -> Array:
@@ -83,4 +83,6 @@ class OrthogonalPolynomial(LinearFilter):
         return steps
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        return (self.graph, self._weights, self._recurrence), {"in_double": self._in_double}
+        # A default is left out, since the fingerprint of a batch job is made from these.
+        options = {"in_double": True} if self._in_double else {}
+        return (self.graph, self._weights, self._recurrence), options
