@@ -70,9 +70,10 @@ def hit_rates(H: fd.filters.Polynomial, n_trials: int) -> pd.DataFrame:
         with warnings.catch_warnings():  # a failure shows in the rate
             warnings.simplefilter("ignore", fd.IdentifiabilityWarning)
             warnings.simplefilter("ignore", fd.ConvergenceWarning)
+            known = fd.inverse.locate_sources(H, y, **options)
             unknown = fd.inverse.locate_sources(H.graph, y, n_taps=len(TAPS), **options)
         named = {
-            "known filter": fd.inverse.locate_sources(H, y, **options).nodes,
+            "known filter": known.nodes,
             "unknown filter": unknown.nodes,
             "largest values": H.graph.nodes[nodes[np.argsort(-y)[:N_SOURCES]]],
         }

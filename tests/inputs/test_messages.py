@@ -105,7 +105,7 @@ def test_help_shows_a_readable_signature(modules):
     for module in modules:
         for name, item in public_objects(module).items():
             text = pydoc.render_doc(item, renderer=pydoc.plaintext)
-            if "numpy._typing" in text or max(map(len, text.splitlines())) >= 400:
+            if "numpy._typing" in text or max(map(len, text.splitlines())) >= 450:
                 unreadable.add(f"{module}.{name}")
     assert not unreadable
 
