@@ -140,7 +140,7 @@ def _calendar_levels(index: Any) -> tuple[list[int], Any] | None:
         days = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(fields), errors="coerce"))
         used += counts.keys() & {"day"}
     else:
-        used = [name for name in ("date", "day") if name in parts][:1]
+        used = sorted(parts.keys() & {"date", "day"})[:1]
         days = as_dates(parts[used[0]]) if used else None
     if days is None or days.hasnans:
         return None
