@@ -1,6 +1,7 @@
 """Filters on sparse signals."""
 
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -170,3 +171,25 @@ def test_the_product_stays_dense_and_points_to_the_sparse_one(monkeypatch):
     monkeypatch.setattr(_linear, "_HUGE_BYTES", 1000)
     with pytest.warns(sp.SparseEfficiencyWarning, match="apply_sparse"):
         H @ sp.eye_array(N)
+
+
+def test_rows_come_sorted_from_every_part_of_a_large_graph(rng):
+    n_nodes = 600_000
+    sources = rng.integers(20, size=3000)
+    graph = fd.Digraph.from_edges(sources, rng.integers(n_nodes, size=3000), n_nodes=n_nodes)
+    X = sp.eye_array(n_nodes, 20, format="csc")
+    result = fd.filters.Polynomial(graph, [0, 1]).apply_sparse(X)
+    expected = graph.shift[:, :20].tocsc()
+    assert np.array_equal(result.indices, expected.indices)
+    assert np.array_equal(result.data, expected.data)
+
+
+def test_transposing_twice_makes_no_copy_and_no_cycle():
+    stencil = fd.graphs.path(5)._stencil
+    back = stencil.transposed
+    assert back.transposed is stencil
+    indices = stencil.indices
+    alive = weakref.ref(stencil)
+    del stencil
+    assert alive() is None
+    assert np.array_equal(back.transposed.indices, indices)

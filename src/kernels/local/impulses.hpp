@@ -6,6 +6,8 @@
 #include <type_traits>
 
 #include "local.hpp"
+#include "node_sorter.hpp"
+#include "vector.hpp"
 
 namespace fastdigsp {
 
@@ -30,6 +32,7 @@ public:
     void allocate(int64_t node_count, int n_slots) {
         n_nodes = node_count;
         reached.allocate(n_nodes);
+        sorter.allocate(n_nodes);
         slots.resize(n_slots);
     }
 
@@ -59,43 +62,45 @@ public:
 
     // Appends the column whose blocks are in these slots, and returns its number of entries.
     int64_t keep(int first_slot, int n_blocks) {
-        order.resize(reached.nodes.size());
-        for (size_t k = 0; k < order.size(); ++k) order[k] = std::uint64_t(reached.nodes[k]) << 32 | k;
-        sort_by_node();
+        const size_t n_reached = reached.nodes.size();
+        const uint32_t* sorted = sorter.sort(reached.nodes.data(), n_reached);
 
         const size_t before = rows.size();
+        size_t count = before;
         for (int block = 0; block < n_blocks; ++block) {
-            const auto& slot = slots[first_slot + block];
-            for (std::uint64_t pair : order) {
-                const uint32_t number = static_cast<uint32_t>(pair);
-                if (number >= slot.size() || slot[number] == T(0)) continue;
-                rows.push_back(block * n_nodes + int64_t(pair >> 32));
-                values.push_back(slot[number]);
+            auto& slot = slots[first_slot + block];
+            cover(slot, n_reached);
+            rows.resize(count + n_reached);
+            values.resize(count + n_reached);
+            const int64_t first_row = block * n_nodes;
+            for (size_t k = 0; k < n_reached; ++k) {
+                const T value = slot[reached.known_number(sorted[k])];
+                rows[count] = first_row + sorted[k];
+                values[count] = value;
+                count += value != T(0);
             }
         }
-        return rows.size() - before;
+        rows.resize(count);
+        values.resize(count);
+        return count - before;
     }
 
 private:
     using Slot = std::vector<T>;  // a value for each of the first nodes reached; the rest are zero
 
+    // The edges that leave one node, and its value.
+    struct Run {
+        int64_t start, stop;
+        T value;
+    };
+
+    static constexpr size_t NODES_AHEAD = 8;
+
     int64_t n_nodes = 0;
     std::vector<Slot> slots;
-    std::vector<std::uint64_t> order;  // a node in the high half, and its number in the low
-    std::vector<std::uint64_t> spare;
-
-    // A byte at a time, but for a few.
-    void sort_by_node() {
-        if (order.size() < 48) return std::sort(order.begin(), order.end());
-        spare.resize(order.size());
-        for (int shift = 32; (n_nodes - 1) >> (shift - 32); shift += 8) {
-            uint32_t places[257] = {};
-            for (std::uint64_t pair : order) ++places[1 + (pair >> shift & 255)];
-            for (int digit = 1; digit < 256; ++digit) places[digit] += places[digit - 1];
-            for (std::uint64_t pair : order) spare[places[pair >> shift & 255]++] = pair;
-            order.swap(spare);
-        }
-    }
+    NodeSorter sorter;
+    std::vector<Run> runs;
+    std::vector<uint32_t> fresh;
 
     static void cover(Slot& slot, size_t size) {
         if (slot.size() < size) slot.resize(size);
@@ -120,19 +125,47 @@ private:
         return source.size() / 4;
     }
 
-    int64_t multiply(const OutEdges edges, const Slot& source, Slot& target, int64_t budget) {
-        int64_t work = source.size() / 4;
-        target.assign(reached.nodes.size(), T(0));
-        for (size_t k = 0; k < source.size() && work <= budget; ++k) {
-            const T value = source[k];
-            if (value == T(0)) continue;
+    // Fills `runs` for the nodes at which the source is not zero, and returns their edges.
+    int64_t find_runs(const OutEdges edges, const Slot& source) {
+        int64_t n_edges = 0;
+        runs.clear();
+        for (size_t k = 0; k < source.size(); ++k) {
+            if (source[k] == T(0)) continue;
             const int64_t start = edges.starts[reached.nodes[k]];
             const int64_t stop = edges.starts[reached.nodes[k] + 1];
-            cover(target, reached.nodes.size() + (stop - start));
-            for (int64_t e = start; e < stop; ++e)
-                target[reached.number(edges.targets[e])] += times(edges.values, e, edges.is_complex, value);
-            work += 1 + stop - start;
+            if (runs.size() < NODES_AHEAD) prefetch_edges(edges, start);
+            runs.push_back({start, stop, source[k]});
+            n_edges += stop - start;
         }
+        return n_edges;
+    }
+
+    static void prefetch_edges(const OutEdges edges, int64_t start) {
+        prefetch(edges.targets + start);
+        prefetch(edges.values + start * (1 + edges.is_complex));
+    }
+
+    // Knowing the edges beforehand, it does not begin a product that exceeds the budget.
+    int64_t multiply(const OutEdges edges, const Slot& source, Slot& target, int64_t budget) {
+        const int64_t n_edges = find_runs(edges, source);
+        const int64_t work = source.size() / 4 + runs.size() + n_edges;
+        if (work > budget) return work;
+
+        const size_t n_known = reached.nodes.size();
+        const size_t most_fresh = size_t(std::min<int64_t>(n_edges, n_nodes - n_known));
+        if (fresh.size() <= most_fresh) fresh.resize(most_fresh + 1);
+        target.assign(n_known + most_fresh, T(0));
+
+        T* const sums = target.data();
+        Reached::Batch batch = reached.begin_batch(fresh.data());
+        for (size_t k = 0; k < runs.size(); ++k) {
+            if (k + NODES_AHEAD < runs.size()) prefetch_edges(edges, runs[k + NODES_AHEAD].start);
+            const Run run = runs[k];
+            for (int64_t e = run.start; e < run.stop; ++e)
+                sums[batch.number(edges.targets[e])] +=
+                    times(edges.values, e, edges.is_complex, run.value);
+        }
+        reached.end_batch(batch);
         target.resize(reached.nodes.size());
         return work;
     }

@@ -43,6 +43,30 @@ public:
         return table[node] - 1;
     }
 
+    uint32_t known_number(uint32_t node) const { return table[node] - 1; }
+
+    // Numbers nodes without a branch, which would be a coin toss where about half are new.
+    struct Batch {
+        uint32_t* table;
+        uint32_t* fresh;  // with room for one more than the new nodes
+        uint32_t n_known, n_fresh;
+
+        uint32_t number(uint32_t node) {
+            const uint32_t is_fresh = table[node] == 0;
+            fresh[n_fresh] = node;
+            n_fresh += is_fresh;
+            const uint32_t entry = table[node] | (-is_fresh & (n_known + n_fresh));
+            table[node] = entry;
+            return entry - 1;
+        }
+    };
+
+    Batch begin_batch(uint32_t* fresh) { return {table, fresh, uint32_t(nodes.size()), 0}; }
+
+    void end_batch(const Batch& batch) {
+        nodes.insert(nodes.end(), batch.fresh, batch.fresh + batch.n_fresh);
+    }
+
     // Looking all up first lets the reads overlap, and needs no branch.
     void number_all(const uint32_t* given, int64_t count, uint32_t* numbers) {
         constexpr uint32_t UNSEEN = ~uint32_t(0);

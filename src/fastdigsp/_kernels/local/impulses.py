@@ -164,4 +164,5 @@ def run(program: Program, X: sp.csc_array, budget: int) -> tuple[sp.csc_array, N
     n_batches = max(8 * get_num_threads(), X.shape[1] // _MOST_COLUMNS)
     parts = in_batches(make_interpreter, run_batch, X.shape[1], n_batches)
     result = side_by_side(parts, program.n_outputs * program.n_nodes, X.dtype)
+    result.has_canonical_format = True
     return result, np.flatnonzero(sizes < 0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,14 +59,20 @@ class Stencil:
         self._tiles: WeakKeyDictionary[Layout, dict[Form, Tiles]] = WeakKeyDictionary()
         self._arranged: dict[tuple[Layout, Part], tuple[Tiles, Array]] = {}
         self._neighbours: dict[np.dtype[Any], Neighbours] = {}
+        self._origin: ref[Stencil] | None = None  # the stencil of which this is the transpose
 
     @property
     def pattern(self) -> Pattern:
         return Pattern(self.indptr, self.indices)
 
-    @cached_property
+    @property
     def transposed(self) -> Stencil:
         """The transposes, as a second CSR pattern, so that an adjoint gathers too."""
+        origin = self._origin() if self._origin else None
+        return origin or self._transposed
+
+    @cached_property
+    def _transposed(self) -> Stencil:
         from scipy.sparse import csr_array
 
         single = len(self.values) == 1
@@ -74,7 +80,9 @@ class Stencil:
         shape = (self.n_nodes, self.n_nodes)
         flipped = csr_array((data, self.indices, self.indptr), shape=shape).tocsc()
         values = [flipped.data] if single else [plane[flipped.data] for plane in self.values]
-        return Stencil(flipped.indptr, flipped.indices, values)
+        transposed = Stencil(flipped.indptr, flipped.indices, values)
+        transposed._origin = ref(self)
+        return transposed
 
     @cached_property
     def uniform_value(self) -> complex | None:
