@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastdigsp as fd
+from fastdigsp._solvers.linear.components.state_reduction import stationary_ranks
 from fastdigsp.filters import pagerank
 from tests.components import chained, with_weights
 from tests.planted import digraph
@@ -154,3 +155,28 @@ def test_ranks_of_a_web_graph_satisfy_their_equation(data, damping):
 def test_bad_input_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def two_way_chain(rng, n_nodes, decades):
+    """And its stationary distribution, by detailed balance."""
+    up, down = 10 ** rng.uniform(-decades, decades, (2, n_nodes - 1))
+    k = np.arange(n_nodes - 1)
+    graph = fd.Digraph.from_edges(np.r_[k, k + 1], np.r_[k + 1, k], np.r_[up, down])
+    logs = np.r_[0, np.cumsum(np.log(up / down))] + np.log(graph.degrees("out"))
+    shares = np.exp(logs - logs.max())
+    return graph, shares / shares.sum()
+
+
+@pytest.mark.parametrize(("n_nodes", "decades"), [(20, 6), (60, 3), (300, 6), (5000, 6)])
+def test_a_walk_that_lingers_for_ages_has_its_stationary_distribution(rng, n_nodes, decades):
+    for _ in range(4):
+        graph, shares = two_way_chain(rng, n_nodes, decades)
+        assert np.abs(pagerank(graph, damping=1) - shares).sum() < 1e-10
+
+
+@pytest.mark.parametrize("damping", [0.5, 1 - 1e-6])
+def test_state_reduction_restarts_from_sinks_and_skips_what_is_out_of_reach(rng, damping):
+    shift = digraph(80, 1.5).shift
+    restart = np.r_[rng.random(3), np.zeros(77)]
+    ranks = stationary_ranks(shift, damping, restart, 80)
+    assert np.abs(ranks - solved(shift, restart, damping)).sum() < 1e-9

@@ -4,6 +4,7 @@ With P the walk's matrix, d the damping and v the restart distribution, they are
 ``(I - d P)^-1 v``. That system is singular at d = 1 if the walk has a trap: a strong component with
 edges, none of which leave it. Near 1, the walk is therefore stopped at one anchor in each trap,
 which leaves a system that is regular, and its tours from the anchors are added afterwards.
+A walk that lingers too long for any such solve is left to state reduction.
 """
 
 from __future__ import annotations
@@ -24,6 +25,11 @@ from .resolvent import Resolvent
 _NEAR_ONE = 1e-5  # rounding moves the total of a trap by about 1e-16 / (1 - d)
 _LONGEST_TOUR = 1e6  # stands for 1 / (1 - d), the most by which a solve amplifies a residual
 _SCOUTING_STEPS = 30
+_EPSILON = float(np.finfo(float).eps)
+_USUAL_STAY = 100  # steps for each node; a well-knit graph needs about one
+_MOST_DOUBT = 1e-3
+_PROBE_STEPS = 2000
+_FEW_EDGES = 100_000  # on which state reduction is too cheap to leave to a rough estimate
 
 
 class Traps(NamedTuple):
@@ -90,8 +96,10 @@ def is_unique_undamped(stencil: Stencil, restarts: Array) -> bool:
     return bool(restarts[upstream].any(axis=0).all())
 
 
-def _by_tours(traps: Traps, damping: float, restarts: Array, ranks: Array, goal: Goal) -> float:
-    resolvent = Resolvent(System(walk_blocks_of(traps.stopped), 1.0, damping))
+def _by_tours(
+    traps: Traps, resolvent: Resolvent, restarts: Array, ranks: Array, goal: Goal
+) -> float:
+    damping = resolvent.system.gain.real
     tours = np.empty_like(traps.first_steps)
     shortfall = resolvent.solve(damping * traps.first_steps, tours, goal)
     if damping == 1:
@@ -110,15 +118,71 @@ def _by_tours(traps: Traps, damping: float, restarts: Array, ranks: Array, goal:
     return shortfall
 
 
+def _visits(resolvent: Resolvent, starts: Array, max_iter: int) -> Array:
+    """Roughly, of walks that are stopped at the anchors."""
+    visits = np.array(starts, dtype=float)
+    resolvent.solve(visits, visits, Goal(0.1 / len(visits) ** 0.5, max(max_iter, _PROBE_STEPS)))
+    resolvent.skip_failed_sweeps()
+    return np.nan_to_num(np.abs(visits), nan=np.inf, posinf=np.inf)
+
+
+def _longest_stay(resolvent: Resolvent, max_iter: int) -> float:
+    """How long the walk may linger somewhere, if that is unusually long; else 0.
+
+    A solve amplifies its residual by this much. Walks that start from every node show it.
+    """
+    blocks, _, damping = resolvent.system
+    if not blocks.has_cycles and blocks.loops is None:
+        return 0.0
+    n_nodes = len(blocks.rank)
+    try:
+        stay = float(_visits(resolvent, np.ones((n_nodes, 1)), max_iter).max())
+    except np.linalg.LinAlgError:
+        return np.inf
+    if damping.real < 1:
+        stay = min(stay, 1 / (1 - damping.real))
+    return stay if stay > _USUAL_STAY * n_nodes else 0.0
+
+
+def _by_reduction(stencil: Stencil, damping: float, restarts: Array, ranks: Array) -> None:
+    from .state_reduction import stationary_ranks
+
+    shift = _matrix(stencil)
+    traps = _find_traps(stencil) if damping == 1 else None
+    if traps is not None and restarts.size:  # the walk ends there, wherever it restarts
+        ranks[:] = stationary_ranks(shift, damping, restarts[:, 0], traps.anchors[0])[:, None]
+        return
+    for k, restart in enumerate(restarts.T):
+        ranks[:, k] = stationary_ranks(shift, damping, restart, stencil.n_nodes)
+
+
 def rank(stencil: Stencil, damping: float, restarts: Array, ranks: Array, goal: Goal) -> float:
     """Fill `ranks`, to within ``goal.tol`` in the 1-norm.
 
     Returns 0 if the goal was met, and otherwise the factor by which it was missed.
     """
-    # The error is at most the residual over 1 - d, and scaling to sum to 1 may double it.
-    tol = goal.tol * (1 - damping if damping < 1 else 1 / _LONGEST_TOUR) / 2
     traps = _find_traps(stencil) if 1 - damping < _NEAR_ONE else None
-    if traps is not None:
-        return _by_tours(traps, damping, restarts, ranks, Goal(tol, goal.max_iter))
-    resolvent = Resolvent(System(walk_blocks_of(stencil), 1.0, damping))
-    return resolvent.solve(restarts, ranks, Goal(tol, goal.max_iter, is_ranking=True))
+    resolvent = Resolvent(System(walk_blocks_of(traps.stopped if traps else stencil), 1.0, damping))
+    stay = _longest_stay(resolvent, goal.max_iter) if 1 - damping < _NEAR_ONE else 0.0
+    if _EPSILON * stay > _MOST_DOUBT:
+        _by_reduction(stencil, damping, restarts, ranks)
+        return 0.0
+
+    # The error is at most the residual over 1 - d, and scaling to sum to 1 may double it.
+    tol = goal.tol * (1 - damping if damping < 1 else 1 / max(stay, _LONGEST_TOUR)) / 2
+    if traps is None:
+        shortfall = resolvent.solve(restarts, ranks, Goal(tol, goal.max_iter, is_ranking=True))
+    else:
+        shortfall = _by_tours(traps, resolvent, restarts, ranks, Goal(tol, goal.max_iter))
+    if _EPSILON * stay <= goal.tol:
+        return shortfall
+
+    # Each rank is rounded in proportion to its size, so only the stays from the large ones count.
+    doubt = _EPSILON * _visits(resolvent, ranks, goal.max_iter).sum(axis=0).max(initial=0)
+    if doubt <= goal.tol and stencil.indices.size > _FEW_EDGES:
+        return shortfall
+    try:
+        _by_reduction(stencil, damping, restarts, ranks)
+    except np.linalg.LinAlgError:
+        return max(shortfall, float(doubt) / goal.tol) if doubt > goal.tol else shortfall
+    return 0.0

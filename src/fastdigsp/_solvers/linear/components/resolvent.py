@@ -45,8 +45,7 @@ class Resolvent:
     def check_regular(self, max_iter: int) -> None:
         """Raise if the system is singular, which a signal that lies in its range would not show.
 
-        A random signal does not lie there. The blocks that defeat the sweeps on it are spared them
-        from now on.
+        A random signal does not lie there.
         """
         if not self.system.blocks.has_cycles:
             return
@@ -55,6 +54,10 @@ class Resolvent:
         goal = _PROBE._replace(max_iter=max(max_iter, _PROBE.max_iter))
         if self.solve(noise, noise, goal) > _PROBE_SLACK:
             raise UndecidedError(f"{goal.max_iter:,} steps did not solve it")
+        self.skip_failed_sweeps()
+
+    def skip_failed_sweeps(self) -> None:
+        """The blocks that have defeated the sweeps are spared them from now on."""
         self._marks[list(self._hard_blocks)] = 1
 
     def solve(self, b: Array, x: Array, goal: Goal) -> float:
