@@ -54,7 +54,8 @@ class _Solver(NamedTuple):
             raise np.linalg.LinAlgError(
                 f"The denominator may be singular: {error}, and the graph is too large to "
                 "factorise. One of its roots is at or among the eigenvalues of the shift. If it "
-                "only lies among them, raise max_iter."
+                "only lies among them, a max_iter of ten times the number of nodes may solve it, "
+                "slowly."
             ) from None
         except np.linalg.LinAlgError:
             raise np.linalg.LinAlgError(
@@ -258,7 +259,7 @@ def pagerank(
     goal = Goal(*as_limits(tol, max_iter))
     graph._check_nonnegative("PageRank")
     if personalization is None:
-        values = np.ones(graph.n_nodes, graph.dtype)
+        values = np.broadcast_to(graph.dtype.type(1), graph.n_nodes)
     else:
         values = as_signals(personalization, graph, name="personalization", fill=0)
     restarts = _as_restarts(values)

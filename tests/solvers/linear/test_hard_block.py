@@ -13,8 +13,8 @@ from tests.reference import draw
 
 
 @pytest.fixture
-def no_factors(monkeypatch):
-    """Every block is taken to be too large to factorise."""
+def no_sparse_factors(monkeypatch):
+    """Every block is taken to be too well knit for sparse elimination."""
 
     class Unaffordable(Elimination):
         def __init__(self, matrix):
@@ -24,11 +24,17 @@ def no_factors(monkeypatch):
     monkeypatch.setattr("fastdigsp._solvers.linear.components.hard_block.Elimination", Unaffordable)
 
 
+@pytest.fixture
+def no_factors(monkeypatch, no_sparse_factors):
+    """And too large for dense elimination."""
+    monkeypatch.setattr("fastdigsp._solvers.linear.components.hard_block._DENSE_BYTES", 0)
+
+
 @pytest.mark.parametrize("weights", ["out", "complex"])
 def test_peeling_leaves_an_equivalent_core(rng, weights):
     shift = with_weights(chained(rng, [1500], degree=1), weights, rng)
     matrix = sp.eye_array(1500, format="csr") - 0.9 * shift
-    b = draw(rng, 1500, complex)
+    b = draw(rng, (1500, 2), complex)
     peeling = peel(matrix)
     assert peeling.core.shape[0] <= 1000
     for peeled, whole in (peeling, matrix), (peeling.adjoint(), matrix.conj().T):
@@ -76,3 +82,27 @@ def test_a_singular_block_that_cannot_be_factorised_is_an_error(rng):
     H = fd.filters.Rational(L, [1], [0, 1], allow_unstable=True)
     with pytest.raises(np.linalg.LinAlgError, match="may be singular"):
         H @ (L.shift @ rng.standard_normal(300))
+
+
+@pytest.mark.usefixtures("no_sparse_factors")
+def test_dense_factors_decide_where_iteration_fails(rng):
+    L = fd.Digraph.from_shift(chained(rng, [300])).laplacian("in")
+    with pytest.raises(np.linalg.LinAlgError, match="is singular"):
+        fd.filters.Rational(L, [1], [0, 1], allow_unstable=True) @ np.ones(300)
+
+    graph = fd.graphs.erdos_renyi(1200, 5 / 1200).normalized("out")
+    x = rng.standard_normal((1200, 2))
+    y = fd.filters.Rational(graph, [1], [1, -6], allow_unstable=True) @ x
+    assert error(y - 6 * (graph.shift @ y), x) < 1e-9
+
+
+@pytest.mark.parametrize("denominator", [[1, -3], [1, 0.8, 5]])
+def test_each_column_of_a_batch_is_solved_to_its_own_size(rng, denominator):
+    graph = fd.graphs.erdos_renyi(60, 0.1)
+    x = rng.standard_normal((60, 6))
+    sizes = np.array([1, 1e-100, 1e100, 1, 0, np.nan])
+    y = fd.filters.Rational(graph, [1], denominator, allow_unstable=True) @ (x * sizes)
+    residual = fd.filters.Polynomial(graph, denominator) @ (y[:, :4] / sizes[:4]) - x[:, :4]
+    assert np.abs(residual).max() < 1e-9
+    assert not y[:, 4].any()
+    assert np.isnan(y[:, 5]).all()

@@ -34,17 +34,17 @@ class Peeling(NamedTuple):
     core: Any  # the Schur complement that is left
 
     def solve(self, b: Array, solve_core: Callable[[Array], Array]) -> Array:
-        """For one right-hand side."""
+        """For the columns of b."""
         set_aside = []
         for step in self.rounds:
-            set_aside.append(b[step.peeled] / step.pivots)
+            set_aside.append(b[step.peeled] / step.pivots[:, None])
             b = b[step.kept] - step.lower @ set_aside[-1]
 
         x = solve_core(b)
         for step in reversed(self.rounds):
-            whole = np.empty(len(step.peeled) + len(x), x.dtype)
+            whole = np.empty((len(step.peeled) + len(x), x.shape[1]), x.dtype)
             whole[step.kept] = x
-            whole[step.peeled] = set_aside.pop() - step.upper @ x / step.pivots
+            whole[step.peeled] = set_aside.pop() - step.upper @ x / step.pivots[:, None]
             x = whole
         return x
 
