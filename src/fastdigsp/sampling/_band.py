@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
 from .._checks import as_finite
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
 from ..gft import Basis
+from ..gft._pitfalls import Parts
 from ..graph import Digraph
 from ..graph._samples import double_dtype
 
@@ -45,24 +45,18 @@ class Band(NamedTuple):
         """The number of each node's weak component; all 0 where the graph is not known."""
         if self.graph is None:
             return np.zeros(len(self.vectors), dtype=np.intp)
-        return connected_components(abs(self.graph.shift), directed=False)[1]
+        return Parts.of(self.graph).labels
 
     def idleness(self) -> str:
         """A sentence if the vectors do nothing but tell the components apart, and else nothing."""
         parts = self._components()
-        if not parts.any() or self.vectors.shape[1] < 2:
+        size = self.vectors.shape[1]
+        if not parts.any() or size < 2:
             return ""
-
-        # Then the rows of a component are all multiples of its longest.
-        rows = self.vectors / np.abs(self.vectors).max()
-        squares = np.square(np.abs(rows)).sum(axis=1)
-        order = np.lexsort((-squares, parts))
-        longest = order[np.searchsorted(parts[order], parts)]
-        products = np.abs(np.einsum("ij,ij->i", rows, rows[longest].conj())) ** 2
-        if (squares * squares[longest] - products).max() > self.cutoff:
+        if Parts(parts, np.bincount(parts)).dimensions(self.orthonormal()).max() > 1:
             return ""
         return (
-            f"The graph has {parts.max() + 1:,} components, and these {rows.shape[1]} vectors only "
+            f"The graph has {parts.max() + 1:,} components, and these {size} vectors only "
             "tell components apart: they hold no variation within any. Use more vectors than "
             "there are components, or work on one component at a time."
         )
