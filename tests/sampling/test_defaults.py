@@ -131,6 +131,25 @@ def test_variation_is_not_taken_for_noise(truth, level):
     assert error_left(fd.graphs.cycle(240), truth, level) < 1.1
 
 
+@pytest.mark.parametrize("n", [40, 90])
+def test_a_batch_of_white_signals_is_not_taken_for_noise(n, rng):
+    assert error_left(fd.graphs.cycle(n), draw(rng, (n, 12)), 0.01) < 1.1
+
+
+def test_what_the_signals_of_a_batch_share_is_not_noise(rng):
+    graph = fd.graphs.cycle(60)
+    rough = np.sin(2 * np.pi * RING[:60] / 60) + 0.5 * draw(rng, 60)
+    assert error_left(graph, np.outer(rough, np.arange(1, 11)), 0.01) < 1.1
+    # But multiples of one signal share its noise too.
+    copies = denoise(graph, np.outer(rough, np.arange(1, 11)))
+    assert copies.noise[0] == pytest.approx(0.5, rel=0.4)
+
+
+def test_a_batch_shows_noise_that_drowns_each_signal(rng):
+    truth = np.sin(2 * np.pi * (RING[:150, None] / 150 + rng.random(16)))
+    assert error_left(fd.graphs.cycle(150), truth, 3) < 0.5
+
+
 @pytest.mark.parametrize("name", ["quadratic", "total", "dirichlet"])
 def test_nor_with_a_regulariser_that_was_named(name):
     wave = np.sin(2 * np.pi * RING / 16)

@@ -16,19 +16,22 @@ from scipy.special import binom
 
 from .._kernels.runtime.pool import checkpoint
 from .._types import Array
+from ._consensus import Floors, agreed
 from ._neighbours import laplacian, ranks
 
 _DENSE = 400  # up to this many nodes the spectrum is exact
 _N_PRODUCTS = 32  # beyond, it is blurred into twice as many bands
 _FEWEST_LINKS = 10
+_FEWEST_SIGNALS = 8  # for a batch to be weighed as a whole
 _MOST_PAIRS = 100_000
 
 # A signal's spectrum is taken to be Matérn's, (1 + frequency / corner) ** -order.
 _ORDERS = np.array([0.7, 1, 1.4, 2, 3, 5, 8, 16])
-_CORNERS = np.geomspace(1e-3, 10, 13)
+_CORNERS = np.r_[1e-5, 1e-4, np.geomspace(1e-3, 10, 13)]
 _FLOORS = np.r_[0, np.geomspace(1e-12, 1e-4, 16, endpoint=False), np.geomspace(1e-4, 100, 37)]
 _MOST_EVIDENCE = 2000  # in nodes; more would only tell that no real spectrum is exactly Matérn's
 _NOT_WHITE = 5.0  # a fall in deviance that about one white signal in forty reaches
+_HARDLY_WHITE = 2.0  # and one in five
 _NOT_GAUSSIAN = 20.0  # the fall that a floor needs if it does not look like noise
 _ROUGH = 10.0  # the deviance by which a low order or a short range must fit better, to be chosen
 
@@ -122,26 +125,47 @@ class _Spectra:
         is_rough = (_ORDERS < 2) | (_CORNERS[:, None] > 0.1 * _ORDERS)
         self._is_rough = np.repeat(is_rough, _FLOORS.size)
 
-    def floor(self, energies: Array, is_gaussian: bool) -> float:
-        """The variance of the noise in a signal with these energies in the bands."""
+    def _fit(self, energies: Array) -> tuple[Array, Array]:
+        """Each spectrum's floor, and its deviance for one node, which is 0 for white noise."""
+        sizes = self._inverses @ energies
+        variance = energies.sum() / self._total
+        return sizes * self._floors, np.log(sizes / variance) + self._volumes
+
+    def _likeliest(self, floors: Array, deviances: Array) -> float:
+        return float(floors[(deviances + _ROUGH * self._is_rough).argmin()])
+
+    def common_share(self, energies: Array) -> float | None:
+        """The share of noise in the mean spectrum of these columns; None if even that is white."""
+        energies = energies[:, energies.any(axis=0)]
+        if not energies.size:
+            return None
+        floors, deviances = self._fit(self._total * (energies / energies.sum(axis=0)).mean(axis=1))
+        if energies.shape[1] * self._total * deviances.min() > -2 * _NOT_WHITE:
+            return None
+        return self._likeliest(floors, self._total * deviances)
+
+    def floor(self, energies: Array, is_gaussian: bool) -> tuple[float, float, float]:
+        """The `Floors` of a signal with these energies in the bands."""
         variance = energies.sum() / self._total
         if not variance:
-            return 0.0
+            return 0.0, 0.0, 0.0
         evidence = min(self._total, _MOST_EVIDENCE)
-        sizes = self._inverses @ energies
-        floors = sizes * self._floors
-        deviances = evidence * (np.log(sizes / variance) + self._volumes)  # 0 for a white spectrum
-        if deviances.min() > -_NOT_WHITE:
-            return float(variance) if is_gaussian and evidence < _FEW_FOR_WHITE else 0.0
+        floors, deviances = self._fit(energies)
+        deviances *= evidence
+        least = deviances.min()
+        if least > -_NOT_WHITE:
+            is_presumed = is_gaussian and evidence < _FEW_FOR_WHITE and least < -_HARDLY_WHITE
+            return 0.0, is_presumed * variance, variance
 
-        likeliest = floors[(deviances + _ROUGH * self._is_rough).argmin()]
-        if is_gaussian and evidence < _FEW_FOR_ROUGH and likeliest > _STRONG * variance:
-            return float(likeliest)
-
+        likeliest = self._likeliest(floors, deviances)
         # Shrinkage that assumes up to twice the true variance does no harm (James and Stein).
         doubt = np.clip(evidence / 100, 4, 10) if is_gaussian else _NOT_GAUSSIAN
-        is_plausible = deviances <= deviances.min() + doubt
-        return float(min(likeliest, 2 * floors[is_plausible].min()))
+        is_plausible = deviances <= least + doubt
+        demanded = min(likeliest, 2 * floors[is_plausible].min())
+
+        is_strong = likeliest > _STRONG * variance
+        is_presumed = is_gaussian and is_strong and evidence < _FEW_FOR_ROUGH
+        return demanded, likeliest if is_presumed else demanded, likeliest
 
 
 def _bands(links: sp.csr_array, y: Array) -> list[Bands]:
@@ -189,7 +213,7 @@ def _is_gaussian(residuals: Array) -> Array:
     skewness = (scores**3).mean(axis=0)
     excess = ((scores**4).mean(axis=0) - 3).clip(0)
     statistic = len(scores) * (skewness**2 / 6 + excess**2 / 24)
-    return (statistic < 12) & (len(scores) >= _FEWEST_FOR_GAUSSIAN)
+    return statistic < 12
 
 
 def _local_deviation(links: sp.csr_array, y: Array) -> Array:
@@ -212,19 +236,34 @@ def typical_noise(links: sp.csr_array, y: Array) -> Array:
     return np.maximum(np.minimum(_local_deviation(links, y), bounds), least)
 
 
-def evident_noise(links: sp.csr_array, y: Array) -> Array:
-    """For each column, the deviation of the white noise that can be told from the signal."""
+def _floors(spectra: _Spectra, bands: Bands, is_gaussian: Array, bounds: Array) -> Floors:
+    fits = [spectra.floor(*each) for each in zip(bands.energies.T, is_gaussian, strict=True)]
+    return Floors(*np.minimum(np.transpose(fits), np.minimum(bounds, _lowest_level(bands))))
+
+
+def evident_noise(links: sp.csr_array, y: Array, scales: Array) -> Array:
+    """For each column, the deviation of the white noise that can be told from the signal.
+
+    The columns were divided by `scales`.
+    """
     if links.nnz < _FEWEST_LINKS or not y.size:
         return np.zeros(y.shape[1])
 
-    is_gaussian = iter(_is_gaussian(_from_neighbours(links, y)))
-    variances = []
-    for bands in _bands(links, y):
-        spectra = _Spectra(bands.frequencies, bands.counts)
-        floors = [spectra.floor(energies, next(is_gaussian)) for energies in bands.energies.T]
-        variances.append(np.minimum(floors, _lowest_level(bands)))
-
     # The median errs by about this much, and should not undercut a better estimate by chance.
-    bounds = _local_deviation(links, y) * (1 + 2 / np.sqrt(len(y)))
-    deviations = np.minimum(np.sqrt(np.concatenate(variances)), bounds)
-    return np.where(_is_even(_across_edges(links, y), len(y)), deviations, 0)
+    bounds = np.square(_local_deviation(links, y) * (1 + 2 / np.sqrt(len(y))))
+    bounds *= _is_even(_across_edges(links, y), len(y))
+    seems_gaussian = _is_gaussian(_from_neighbours(links, y))
+    is_gaussian = seems_gaussian & (len(y) >= _FEWEST_FOR_GAUSSIAN)
+
+    variances = np.empty(y.shape[1])
+    for first, bands in enumerate(_bands(links, y)):
+        n_signals = bands.energies.shape[1]
+        part = slice(first, first + n_signals)
+        spectra = _Spectra(bands.frequencies, bands.counts)
+        floors = _floors(spectra, bands, is_gaussian[part], bounds[part])
+        if n_signals < _FEWEST_SIGNALS:
+            variances[part] = floors.presumed
+        else:
+            share = spectra.common_share(bands.energies)
+            variances[part] = agreed(floors, share, seems_gaussian, y, scales)
+    return np.sqrt(variances)

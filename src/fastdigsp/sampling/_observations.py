@@ -95,9 +95,10 @@ class Observations:
     def noise(self, *, robust: bool) -> Array:
         """Its deviation in each column of `y`."""
         expects_jumps = robust or not (self.variation is None or self.variation.is_quadratic)
-        estimate = typical_noise if expects_jumps else evident_noise
         links = bounded_links(links_among(self._links, self.rows))
-        return estimate(links, self.y[self.rows])
+        if expects_jumps:
+            return typical_noise(links, self.y[self.rows])
+        return evident_noise(links, self.y[self.rows], self.scales)
 
     def restored(self, x: Array) -> Array:
         """In the units and form of `values`. A sample that did not move comes back exactly."""

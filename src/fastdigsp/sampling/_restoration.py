@@ -145,7 +145,8 @@ def denoise(
     ----------
     graph : Digraph or shift matrix
     y : (M,) or (M, n_signals) array
-        The noisy values. Each signal is solved for on its own.
+        The noisy values. Each signal is solved for on its own; but on up to 400 nodes, a batch of
+        eight or more helps to tell each one's `noise`.
     regularizer : {"quadratic", "total", "dirichlet", "directed", "cut"}, optional
         The default is a smoothing spline, ``0.2 x^T L x + 0.8 |L x|²``, where L is the Laplacian
         of the graph without its directions and with its degrees evened out. It needs no
