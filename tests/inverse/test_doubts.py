@@ -68,6 +68,27 @@ def test_a_few_sources_in_much_noise_stay_sparse(H, rng):
     assert error(result.x, x) < 0.3
 
 
+def test_noise_through_a_weak_filter_is_seldom_inverted_in_silence(rng):
+    H = fd.filters.Polynomial(digraph(100), [1, 0.2])
+    n_silent = 0
+    for y in draw(rng, (12, 100)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            n_silent += deconvolve(H, y).alpha == 0 and not caught
+    assert n_silent <= 3
+
+
+@pytest.mark.filterwarnings("ignore:No sparse answer")
+def test_sources_that_the_noise_hides_do_not_make_the_rest_dense(rng):
+    H = fd.filters.Polynomial(digraph(100), [1, 0.5, 0.25])
+    x = np.zeros((100, 12))
+    x[[3, 20, 41, 66, 90]] = [[2.2], [-2], [1.2], [-1], [1]]
+    y = H @ x + 0.4 * draw(rng, x.shape)
+    found = np.column_stack([deconvolve(H, column).x for column in y.T])
+    assert np.median(np.count_nonzero(found, axis=0)) <= 5
+    assert error(found, x) < 0.8
+
+
 @pytest.mark.parametrize("form", [lambda H: H, dense])
 def test_sources_that_feed_the_same_nodes_are_named(form):
     graph = fd.Digraph.from_edges([0, 1, *range(2, 11)], [2, 2, *range(3, 12)], nodes=range(12))

@@ -149,10 +149,18 @@ class Lasso:
         if not (is_doubted.any() and self._may_invert):
             return n_iter
 
-        columns = columns[is_doubted]
-        y = y.compress(is_doubted, axis=1)
-        noise = evidence.noise[is_doubted]
-        return n_iter + self._invert(y, noise, columns, choice, doubts, limits.after(n_iter))
+        x = choice.x.take(columns, axis=1)
+        size = np.count_nonzero(x, axis=0)
+        leads = evidence.lead(choice.score[columns], self._share_left(y, x), size, len(y))
+        is_credible, is_proven = dense_input.judge(np.where(is_doubted, leads, 0), size)
+        is_credible &= is_doubted
+        if is_credible.any():
+            y = y.compress(is_credible, axis=1)
+            noise = evidence.noise[is_credible]
+            limits = limits.after(n_iter)
+            n_iter += self._invert(y, noise, columns[is_credible], choice, doubts, limits)
+        doubts.may_be_noise[columns] = doubts.is_inverted[columns] & ~is_proven
+        return n_iter
 
     def _invert(
         self, y: Array, noise: Array, columns: Array, choice: Choice, doubts: Doubts, limits: Limits

@@ -17,6 +17,7 @@ from ...linear.linear_map import LinearMap
 
 _RIDGES = 10.0 ** np.arange(-24, 4.1, 0.5)  # beside the mean eigenvalue of A A^H
 _DECISIVE = 12.0  # a difference of scores that chance gives about once in a thousand times
+_SLIGHT = 2.0  # a difference that says little
 _MOST_ENTRIES = 1 << 21  # of a map that may be formed and factorised
 _N_PROBES = 4
 _N_SCREENING_STEPS = 6
@@ -55,6 +56,22 @@ class Evidence(NamedTuple):
         is_beaten = self.score < score - _DECISIVE
         is_matched = self.noiseless_score < score + _DECISIVE / 2
         return is_beaten | ((error > 0.5) & (is_matched | self.is_coloured))
+
+    def lead(self, score: Array, error: Array, size: Array, m: int) -> Array:
+        """By how much an input that is dense, and in little noise, beats such a fit."""
+        rival = score + _cost_of_values(error, size, m)
+        return rival - np.minimum(self.noiseless_score, self.score + _DECISIVE / 2)
+
+
+def judge(leads: Array, sizes: Array) -> tuple[Array, Array]:
+    """For each signal, whether a dense input is credible, and whether it is proven.
+
+    Against a fit with entries it needs more, since the sources that the noise hid look dense.
+    Signals that are in doubt one by one may leave none together.
+    """
+    is_shared = leads.clip(max=_DECISIVE / 2).sum() > _DECISIVE
+    is_credible = leads > np.where(sizes > 0, _DECISIVE, -_SLIGHT)
+    return is_shared | is_credible, is_shared | (leads > _SLIGHT)
 
 
 class _Measure(NamedTuple):

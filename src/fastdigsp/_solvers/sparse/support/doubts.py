@@ -14,6 +14,7 @@ class Doubts(NamedTuple):
     """Each has an entry for each signal."""
 
     is_inverted: Array  # x is not sparse, but least squares determines it
+    may_be_noise: Array  # x was inverted, but y looks much like noise too
     is_unexplained: Array  # x seems not to be sparse, and nothing determines it
     is_empty: Array  # x is zero, though y is not
     twins: Array  # of shape (n_signals, 2), as from `find_twins`
@@ -22,6 +23,7 @@ class Doubts(NamedTuple):
     def none(n_signals: int) -> Doubts:
         return Doubts(
             is_inverted=np.zeros(n_signals, dtype=bool),
+            may_be_noise=np.zeros(n_signals, dtype=bool),
             is_unexplained=np.zeros(n_signals, dtype=bool),
             is_empty=np.zeros(n_signals, dtype=bool),
             twins=np.full((n_signals, 2), -1),
@@ -69,6 +71,13 @@ def warn_of_doubts(doubts: Doubts, wording: Wording) -> None:
         warn(
             f"No sparse answer explains the data{_which(doubts.is_unexplained)}: what the fit "
             f"leaves may be a dense signal as well as noise.{advice}",
+            IdentifiabilityWarning,
+        )
+    elif doubts.may_be_noise.any():
+        warn(
+            f"No sparse answer explains the data{_which(doubts.may_be_noise)}, so the answer is "
+            "the dense one of least squares. But through this operator a dense input looks like "
+            "noise, which the data may be. Give alpha for a sparse answer.",
             IdentifiabilityWarning,
         )
     elif doubts.is_empty.size and doubts.is_empty.all():
