@@ -41,31 +41,19 @@ WITH_THEIR_CLASS = r"(topology|interop)\.\w+\.\w+|gft\.Basis\.filter"
 REFUSALS = {
     "gft.transform: components": "connected components",
     "gft.eigen: tree, components": "defective",
+    "inverse.blind_demix: tree": "cannot tell source",  # leaves that feed one node are twins
     "sampling.percolate: tree": "defective",
     "sampling.inpaint: components": "No edges join",
     "sampling.reconstruct: components": "only tell components apart",
 }
 
-#: Known faults, by "call: changes or graphs".
-PENDING = {
-    "inverse.blind_demix: tree": "It ends at a local optimum, and warns of twin sources there.",
-}
 
-
-def entry(table, name, case):
-    for key, value in table.items():
-        call, cases = key.split(": ")
-        if call == name and case in cases.split(", "):
-            return value
+def refusal(call, kind):
+    for key, cause in REFUSALS.items():
+        name, kinds = key.split(": ")
+        if name == call and kind in kinds.split(", "):
+            return cause
     return None
-
-
-def cases(names):
-    for name in LAWS:
-        for case in names:
-            fault = entry(PENDING, name, case)
-            marks = [pytest.mark.xfail(reason=fault, strict=False)] if fault else []
-            yield pytest.param(name, case, marks=marks, id=f"{name}-{case}")
 
 
 @pytest.fixture
@@ -107,7 +95,8 @@ def expected_of(call):
     return as_parts(LAWS[call].invariant(Setting(raw_graph())))
 
 
-@pytest.mark.parametrize(("call", "change"), list(cases(CHANGES)))
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("call", LAWS)
 def test_the_answer_follows_its_law(call, law, change):
     options = CHANGES[change]
     if law.is_drawn:
@@ -121,7 +110,8 @@ def test_the_answer_follows_its_law(call, law, change):
         np.testing.assert_allclose(1.0 * part, 1.0 * expected, rtol=0, atol=tol * size)
 
 
-@pytest.mark.parametrize(("call", "kind"), list(cases(["tree", "components", "macaque"])))
+@pytest.mark.parametrize("kind", ["tree", "components", "macaque"])
+@pytest.mark.parametrize("call", LAWS)
 def test_defaults_on_an_ordinary_graph(call, law, kind, request):
     if kind == "macaque":
         graph = fd.read_graph(request.getfixturevalue("data") / "macaque" / "edges.csv")
@@ -129,7 +119,7 @@ def test_defaults_on_an_ordinary_graph(call, law, kind, request):
         graph = tree() if kind == "tree" else components()
     setting = Setting(Data(graph.shift.toarray()))
 
-    if (cause := entry(REFUSALS, call, kind)) is not None:
+    if (cause := refusal(call, kind)) is not None:
         with pytest.raises((ValueError, np.linalg.LinAlgError, UserWarning), match=cause):
             law.invariant(setting)
     else:
