@@ -67,6 +67,13 @@ def _reach(graph: Digraph) -> float:
     return float(min(sizes.sum(axis=0).max(), sizes.sum(axis=1).max())) or 1.0
 
 
+def _product(matrix: Any, term: Any) -> Any:
+    """CVXPY 1.5 fails on the strided parts of a complex sparse matrix, so it is given copies."""
+    if matrix.dtype.kind != "c":
+        return matrix @ term
+    return matrix.real.copy() @ term + 1j * (matrix.imag.copy() @ term)
+
+
 @dataclass(frozen=True)
 class _Problem:
     graph: Digraph
@@ -110,7 +117,8 @@ class _Problem:
         for power in range(self.n_taps - 2, -1, -1):
             step = shift * (gains[power] / gains[power + 1])
             partial = self._variable(self.shape)
-            links.append(partial == step @ total + (taps[power] * gains[power] / gain) * scaled_x)
+            tap = taps[power] * gains[power] / gain
+            links.append(partial == _product(step, total) + tap * scaled_x)
             total = partial
         return _Terms(scaled_x / gain, cp.Constant(taps), total, links)
 
