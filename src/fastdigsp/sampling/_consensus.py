@@ -33,6 +33,18 @@ def _unshared(y: Array) -> Array:
     return shares.min(axis=0, where=shares > 1e-11, initial=1) * norms**2 / len(y)
 
 
+def _usual(possible: Array, parts: Array, scales: Array) -> Array:
+    """Noise of one size in all the signals, or these `parts` of each, whichever fits better."""
+    squares = np.square(scales / scales.max()).clip(1e-200)
+    level = np.median(parts * squares) / squares
+
+    def misfit(variances: Array) -> float:
+        ratios = np.minimum(possible, variances) / np.maximum(possible, variances).clip(1e-300)
+        return float(np.mean(1 - ratios))
+
+    return min(level, parts, key=misfit)
+
+
 def agreed(
     floors: Floors, share: float | None, is_gaussian: Array, y: Array, scales: Array
 ) -> Array:
@@ -46,8 +58,7 @@ def agreed(
 
     variances = floors.demanded
     if share:
-        squares = np.square(scales / scales.max()).clip(1e-200)
-        usual = np.median(share * y.var(axis=0) * squares) / squares
+        usual = _usual(floors.possible, share * y.var(axis=0), scales)
         is_usual = is_gaussian & (floors.possible > usual / _ALIKE)
         is_usual &= floors.possible < usual * _ALIKE
         borrowed = is_usual * np.minimum(floors.possible, usual)
