@@ -202,3 +202,13 @@ def test_variances_and_noise_may_be_given_by_label():
     np.testing.assert_allclose(process.covariance(), np.diag([1, 4, 9]))
     found = fd.stationary.wiener(process, [10, 2], nodes=["c", "a"], noise={"a": 1, "c": 3})
     np.testing.assert_allclose(found.x, [1, 0, 5])
+
+
+def test_the_order_of_a_few_hundred_nodes_does_not_matter(rng):
+    shift = fd.graphs.erdos_renyi(200, 0.05).shift.toarray()
+    graph = fd.Digraph.from_shift(shift)
+    x = fd.stationary.Process(graph, [1, 0.05, 0.002]).sample(10, seed=0)
+    order = rng.permutation(200)
+    other = fd.Digraph.from_shift(shift[order][:, order])
+    expected = fd.stationary.fit(graph, x, 3).taps
+    np.testing.assert_allclose(fd.stationary.fit(other, x[order], 3).taps, expected, atol=1e-5)

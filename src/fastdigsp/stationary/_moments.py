@@ -20,7 +20,7 @@ from ._powers import Powers, batches, gram, probes
 from ._whitening import whitening
 
 _N_STARTS = 24
-_EXACT_TRACES = 128  # up to this many nodes
+_EXACT_TRACES = 512  # up to this many nodes; probes make a weak fit depend on their order
 _FLOORS = 1, 0.1, 0.01  # of each whitening: the better the taps, the more of it is trusted
 
 
