@@ -9,7 +9,6 @@ from ...._kernels.runtime.blas import serial_blas
 from ...._kernels.shift.krylov import KrylovVectors, in_groups
 from ...._progress import Progress
 from ...._types import Array
-from ..linear_map import unit_scales
 from .gmres import Outcome
 from .panel_arnoldi import PanelArnoldi
 
@@ -123,6 +122,8 @@ def _on_group(
     max_iter: int,
     progress: Progress,
 ) -> Outcome:
+    from ..linear_map import unit_scales  # loads Numba, which a plain filter does not need
+
     scales = unit_scales(x)
     krylov = PanelArnoldi(vectors, x / scales)
     estimates = _Estimates(first_column, krylov.norms, tol, max_iter)
