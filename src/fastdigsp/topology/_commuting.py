@@ -224,7 +224,7 @@ def commuting_shift(
             fit = _within(problem, lasso, epsilon, tol, max_iter, bar)
 
     shift, reached = problem.normalized(fit.x)
-    if not shift.any():
+    if fit.converged[0] and not shift.any():
         raise ValueError("No sparse shift stands out as commuting with H. Give an epsilon.")
     warn_unconverged("commuting_shift", fit.n_iter, not fit.converged[0])
     return CommutingShift(

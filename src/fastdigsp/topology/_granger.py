@@ -17,7 +17,7 @@ from ..graph import Digraph
 from ._data.history import History, Lags, as_history
 from ._data.tables import rounding
 from ._methods.f_tests import Regressors, conditional_squares, pairwise_squares
-from ._methods.persistence import Baseline, by_node, choose_baseline, find_stand_ins
+from ._methods.persistence import MARGIN, Baseline, by_node, choose_baseline, find_stand_ins
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +78,9 @@ class _Design:
         sources, stand_ins, inflations = find_stand_ins(own, depths, baseline, is_joint=conditional)
         if self.freedom <= stand_ins.shape[2]:  # nothing to spare, and next to no power either
             sources = sources[:0]
-        self.inflations = inflations[: sources.size]
+        # Trends and levels that are fitted beside lags inflate F a little, stand-in or not.
+        self.inflations = np.full(n_nodes, 1 + MARGIN if baseline.size > 1 else 1.0)
+        self.inflations[sources] = inflations[: sources.size]
         if sources.size:
             stand_ins = baseline.removed_from(stand_ins)
             stand_ins /= _norms(stand_ins)
@@ -161,7 +163,7 @@ def granger(
     find_squares = conditional_squares if conditional else pairwise_squares
     gains, errors = find_squares(design.regressors, history.table._replace(values=design.present))
     statistics = np.maximum(gains, 0) / order / (np.maximum(errors, 1e-18) / design.freedom)
-    statistics[:, design.regressors.persistent] /= design.inflations
+    statistics /= design.inflations
     np.fill_diagonal(statistics, 0)
 
     pvalues = scipy.special.fdtrc(order, design.freedom, statistics)

@@ -17,7 +17,7 @@ _LONG_SUBJECT = 15  # samples; the means of shorter ones would bias the lags mor
 _DEEPEST = 4  # the highest order of a node's own autoregression, unless the test's is higher
 _HARMLESS = 0.015  # F is inflated by about twice a node's load, so by 3% at this one
 _ALLOWED = 0.12  # the inflation that a stand-in's memory may cause, and for which F is divided
-_MARGIN = 0.04  # by simulation, what the first-order inflation misses
+MARGIN = 0.04  # by simulation, what the first-order inflation misses
 
 
 def by_node(n_samples: int, n_nodes: int, n_columns: int) -> Array:
@@ -262,4 +262,4 @@ def find_stand_ins(own: Array, depths: Array, baseline: Baseline, *, is_joint: b
     # A node that may keep all its memory stands in for itself.
     is_whole = ((kept == fits.correlations) & (fits.orders <= order))[sources]
     columns[:, is_whole, :order] = own[:, sources[is_whole], :order]
-    return StandIns(sources, columns, 1 + _MARGIN + inflations)
+    return StandIns(sources, columns, 1 + MARGIN + inflations)
