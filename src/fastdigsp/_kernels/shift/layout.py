@@ -24,6 +24,7 @@ _TALL = 1 << 14  # tiles, for narrow panels and for local graphs
 _FEWEST_TILE_ENTRIES = 1 << 12
 _ROW_COST = 2  # in entries
 _MOST_CACHED_ROWS = 1 << 17  # up to here a panel stays in the last-level cache, in any order
+_FEWEST_STREAMED_ROWS = 1 << 15  # from here a local graph gains by streaming wide panels anyway
 _STREAM_BYTES = 5 << 19  # a step touches three panels, and larger ones push each other out
 _NEVER = 1 << 62
 
@@ -138,7 +139,8 @@ def split_columns(n_columns: int, widest: int, line: int) -> list[tuple[int, int
 def _choose(pattern: Pattern, n_core: int, narrow: bool) -> tuple[Order, Tuning]:
     tried = numbering.try_for_locality(pattern)
     fits_an_entry = pattern.n_nodes < 2**31
-    if n_core <= _MOST_CACHED_ROWS and fits_an_entry:
+    is_streamed = tried[-1].is_local and not narrow and n_core > _FEWEST_STREAMED_ROWS
+    if n_core <= _MOST_CACHED_ROWS and fits_an_entry and not is_streamed:
         order = min(tried, key=lambda each: each.halo).order
         return order, _SLICED if narrow else _CACHED
     if tried[-1].is_local and fits_an_entry:
