@@ -5,7 +5,8 @@
 
 namespace fastdigsp {
 
-constexpr int SLICE = 8;         // rows, as in tiling.pyx
+constexpr int NEAR_BYTES = 1 << 17;  // a smaller panel is in cache, and needs no prefetch
+constexpr int SLICE = 8;  // rows, as in tiling.pyx
 constexpr int ROW_AHEAD = 24;    // entries, by row
 constexpr int COLUMN_AHEAD = 64;  // entries, by column
 
@@ -55,6 +56,7 @@ FASTDIGSP_NOINLINE void rows_kernel(const Frame frame, const Matrix& matrix, con
     const uint32_t* fetches = matrix.fetches;
     const int64_t* starts = matrix.starts;
     const int64_t rows_ahead = matrix.rows_ahead;
+    const bool is_far = matrix.n_rows * row_bytes > NEAR_BYTES;
     const T* row_scales = static_cast<const T*>(matrix.row_scales);
     const T* diagonal = static_cast<const T*>(matrix.diagonal);
     const T* first_plane = static_cast<const T*>(matrix.planes[0]);
@@ -81,7 +83,7 @@ FASTDIGSP_NOINLINE void rows_kernel(const Frame frame, const Matrix& matrix, con
         }
         V first_sum[Row::count] = {}, second_sum[Row::count] = {};
         for (const int64_t end = starts[row + 1]; e < end; ++e) {
-            if constexpr (!SCHEDULED && row_bytes >= 32)
+            if (!SCHEDULED && row_bytes >= 32 && is_far)
                 prefetch_row<row_bytes>(source, entries[e + ROW_AHEAD]);
             const V* from = reinterpret_cast<const V*>(source + int64_t(entries[e]) * W);
             const T first_value = PLANES >= 1 ? first_plane[e] : 1;
