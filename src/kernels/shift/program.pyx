@@ -324,9 +324,9 @@ cdef class Program:
                 Operation(action, slot, block, self.terms.size(), len(terms), read_again)
             )
             for scale, source, rotated, node_scale, column_scale, by_entry in terms:
-                self.terms.push_back(
-                    Term(scale, pointer(node_scale), pointer(column_scale), source, rotated, by_entry)
-                )
+                self.terms.push_back(Term(
+                    scale, pointer(node_scale), pointer(column_scale), source, rotated, by_entry
+                ))
                 if source >= 0:
                     step.operand = source
         step.last_operation = self.operations.size()
