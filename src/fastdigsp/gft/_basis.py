@@ -10,19 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, as_finite, as_numbers, check_memory, frozen
+from .._checks import as_count, check_memory, frozen
 from .._results import BaseResult
 from .._solvers.eigen.canonical import runs
 from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import as_signals
 from . import _pitfalls
-
-
-def _in_precision_of(signals: Array, result: Array) -> Array:
-    is_complex = result.dtype.kind == "c"
-    dtype = np.result_type(signals, np.complex64) if is_complex else signals.real.dtype
-    return result.astype(dtype, copy=False)
+from ._transform import as_coefficients, as_gains, in_precision_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -163,20 +158,12 @@ class Basis(BaseResult):
         """
         signals = as_signals(x, self.graph)
         limit = _pitfalls.most_cancellation(len(signals))
-        return _in_precision_of(signals, self._coefficients(signals, limit))
+        return in_precision_of(signals, self._coefficients(signals, limit))
 
     def inverse(self, c: ArrayLike) -> Array:
         """The signals with these coefficients: ``vectors @ c``."""
-        coefficients = as_numbers(c, "c")
-        size = self.frequencies.size
-        if coefficients.ndim not in (1, 2) or len(coefficients) != size:
-            is_transposed = coefficients.ndim == 2 and coefficients.shape[1] == size
-            hint = " It looks transposed." if is_transposed else ""
-            raise ValueError(
-                f"c must have shape ({size},) or ({size}, n_signals), one row for each frequency, "
-                f"but its shape is {coefficients.shape}.{hint}"
-            )
-        return _in_precision_of(coefficients, self.vectors @ coefficients)
+        coefficients = as_coefficients(c, self.frequencies.size)
+        return in_precision_of(coefficients, self.vectors @ coefficients)
 
     def filter(
         self, x: ArrayLike, response: ArrayLike | Callable[[NDArray[np.float64]], ArrayLike]
@@ -202,16 +189,7 @@ class Basis(BaseResult):
             If the gains keep only a low band that counts the components of the graph.
         """
         signals = as_signals(x, self.graph)
-        size = self.frequencies.size
-        gains = as_finite(
-            response(self.frequencies) if callable(response) else response, "response"
-        )
-        if gains.shape not in ((), (size,)):
-            raise ValueError(
-                f"response must give one gain for each of the {size} frequencies, but its shape "
-                f"is {gains.shape}."
-            )
-        gains = np.broadcast_to(gains, size)
+        gains = as_gains(response, self.frequencies)
         self._check_low_pass(gains)
 
         result = self.vectors @ (gains * self._analyze(signals).T).T
@@ -221,7 +199,7 @@ class Basis(BaseResult):
 
         if result.dtype.kind == "c" and signals.dtype.kind != "c" and self._is_real(gains):
             result = result.real.copy()
-        return _in_precision_of(signals, result)
+        return in_precision_of(signals, result)
 
     def _is_real(self, gains: Array) -> bool:
         """Whether the filter is a real matrix. A probe decides, so the dtype never depends on x."""
@@ -247,7 +225,7 @@ class Basis(BaseResult):
         parts = np.stack([self.vectors[:, span] @ coefficients[span] for span in spans])
         effect = "Parts of up to {} times the norm of the signal cancel each other."
         self._check_size(parts, signals, effect, _pitfalls.most_cancellation(len(signals)))
-        return _in_precision_of(signals, parts)
+        return in_precision_of(signals, parts)
 
     def projector(self, group: int) -> Array:
         """The N × N matrix that gives one of the `components`."""
