@@ -2,14 +2,15 @@
 
 import importlib
 import os
+import re
 import secrets
 import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedReader
+from io import BufferedReader, BytesIO
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import IO, BinaryIO, TypeAlias
 
 from .._checks import check_memory
 from ._reading import Reading
@@ -27,6 +28,8 @@ _CHUNK_BYTES = 1 << 24
 # dense tables of zeros shrink nearly that much
 _MOST_EXPANSION = 500
 _FREE_BYTES = 1 << 28
+#: Of lists in GML and JSON, elements in XML, groups in HDF5, and structs and cells in MATLAB.
+MOST_DEPTH = 100
 
 
 def as_path(path: PathLike) -> Path:
@@ -35,46 +38,69 @@ def as_path(path: PathLike) -> Path:
     return Path(path)
 
 
-def _read_all(path: Path, stream: BinaryIO, limit: float) -> bytes:
+def too_expanded(reading: Reading) -> MemoryError:
+    return MemoryError(
+        f"{reading.path} expands over {_MOST_EXPANSION} times. If you trust it, unpack it first, "
+        "or save it without compression."
+    )
+
+
+def too_deep(reading: Reading, line: int | None = None) -> ValueError:
+    return reading.error(line, f"it is nested over {MOST_DEPTH} levels deep.")
+
+
+def check_expansion(reading: Reading, n_bytes: int) -> None:
+    """Refuse content that is out of proportion to the file, or too large to parse."""
+    if n_bytes > reading.most_bytes:
+        raise too_expanded(reading)
+    check_memory(_PARSING_OVERHEAD * n_bytes, f"Reading {reading.path}")
+
+
+def read_limited(reading: Reading, stream: IO[bytes]) -> bytes:
+    """All of a stream, whatever size it declares, unless that is too much."""
     chunks = []
     size = 0
     while chunk := stream.read(_CHUNK_BYTES):
         chunks.append(chunk)
         size += len(chunk)
-        check_memory(_PARSING_OVERHEAD * size, f"Reading {path}")
-        if size > limit:
-            raise MemoryError(
-                f"{path} expands over {_MOST_EXPANSION} times. If you trust it, unpack it first."
-            )
+        check_expansion(reading, size)
     return b"".join(chunks)
 
 
-def read_bytes(reading: Reading, file: BufferedReader) -> bytes:
-    """All of a file or pipe, decompressed if need be."""
-    path = reading.path
-    start = file.peek(10)
-    status = os.fstat(file.fileno())
-    is_regular = stat.S_ISREG(status.st_mode)
+def is_compressed(data: bytes) -> bool:
+    return any(data.startswith(marks) for _, marks in _COMPRESSIONS.values())
+
+
+def decompress(reading: Reading, data: bytes) -> bytes:
+    """The data without one layer of compression, if it has any."""
     for kind, (module, marks) in _COMPRESSIONS.items():
-        if start.startswith(marks):
+        if data.startswith(marks):
             reading.notes["compression"] = kind
-            limit = max(_MOST_EXPANSION * status.st_size, _FREE_BYTES)
-            unpack = importlib.import_module(module).open
+            reading.name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", reading.name)
             try:
-                with unpack(file) as stream:
-                    return _read_all(path, stream, limit if is_regular else float("inf"))
+                with importlib.import_module(module).open(BytesIO(data)) as stream:
+                    return read_limited(reading, stream)
             except MemoryError:
                 raise
             except Exception as error:  # each module has its own kinds
                 raise ValueError(
-                    f"{path} is a damaged or truncated {kind} file: {error}."
+                    f"{reading.path} is a damaged or truncated {kind} file: {error}."
                 ) from None
-    if not is_regular:
-        return _read_all(path, file, float("inf"))
-    check_memory(2 * status.st_size, f"Reading {path}")
-    file.seek(0, os.SEEK_END)  # empties the buffer, which would be joined to the rest by a copy
-    file.seek(0)
-    return file.read()
+    return data
+
+
+def read_bytes(reading: Reading, file: BufferedReader) -> bytes:
+    """All of a file or pipe, decompressed if need be. Its size sets the limit on expansion."""
+    status = os.fstat(file.fileno())
+    if stat.S_ISREG(status.st_mode):
+        check_memory(2 * status.st_size, f"Reading {reading.path}")
+        file.seek(0, os.SEEK_END)  # empties the buffer, which would be joined to the rest by a copy
+        file.seek(0)
+        data = file.read()
+    else:
+        data = read_limited(reading, file)
+    reading.most_bytes = max(_MOST_EXPANSION * len(data), _FREE_BYTES)
+    return decompress(reading, data)
 
 
 @contextmanager

@@ -1,8 +1,12 @@
 """One reading of a file: what the caller asked for, and what was found or doubted."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from .._checks import check_choice, check_flag
 from .._spelling import spelled
@@ -17,10 +21,18 @@ _UNSET: dict[str, object] = {
     "columns": None,
     "weight": None,
     "variable": None,
+    "sheet": None,
+    "member": None,
     "delimiter": None,
     "decimal": None,
     "text_labels": False,
 }
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first few, for a message."""
+    shown = [repr(name[:60]) for name in islice(names, 21)]
+    return ", ".join(shown[:20]) + (" and more" if shown[20:] else "")
 
 
 @dataclass
@@ -38,10 +50,23 @@ class Reading:
     comments: str = "#%"
     text_labels: bool = False
     encoding: str | None = None
+    sheet: str | int | None = None
+    member: str | None = None
     #: How the file was read, for ``fastdigsp info``.
     notes: dict[str, str] = field(default_factory=dict)
+    #: The arguments that a container has taken.
+    used: set[str] = field(default_factory=set, init=False)
+    #: The file's name, inside any archive and without the suffix of its compression.
+    name: str = field(default="", init=False)
+    #: What a message calls a place in the file.
+    unit: str = field(default="line", init=False)
+    #: The most that the file may expand to.
+    most_bytes: int = field(default=sys.maxsize, init=False)
 
     def __post_init__(self) -> None:
+        self.name = self.path.name
+        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | Integral | None):
+            raise TypeError(f"sheet must be a name or a position, not {self.sheet!r}.")
         check_choice(self.orientation, "orientation", ("adjacency", "shift"))
         check_flag(self.text_labels, "text_labels")
         for name, choices in ("format", ("edges", "matrix")), ("decimal", (".", ",")):
@@ -49,7 +74,7 @@ class Reading:
                 check_choice(getattr(self, name), name, choices)
         for name in "header", "undirected":
             check_flag(getattr(self, name), name, optional=True)
-        for name in "variable", "delimiter", "comments", "encoding":
+        for name in "variable", "member", "delimiter", "comments", "encoding":
             value = getattr(self, name)
             if not isinstance(value, str) and (value is not None or name == "comments"):
                 raise TypeError(f"{name} must be a string, not {value!r}.")
@@ -72,21 +97,30 @@ class Reading:
                     "not in both."
                 )
 
-    def recognize(self, kind: str, *allowed: str) -> None:
-        """Record the format, and refuse the arguments that mean nothing for it."""
-        self.notes["format"] = kind
-        for name, unset in _UNSET.items():
+    def take(self, name: str) -> Any:
+        """An argument that chooses a part of a container."""
+        self.used.add(name)
+        return getattr(self, name)
+
+    def refuse_unused(self, kind: str, *names: str) -> None:
+        """Refuse those of these arguments that are set, since they mean nothing for the format."""
+        for name in names:
             value = getattr(self, name)
-            is_unset = value is None or (unset is not None and value == unset)
-            if name in allowed or is_unset:
+            unset = _UNSET.get(name)
+            if name in self.used or value is None or (unset is not None and value == unset):
                 continue
             cause = f"{self.path} has the format '{kind}', to which {spelled(name)} does not apply."
             if name == "orientation":
                 cause += f" To turn the edges round, set {spelled('reverse')}."
             raise ValueError(cause)
 
+    def recognize(self, kind: str, *allowed: str) -> None:
+        """Record the format, and refuse the arguments that mean nothing for it."""
+        self.notes["format"] = kind
+        self.refuse_unused(kind, *(name for name in _UNSET if name not in allowed))
+
     def _place(self, line: int | None) -> str:
-        return f"{self.path}, line {line}" if line else str(self.path)
+        return f"{self.path}, {self.unit} {line}" if line else str(self.path)
 
     def error(self, line: int | None, cause: str) -> ValueError:
         return ValueError(f"{self._place(line)}: {cause}")

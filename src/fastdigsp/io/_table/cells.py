@@ -7,6 +7,8 @@ from ..._types import Array
 from ...graph._labels import as_labels
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
+#: How pandas, R, spreadsheets and databases write a missing value, in lower case.
+GAPS = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"])
 _BROKEN_NUMBER = re.compile(
     r"[-+($€£ ]*+[0-9.][0-9.,' ]*+\D{0,4}|#[A-Z0/]+[!?]?|na|n/a|null|none|true|false|[-?]+",
     re.IGNORECASE,

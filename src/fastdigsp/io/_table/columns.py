@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from ..._kernels.scanner import Scan, can_scan, scan
 from ..._spelling import spelled
 from ..._types import Array
-from .cells import as_number
+from .cells import GAPS, as_number
 from .rows import Row
 from .table import Table
+from .typed import TypedTable, typed_ids, typed_numbers
 
 _GROUPED = {  # for each decimal mark, a number whose thousands the other mark groups
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
@@ -110,9 +111,17 @@ def read_columns(
     as_text: bool = False,
     advice: str = "",
     blank: str = "",
+    gaps: bool = False,
 ) -> Columns:
-    """Columns of ids, and of float64 or complex128 numbers in which an empty cell is `blank`."""
-    if found := _scan(table, ids, numbers, as_text):
+    """Columns of ids, and of float64 or complex128 numbers in which an empty cell is `blank`.
+
+    With `gaps`, an empty cell or one such as NA (see `GAPS`) is NaN, and draws no warning.
+    """
+    if isinstance(table, TypedTable):
+        values = typed_numbers(table, numbers, gaps)
+        if values is not None and (labels := typed_ids(table, ids, as_text)):
+            return Columns(*labels, values)
+    elif found := _scan(table, ids, numbers, as_text):
         if found.stop == len(table.text):
             return Columns(found.ids, found.names, found.numbers)
         # If that line is at fault, say so without splitting all those above it.
@@ -120,20 +129,24 @@ def read_columns(
             for column in ids:
                 _id(table, row, column)
             for column in numbers:
-                if not re.search("[.,]", row.cells[column]) and (row.cells[column] or not blank):
+                cell = row.cells[column]
+                is_gap = cell.casefold() in GAPS if gaps else blank and not cell
+                if not re.search("[.,]", cell) and not is_gap:
                     _number(table, row, column, ".", advice)
 
     rows = list(table.rows())
     codes = dict[str, int]()
     positions = [[codes.setdefault(_id(table, r, k), len(codes)) for r in rows] for k in ids]
+    if gaps:
+        rows = [Row(n, ["nan" if c.casefold() in GAPS else c for c in cells]) for n, cells in rows]
     decimal = _find_decimal(table, rows, numbers)
     if decimal == ",":
         table.reading.notes["decimal mark"] = "comma"
 
-    gaps = [row for row in rows if not all(row.cells[k] for k in numbers)] if blank else []
-    if gaps:
-        table.reading.doubt(gaps[0].line, f"empty cells were read as {blank}. Fill them")
-        for row in gaps:
+    gappy = [row for row in rows if not all(row.cells[k] for k in numbers)] if blank else []
+    if gappy:
+        table.reading.doubt(gappy[0].line, f"empty cells were read as {blank}. Fill them")
+        for row in gappy:
             row.cells[:] = [cell or blank for cell in row.cells]
     values = np.array([[_number(table, r, k, decimal, advice) for k in numbers] for r in rows]).T
     return Columns(

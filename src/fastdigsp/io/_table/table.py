@@ -7,7 +7,7 @@ from itertools import islice
 from ..._spelling import spelled
 from .._reading import Reading
 from .rows import DELIMITERS, SAMPLE, Row, detect_delimiter, lines, split, split_line
-from .titles import count_titles
+from .titles import count_titles, filled_width
 
 _CLOSED = re.compile(rb"(?m)[ \t];[ \t]*$")
 
@@ -26,12 +26,16 @@ class Table:
     """
 
     def __init__(
-        self, reading: Reading, text: bytes, is_header: Callable[[list[str]], bool]
+        self,
+        reading: Reading,
+        text: bytes,
+        is_header: Callable[[list[str]], bool],
+        delimiter: str | None = None,
     ) -> None:
         self.reading = reading
         self.error = reading.error
         self.text = _without_closing_semicolons(text)
-        self.delimiter = reading.delimiter or detect_delimiter(reading, self.text)
+        self.delimiter = delimiter or reading.delimiter or detect_delimiter(reading, self.text)
         reading.notes["delimiter"] = DELIMITERS.get(self.delimiter, repr(self.delimiter))
         self.header: list[str] | None = None
         self.header_line = 0
@@ -46,8 +50,8 @@ class Table:
             self.sample[0].cells.insert(0, "")
 
         self.n_columns = len(self.sample[0].cells)
-        while not any(any(row.cells[self.n_columns - 1 :]) for row in self.sample):
-            self.n_columns -= 1  # every line ends with a delimiter
+        # Every line may end with delimiters.
+        self.n_columns = min(self.n_columns, max(map(filled_width, self.sample)))
         for row in self.sample:
             self._fit(row)
 
@@ -91,7 +95,8 @@ class Table:
 
     def skip_header(self) -> None:
         self.header_line, self.header = self.sample.pop(0)
-        self.reading.notes["header"] = f"line {self.header_line}"
+        place = f"{self.reading.unit} {self.header_line}"
+        self.reading.notes["header"] = place if self.header_line else "the names of the columns"
         if not self.sample:
             raise ValueError(f"{self.reading.path} holds a header and no data.")
 

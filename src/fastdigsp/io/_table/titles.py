@@ -14,7 +14,7 @@ Test: TypeAlias = Callable[[Item], bool]
 _MOST_TITLES = 20
 
 
-def _width(row: Row) -> int:
+def filled_width(row: Row) -> int:
     """Without the empty cells with which a spreadsheet pads a title."""
     return max(k for k, cell in enumerate(row.cells) if cell) + 1
 
@@ -36,25 +36,25 @@ def _may_be_title(row: Row, below: list[Row]) -> bool:
 def _above_known_header(rows: list[Row], width: int, is_header: Test[list[str]]) -> int | None:
     for k, row in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
         if is_header(row.cells):
-            like_data = [above for above in rows[:k] if _width(above) == width]
+            like_data = [above for above in rows[:k] if filled_width(above) == width]
             is_prose = all(_may_be_title(above, rows[k + 1 :]) for above in like_data)
-            if _width(row) - 1 <= width <= len(row.cells) + 1:
+            if filled_width(row) - 1 <= width <= len(row.cells) + 1:
                 return k if is_prose and len(like_data) < 3 else None
     return None
 
 
 def _is_misshapen(row: Row, following: Row, width: int, last: Row) -> bool:
     if width == 1:
-        return _width(row) > 1 or (_is_text(following) and not _is_text(last))
+        return filled_width(row) > 1 or (_is_text(following) and not _is_text(last))
     is_padded = len(row.cells) == len(following.cells)  # then only its first cell may be filled
-    return _width(row) != width and not (is_padded and any(row.cells[1:]))
+    return filled_width(row) != width and not (is_padded and any(row.cells[1:]))
 
 
 def count_titles(
     reading: Reading, rows: list[Row], is_header: Test[list[str]], lacks_corner: Test[list[Row]]
 ) -> int:
     """How many of these first rows of a table stand above its header, or above its data."""
-    width = Counter(map(_width, reversed(rows[len(rows) // 2 :]))).most_common(1)[0][0]
+    width = Counter(map(filled_width, reversed(rows[len(rows) // 2 :]))).most_common(1)[0][0]
     count = _above_known_header(rows, width, is_header)
     if count is not None:
         return count

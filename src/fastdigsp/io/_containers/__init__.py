@@ -1,0 +1,1 @@
+"""What holds a table other than plain text: archives, workbooks, Parquet and HDF5."""
