@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -50,23 +50,24 @@ class Reading:
     comments: str = "#%"
     text_labels: bool = False
     encoding: str | None = None
-    sheet: str | int | None = None
-    member: str | None = None
+    sheet: InitVar[str | int | None] = None
+    member: InitVar[str | None] = None
     #: How the file was read, for ``fastdigsp info``.
     notes: dict[str, str] = field(default_factory=dict)
-    #: The arguments that a container has taken.
-    used: set[str] = field(default_factory=set, init=False)
-    #: The file's name, inside any archive and without the suffix of its compression.
-    name: str = field(default="", init=False)
-    #: What a message calls a place in the file.
-    unit: str = field(default="line", init=False)
-    #: The most that the file may expand to.
-    most_bytes: int = field(default=sys.maxsize, init=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, sheet: str | int | None, member: str | None) -> None:
+        vars(self).update(sheet=sheet, member=member)
+        #: The arguments that a container has taken.
+        self.used = set[str]()
+        #: The file's name, inside any archive and without the suffix of its compression.
         self.name = self.path.name
-        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | Integral | None):
-            raise TypeError(f"sheet must be a name or a position, not {self.sheet!r}.")
+        #: What a message calls a place in the file.
+        self.unit = "line"
+        #: The most that the file may expand to.
+        self.most_bytes = sys.maxsize
+
+        if isinstance(sheet, bool) or not isinstance(sheet, str | Integral | None):
+            raise TypeError(f"sheet must be a name or a position, not {sheet!r}.")
         check_choice(self.orientation, "orientation", ("adjacency", "shift"))
         check_flag(self.text_labels, "text_labels")
         for name, choices in ("format", ("edges", "matrix")), ("decimal", (".", ",")):
