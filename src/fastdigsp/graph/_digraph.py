@@ -18,9 +18,10 @@ from .._results import fields_of
 from .._types import Array
 from . import _foreign, _shifts
 from ._edges import shift_from_edges
-from ._labels import as_labels, as_nodes, find, match_rows, quote
+from ._labels import as_labels, as_nodes, check_count, find, match_rows, quote
 from ._marks import NodeLabels, mark_positions
 from ._matrices import as_square_csr, canonical, entry_rows, with_values
+from ._networkx import shift_from_networkx
 
 Labels: TypeAlias = Iterable[Hashable]
 
@@ -103,14 +104,18 @@ class Digraph:
 
     @classmethod
     def _from_matrix(cls, matrix: Any, name: str, nodes: Labels | None) -> Digraph:
-        shift = as_square_csr(matrix, name)
-        if hasattr(matrix, "iloc"):  # a DataFrame, whose rows and columns may differ in order
-            columns = as_nodes(matrix.columns)
-            shift = shift[match_rows(as_labels(matrix.index, name), columns, name)]
-            nodes = columns if nodes is None else as_nodes(nodes)
-            order = match_rows(columns, nodes, name)
+        labels = None if nodes is None else as_nodes(nodes)
+        table = _foreign.labelled_matrix(matrix, labels, name)
+        shift = as_square_csr(table[0] if table else matrix, name)
+        if table:  # its rows and columns may differ in order
+            _, rows, columns = table
+            shift = shift[match_rows(rows, columns, name)]
+            labels = columns if labels is None else labels
+            order = match_rows(columns, labels, name)
             shift = canonical(shift[order][:, order], name)
-        return cls._adopt(shift, None if nodes is None else as_nodes(nodes, shift.shape[0]))
+        if labels is not None:
+            check_count(labels, shift.shape[0])
+        return cls._adopt(shift, labels)
 
     @classmethod
     def from_networkx(
@@ -125,8 +130,10 @@ class Digraph:
             The nodes of `g` in the order wanted; by default, in the order of ``g.nodes``.
         weight : str or None
             The edge attribute to read, taken as 1 where it is absent. ``None`` ignores weights.
+            If no edge has ``"weight"``, the default finds another spelling, such as ``"Weight"``.
+            Numbers may be written as text, as Graphviz's are.
         """
-        return cls.from_edges(**_foreign.networkx_edges(g, nodes, weight))
+        return cls._adopt(*shift_from_networkx(g, nodes, weight))
 
     @classmethod
     def from_igraph(cls, g: Any, *, weight: str | None = "weight") -> Digraph:
@@ -150,8 +157,9 @@ class Digraph:
     ) -> Digraph:
         """The graph with an edge for each row of a DataFrame, from the columns of these names.
 
-        With no column ``"weight"``, or with ``weight=None``, the weights are 1. `nodes` is as for
-        `from_edges`.
+        The table may be pandas' or Polars'. A default name also finds another spelling, such as
+        ``"Weight"``. With no such column, or with ``weight=None``, the weights are 1. `nodes` is as
+        for `from_edges`.
         """
         return cls.from_edges(**_foreign.table_edges(table, source, target, weight), nodes=nodes)
 

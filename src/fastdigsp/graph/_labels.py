@@ -67,11 +67,16 @@ def as_labels(values: Any, name: str) -> Array:
     return labels
 
 
+def check_count(nodes: Array, n_nodes: int, name: str = "nodes") -> None:
+    if nodes.size != n_nodes:
+        raise ValueError(f"{name} has {nodes.size} labels, but the graph has {n_nodes} nodes.")
+
+
 def as_nodes(values: Any, n_nodes: int | None = None, name: str = "nodes") -> Array:
     """A copy of the `nodes` argument, whose labels must be distinct."""
     nodes = as_labels(values, name).copy()
-    if n_nodes is not None and nodes.size != n_nodes:
-        raise ValueError(f"{name} has {nodes.size} labels, but the graph has {n_nodes} nodes.")
+    if n_nodes is not None:
+        check_count(nodes, n_nodes, name)
     repeated = nodes[find(nodes, nodes) != np.arange(nodes.size)]
     if repeated.size:
         raise ValueError(f"{name} must be distinct, but it repeats {quote(repeated)}.")
