@@ -1,6 +1,7 @@
-"""Runs a program with PyGSP accelerated."""
+"""Runs a program with NetworkX and PyGSP accelerated."""
 
 import sys
+import warnings
 from argparse import Namespace
 from importlib.machinery import SourceFileLoader
 from importlib.util import find_spec
@@ -9,6 +10,23 @@ from types import ModuleType
 from typing import Any
 
 from ..interop import accelerate_pygsp
+
+
+def _accelerate_networkx() -> None:
+    """List our backend after any that the user has chosen."""
+    import networkx as nx
+
+    dispatch = nx.utils.backends
+    if "fastdigsp" not in dispatch.backends:  # a source tree that was never installed
+        return
+    if hasattr(nx, "config"):
+        priority = getattr(nx.config.backend_priority, "algos", nx.config.backend_priority)
+    else:
+        priority = dispatch._dispatch._automatic_backends  # NetworkX 3.2
+    if "fastdigsp" not in priority:
+        priority.append("fastdigsp")
+    # NetworkX warns that a cached conversion may be stale, which ours is not.
+    warnings.filterwarnings("ignore", r"(?s).*cached graph [^\n]*'fastdigsp' backend", UserWarning)
 
 
 def _main_module(program: str, is_module: bool) -> tuple[ModuleType, Any]:
@@ -36,7 +54,10 @@ def run(options: Namespace) -> int:
     try:
         if not options.module:
             Path(options.program).stat()
-        accelerate_pygsp()  # for good, since the program's threads may outlast this call
+        # Both for good, since the program's threads may outlast this call.
+        _accelerate_networkx()
+        if find_spec("pygsp"):
+            accelerate_pygsp()
         main, code = _main_module(options.program, options.module)
     except (ImportError, OSError) as error:
         cause = f"{options.program}: {error.strerror}" if isinstance(error, OSError) else error
