@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from .._checks import check_choice
+from .._kernels import by_column
 from .._solvers.linear.linear_map import unit_scales
 from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
@@ -21,13 +22,6 @@ from ._neighbours import balanced_links, bounded_links, links_among
 from ._noise import evident_noise, typical_noise
 from ._regularized import Regularized
 from ._regularizers import NAMES, OF_DIFFERENCES, Spline, Terms, Variation
-
-
-def _means(columns: Array) -> Array:
-    """Exact for a constant column, and safe from overflow."""
-    parts = columns / len(columns)
-    parts -= columns[0] / len(columns)
-    return columns[0] + np.einsum("ij->j", parts)
 
 
 class Observations:
@@ -70,15 +64,15 @@ class Observations:
         self._samples = np.asarray(
             values[:, None] if values.ndim == 1 else values, dtype, order="C"
         )
-        means = _means(self._samples)
-        self._offsets = means if self._is_centred else np.zeros_like(means)
-        if self._is_whole:
-            self.y = self._samples - self._offsets
-        else:
-            self.y = np.tile(means - self._offsets, (graph.n_nodes, 1))
-            self.y[self.rows] = self._samples - self._offsets
-        self.scales = unit_scales(self.y)
-        self.y /= self.scales
+        means, *bounds = by_column.summarize(self._samples)
+        zeros = np.zeros_like(means)
+        self._offsets = means if self._is_centred else zeros
+        self.scales = unit_scales(np.array(bounds) - self._offsets)
+        self.y = by_column.affine(self._samples, self._offsets, 1 / self.scales, zeros)
+        if not self._is_whole:
+            observed = self.y
+            self.y = np.tile((means - self._offsets) / self.scales, (graph.n_nodes, 1))
+            self.y[self.rows] = observed
 
         is_square = self.variation is None or self.variation.is_square
         self.alpha_units = np.ones_like(self.scales) if is_square else self.scales
@@ -101,14 +95,16 @@ class Observations:
         return evident_noise(links, self.y[self.rows], self.scales)
 
     def restored(self, x: Array) -> Array:
-        """In the units and form of `values`. A sample that did not move comes back exactly."""
-        moved = x - self.y if self._is_whole else x[self.rows] - self.y[self.rows]
-        moved *= self.scales
-        moved += self._samples
+        """In the units and form of `values`. A sample that did not move comes back exactly.
+
+        `x` may be overwritten.
+        """
         if self._is_whole:
-            return like(self.values, moved)
-        signals = x * self.scales + self._offsets
-        signals[self.rows] = moved
+            signals = by_column.affine(x, self.y, self.scales, self._samples, overwrite=True)
+        else:
+            rows = self.rows
+            signals = x * self.scales + self._offsets
+            signals[rows] = by_column.affine(x[rows], self.y[rows], self.scales, self._samples)
         return like(self.values, signals)
 
     def warn_if_unreached(self) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import by_column
 from .._kernels.runtime.pool import spread
 from .._progress import Progress
 from .._solvers.linear.conjugate_gradient import Solution
@@ -67,11 +68,10 @@ class Regularized:
         return self.regularizer.is_quadratic and bool(np.isinf(knees).all())
 
     def objective(self, signals: Signals, x: Array) -> Array:
-        errors = x - signals.y
-        errors[~self.is_observed] = 0
         if np.isinf(signals.knees).all():
-            loss = np.einsum("ij,ij->j", errors.conj(), errors).real
+            loss = by_column.squared_distances(x, signals.y, self.is_observed)
         else:
+            errors = (x - signals.y)[self.is_observed]
             loss = huber(np.abs(errors), signals.knees).sum(axis=0)
         return loss + signals.alphas * self.regularizer.value(x)
 

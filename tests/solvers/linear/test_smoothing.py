@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 import fastdigsp as fd
+from fastdigsp._solvers.linear import smoothing
 from fastdigsp._solvers.linear.smoothing import Form, Problem, smooth
 from tests.reference import diagonal, draw, random_shift
 
@@ -63,3 +64,49 @@ def test_a_solve_that_is_cut_short_says_so(rng):
     ones = np.ones((1, 1))
     found = smooth(Problem(form, y, ones, ones, ones), 1e-12, 3)
     assert (found.converged.tolist(), found.n_iter) == ([False, True], 3)
+
+
+@pytest.fixture
+def drafts(monkeypatch):
+    """Lets small problems begin in single precision, and lists those that did."""
+    begun = []
+    draft = smoothing._Resident.draft
+    monkeypatch.setattr(smoothing, "_FEWEST_DRAFT_BYTES", 0)
+    monkeypatch.setattr(smoothing._Resident, "draft", lambda *a: begun.append(1) or draft(*a))
+    return begun
+
+
+@pytest.mark.parametrize("kind", ["laplacian", "spline", "gram", "complex"])
+@pytest.mark.parametrize("tol", [1e-4, 1e-12])
+def test_steps_in_single_precision_cost_no_accuracy(rng, drafts, kind, tol):
+    form, Q = form_and_matrix(rng, kind)
+    y = draw(rng, (N, 13), Q.dtype)
+    y[:, 3] = 0
+    weights = rng.uniform(0.05, 0.2, (1, 13))
+    scales = 1 / (1 + weights * form.diagonal)
+    found = smooth(Problem(form, y, np.ones((1, 1)), weights, scales), tol, 500)
+    assert drafts
+    assert found.converged.all()
+
+    def size(x):
+        return np.linalg.norm(np.sqrt(scales) * (y - x - weights * (Q @ x)), axis=0)
+
+    assert (size(found.x) <= 1.01 * tol * size(y)).all()
+
+
+@pytest.mark.parametrize(("unit", "size"), [(1e-60, 1), (1e60, 1), (1, 1e-30), (1, 1e30)])
+def test_sizes_beyond_single_precision_stay_in_double(rng, drafts, unit, size):
+    L = fd.Digraph.from_shift(abs(random_shift(rng, N, 4))).laplacian("symmetrized").shift
+    form = Form((0, 1, 0), unit * L.diagonal()[:, None], fd.Digraph.from_shift(unit * L)._stencil)
+    y = size * draw(rng, (N, 8))
+    ones = np.ones((1, 1))
+    found = smooth(Problem(form, y, ones, ones / unit, 1 / (1 + form.diagonal / unit)), 1e-10, 500)
+    assert not drafts
+    np.testing.assert_allclose(found.x + L @ found.x, y, atol=1e-7 * size)
+
+
+def test_steps_in_single_precision_count_towards_the_limit(rng, drafts):
+    form, _ = form_and_matrix(rng, "laplacian")
+    ones = np.ones((1, 1))
+    found = smooth(Problem(form, draw(rng, (N, 8)), ones, ones, 1 / (1 + form.diagonal)), 1e-9, 3)
+    assert (len(drafts), found.converged.any(), found.n_iter) == (1, False, 3)

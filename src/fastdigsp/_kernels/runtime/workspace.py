@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 LARGEST_KEPT = 1 << 29
 
 # Popping and appending are atomic, so threads need no lock, and a fork cannot inherit a held one.
-_spare: dict[str, deque[NDArray[np.uint8]]] = {"panels": deque(maxlen=1), "stack": deque(maxlen=1)}
+_spare: dict[str, deque[NDArray[np.uint8]]] = {
+    use: deque(maxlen=1) for use in ("panels", "draft", "stack")
+}
 
 
 def borrow(n_bytes: int, use: str = "panels") -> NDArray[np.uint8]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._types import Array
 from ..runtime import workspace
+from ..runtime.pool import spread
 from ..runtime.threads import threads_for
 from . import plan
 from .layout import LINE_BYTES, MAX_ROW_BYTES, NARROW_ROW_BYTES, split_columns
@@ -35,7 +36,8 @@ class Panels:
 
     Their rows are in the order of ``layout.order``, and are padded with zeros, as their columns are
     to a power of two. `narrow` says that the whole batch was narrow, and so picks the layout.
-    A panel's memory is touched only once it is written. One that `borrows` it should `give_back`.
+    A panel's memory is touched only once it is written. One that `borrows` it should `give_back`;
+    two sets that are alive at once borrow for different uses.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class Panels:
         *,
         narrow: bool,
         borrows: bool = False,
+        use: str = "panels",
     ) -> None:
         self.layout = stencil.layout(narrow)
         self.n_signals = n_signals
@@ -57,8 +60,9 @@ class Panels:
 
         stride = plan.Program.panel_bytes(self.layout.n_rows, self._row_bytes)
         n_bytes = n_panels * stride + LINE_BYTES
-        memory = workspace.borrow(n_bytes) if borrows else np.empty(n_bytes, dtype=np.uint8)
+        memory = workspace.borrow(n_bytes, use) if borrows else np.empty(n_bytes, dtype=np.uint8)
         self._buffer = memory
+        self._use = use
         start = -memory.ctypes.data % LINE_BYTES
         self._memory = memory[start : start + n_panels * stride].reshape(n_panels, stride)
         self._load = self.compile([[Load(0)]])
@@ -72,7 +76,7 @@ class Panels:
 
     def give_back(self) -> None:
         """After this, neither the panels nor the steps compiled for them may be used."""
-        workspace.give_back(self._buffer)
+        workspace.give_back(self._buffer, self._use)
 
     def load(self, panel: int, x: Array) -> None:
         """From an aligned array of shape (N, n_signals) and of `dtype`, in the nodes' order."""
@@ -80,6 +84,13 @@ class Panels:
 
     def store(self, panel: int, out: Array) -> None:
         self._store(panel, out)
+
+    def copy(self, panel: int, others: Panels, source: int) -> None:
+        """From panels of the same layout and width, in another precision."""
+        target = self.values[panel]
+        n_parts = threads_for(target.nbytes // 4)
+        parts = [np.array_split(each, n_parts) for each in (target, others.values[source])]
+        spread(lambda pair: np.copyto(*pair), zip(*parts, strict=True))
 
     def coefficient(self) -> PerColumn:
         """A coefficient for steps, which is zero until it is set."""

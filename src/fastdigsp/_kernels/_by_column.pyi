@@ -1,0 +1,9 @@
+from .._types import Array
+
+def summarize(a: Array, out: Array, height: int, n_threads: int) -> None: ...
+def affine(
+    a: Array, b: Array, scales: Array, c: Array, out: Array, height: int, n_threads: int
+) -> None: ...
+def add_squared_distances(
+    a: Array, b: Array, is_counted: Array, out: Array, height: int, n_threads: int
+) -> None: ...
