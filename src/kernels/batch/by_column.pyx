@@ -6,7 +6,7 @@ NumPy takes one pass for each operator, on one thread, and is slow along such sh
 from libc.stdint cimport int64_t
 
 from arrays cimport pointer
-from team cimport share
+from team cimport Task, share
 
 
 cdef struct Operand:
@@ -27,9 +27,7 @@ cdef Operand operand(array) except *:
     return Operand(<const double*>pointer(array), stride)
 
 
-cdef void run(
-    Job* job, matrix, int64_t height, int n_threads, void (*task)(void*, int64_t, int) noexcept nogil
-) except *:
+cdef void run(Job* job, matrix, int64_t height, int n_threads, Task task) except *:
     job.a = operand(matrix)
     job.n_rows, job.width = matrix.shape
     job.height = height

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 import fastdigsp as fd
 from fastdigsp._kernels import Stencil
 from fastdigsp._kernels.runtime import workspace
-from fastdigsp._kernels.shift import _ordering, layout
+from fastdigsp._kernels.shift import _ordering, layout, plan
 from fastdigsp._kernels.shift.stencil import Form
+from fastdigsp.filters._recurrences import synthesis
 from tests.reference import KINDS, assert_close, draw, horner, make_filter, random_shift
 
 N = 20_011
@@ -159,3 +160,35 @@ def test_work_memory_does_not_grow_with_the_taps(rng, kind, transposed):
     few, many = peak(8), peak(40)
     assert many < 1.01 * few
     assert 1 < many < (8.5 if "bank" in kind else 4.5)
+
+
+@pytest.mark.usefixtures("size")
+@pytest.mark.parametrize("name", ["random", "knn", "hubs"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_filters_with_no_memory_to_spare(rng, name, kind, monkeypatch):
+    monkeypatch.setattr(plan.Plan, "_budget", lambda *_: 0)
+    H, formula = make_filter(kind, shift_of(name), rng)
+    for width, dtype in (1, np.float64), (19, np.float32), (5, np.complex128):
+        x = draw(rng, (H.shape[1], width), dtype)
+        assert_close(H @ x, formula(x.astype(np.result_type(dtype, float))))
+
+
+@pytest.mark.parametrize("n_taps", [1, 2, 3, 4, 5, 10])
+def test_horner_needs_two_panels_and_ends_with_one(rng, n_taps, monkeypatch):
+    """On a graph with sinks, sources and scales, filtering in place."""
+    monkeypatch.setattr(plan.Plan, "_budget", lambda *_: 0)
+    held = []
+    free = workspace.Pages.free
+
+    def noted(pages, start, stop):
+        held.append(round(pages.bytes.size / (stop - start)))
+        free(pages, start, stop)
+
+    monkeypatch.setattr(workspace.Pages, "free", noted)
+    graph = fd.Digraph.from_shift(random_shift(rng, N, 2) != 0).normalized("out")
+    taps = draw(rng, n_taps)
+    x = draw(rng, (N, 8))
+    expected = horner(graph.shift, taps, x)
+    plan.Plan(graph._stencil, synthesis(graph._stencil, taps[None])).run(x, x)
+    assert_close(x, expected)
+    assert set(held) == ({2} if n_taps > 3 else set())

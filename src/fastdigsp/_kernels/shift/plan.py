@@ -11,8 +11,9 @@ from ..._types import Array
 from ..runtime import workspace
 from ..runtime.dispatch import load_build
 from ..runtime.threads import get_num_threads, threads_for
+from .frugal import panels_used, without_input_panel
 from .layout import LINE_BYTES, MAX_ROW_BYTES, NARROW_ROW_BYTES, Layout, split_columns
-from .pruning import count_products, prune
+from .pruning import Pass, count_products, prune
 from .stencil import Stencil
 from .steps import Emit, PerColumn, PerEntry, Product, Step, terms_of
 from .translation import Translation
@@ -24,7 +25,27 @@ else:
 
 _PRIVATE_PANEL_BYTES = 1 << 21  # up to here a thread does best with whole panels, in its own cache
 _UNINTERRUPTED_WORK = 1 << 32  # Ctrl-C cannot stop a thread within a panel of its own
+_FREE_BYTES = 200 << 20  # work memory that is worth its speed for signals of any size
 _TINY_IN_SINGLE = 1e-25  # times a small signal, such a coefficient leaves float32's range
+
+
+class _Frugal(NamedTuple):
+    """A recurrence in two parts, between which some panels are freed."""
+
+    steps: Program
+    spent: set[int]
+    last_step: Program
+    n_rows: int
+
+    def run(self, x: Array, out: Array, panel: tuple[int, int, int], n_threads: int) -> None:
+        width = panel[2]
+        stride = Program.panel_bytes(self.n_rows, width * x.real.itemsize)
+        memory = workspace.Pages(self.steps.workspace_bytes(width, 0, False))
+        for program in self.steps, self.last_step:
+            private = np.empty(program.private_bytes(width, n_threads), dtype=np.uint8)
+            program.run(x, out, [panel], private, n_threads, False, memory.bytes)
+            for k in self.spent:
+                memory.free(k * stride, (k + 1) * stride)
 
 
 class _Schedule(NamedTuple):
@@ -34,6 +55,7 @@ class _Schedule(NamedTuple):
     panels: list[tuple[int, int, int]]
     step_work: int
     can_share_panels: bool
+    frugal: _Frugal | None
 
 
 def step_work(layout: Layout, row_bytes: int) -> int:
@@ -62,16 +84,35 @@ class Plan:
             return None
         return self.stencil.scales.similarity if self.stencil.scales else None
 
-    def _prepare(self, narrow: bool, itemsize: int) -> tuple[Program, Layout]:
-        layout = self.stencil.layout(narrow)
+    def _compile(self, passes: list[Pass], layout: Layout, itemsize: int) -> Program:
         translation = Translation(
-            prune(self.stencil, self.steps, layout),
+            passes,
             layout,
             np.dtype(f"f{itemsize}"),
             conjugate=self.conjugate,
             similarity=self._similarity(),
         )
-        return Program(translation), layout
+        return Program(translation)
+
+    def _prepare(self, narrow: bool, itemsize: int) -> tuple[Program, Layout]:
+        layout = self.stencil.layout(narrow)
+        return self._compile(prune(self.stencil, self.steps, layout), layout, itemsize), layout
+
+    def _frugal(self, layout: Layout, itemsize: int) -> _Frugal | None:
+        passes = without_input_panel(self.steps, layout)
+        if passes is None:
+            return None
+        *steps, last = passes
+        spent = set.union(*(panels_used(each.step) for each in steps)) - panels_used(last.step)
+        programs = [self._compile(part, layout, itemsize) for part in (steps, [last])]
+        return _Frugal(programs[0], spent, programs[1], layout.n_rows)
+
+    def _budget(self, row_bytes: int) -> int:
+        """What panels may take, for the whole to stay within twice the graph, input and output."""
+        stencil = self.stencil
+        copies_values = stencil.uniform_value is None and stencil.scales is None
+        spared = 0 if copies_values else stencil.values[0].nbytes
+        return max(2 * stencil.n_nodes * row_bytes + spared, _FREE_BYTES)
 
     def _schedule(self, n_columns: int, itemsize: int) -> _Schedule:
         key = (n_columns * itemsize <= NARROW_ROW_BYTES, itemsize)
@@ -85,8 +126,7 @@ class Plan:
             needs = [program.workspace_bytes(size, 1, False) for size in (widest // 2, widest)]
             if needs[0] < workspace.LARGEST_KEPT < needs[1]:
                 widest //= 2
-        # Large panels take no more memory than the input and the output together.
-        budget = max(2 * layout.n_nodes * n_columns * itemsize, workspace.LARGEST_KEPT)
+        budget = self._budget(n_columns * itemsize)
         while widest > line and program.workspace_bytes(widest, 1, False) > budget:
             widest //= 2
 
@@ -95,7 +135,9 @@ class Plan:
         work = step_work(layout, row_bytes)
         small = layout.n_nodes * row_bytes <= _PRIVATE_PANEL_BYTES
         brief = work * len(self.steps) <= _UNINTERRUPTED_WORK
-        return _Schedule(program, panels, work, small and brief)
+        is_over = program.workspace_bytes(panels[0][2], 1, False) > budget
+        frugal = self._frugal(layout, itemsize) if is_over else None
+        return _Schedule(program, panels, work, small and brief, frugal)
 
     def work_bytes(self, row_bytes: int) -> int:
         """About the most memory that `run` borrows for signals whose rows are this long."""
@@ -149,7 +191,12 @@ class Plan:
             last = key, self._schedule(*key)
             self._last = last
 
-        program, panels, work, can_share_panels = last[1]
+        program, panels, work, can_share_panels, frugal = last[1]
+        if frugal:
+            for panel in panels:
+                frugal.run(x, out, panel, threads_for(work))
+            return
+
         n_threads = threads_for(work * len(panels) * len(self.steps))
         by_panel = can_share_panels and 1 < n_threads <= len(panels)
         if not by_panel and n_threads > 1:

@@ -103,7 +103,7 @@ def _skip_sources(stencil: Stencil, steps: list[Step], layout: Layout) -> list[P
     ]
 
 
-def _skip_sinks(passes: list[Pass], n_sinks: int) -> list[Pass]:
+def skip_sinks(passes: list[Pass], n_sinks: int) -> list[Pass]:
     """Going backwards, `needed` holds the panels whose rows at the sinks will be read."""
     needed: set[int] = set()
     pruned = []
@@ -162,4 +162,4 @@ def prune(stencil: Stencil, steps: list[Step], layout: Layout) -> list[Pass]:
         passes = _skip_sources(stencil, steps, layout)
     if not layout.n_sinks or len(passes) < 2:
         return passes
-    return _load_sinks_last(_skip_sinks(passes, layout.n_sinks), layout.n_sinks)
+    return _load_sinks_last(skip_sinks(passes, layout.n_sinks), layout.n_sinks)
