@@ -19,7 +19,8 @@ from hypothesis import strategies as st
 import fastdigsp as fd
 from fastdigsp._kernels import Plan
 from fastdigsp._kernels.shift.resident import Panels
-from fastdigsp.interop import _laplacians, accelerate_pygsp
+from fastdigsp.interop import accelerate_pygsp
+from fastdigsp.interop._pygsp import laplacians
 from tests.conftest import import_optional
 
 pygsp = import_optional("pygsp")
@@ -167,10 +168,10 @@ def test_nothing_is_left_on_the_graph_or_after_it(rng):
     with accelerate_pygsp():
         pygsp.filters.Heat(G).filter(rng.standard_normal(N))
         assert len(pickle.dumps(G)) == len(before)
-        assert len(_laplacians._known) == 1
+        assert len(laplacians._known) == 1
         del G
         gc.collect()
-        assert not _laplacians._known
+        assert not laplacians._known
 
 
 @pytest.mark.parametrize("shape", [(N,), (N, 4)])

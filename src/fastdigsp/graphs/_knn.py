@@ -7,63 +7,20 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_count, as_finite, as_real
-from .._kernels import get_num_threads
 from .._types import Array
 from ..graph import Digraph
 from ..graph._labels import as_nodes
 from ..graph._matrices import check_size
 from ..graph._signals import is_by_label
+from ._neighbours import nearest, nearest_as_scipy
 
-_MOST_TREE_DIMENSIONS = 15  # beyond this a tree visits most points, and brute force is quicker
-_CLOSE = 1e-3  # at this fraction of a point's norm, a distance from products keeps nine digits
-_BLOCK = 1 << 16  # differences that are formed at once
-
-
-def _by_tree(points: Array, rows: Array | None, count: int) -> tuple[Array, Array]:
-    """The distances and positions of the `count` nearest to these rows, or to all."""
-    from scipy.spatial import KDTree
-
-    tree = KDTree(points)
-    if rows is not None:
-        return tree.query(points[rows], count, workers=get_num_threads())
-    # Asking in the tree's own order keeps it in cache.
-    distances, positions = tree.query(points[tree.indices], count, workers=get_num_threads())
-    back = np.argsort(tree.indices)
-    return distances[back], positions[back]
-
-
-def _by_products(points: Array, count: int) -> tuple[Array, Array]:
-    """Brute force on ``|a|² - 2 a·b + |b|²``, which cancels where points are close for their size.
-
-    So the distances are computed again, and a tree takes the rows whose ranking is in doubt.
-    """
-    from sklearn.neighbors import NearestNeighbors
-
-    centred = points - np.median(points[:: 1 + len(points) // 1000], axis=0)
-    search = NearestNeighbors(n_neighbors=count, algorithm="brute").fit(centred)
-    positions = search.kneighbors(centred, return_distance=False)
-
-    distances = np.empty(positions.shape)
-    n_rows = max(_BLOCK // (count * points.shape[1]), 1)
-    for first in range(0, len(points), n_rows):
-        rows = slice(first, first + n_rows)
-        gaps = points[positions[rows]] - points[rows, None]
-        distances[rows] = np.sqrt(np.einsum("ijk,ijk->ij", gaps, gaps))
-
-    reach = distances.max(axis=1)
-    doubtful = np.flatnonzero((reach > 0) & (reach < _CLOSE * np.linalg.norm(centred, axis=1)))
-    if doubtful.size:
-        distances[doubtful], positions[doubtful] = _by_tree(points, doubtful, count)
-    order = np.argsort(distances, axis=1, kind="stable")
-    return np.take_along_axis(distances, order, 1), np.take_along_axis(positions, order, 1)
+_MOST_DIMENSIONS_TO_SETTLE = 15  # beyond this SciPy's tree is too slow to ask about ties
 
 
 def _nearest(points: Array, k: int) -> tuple[Array, Array]:
     """The distances and positions of each point's k nearest others, the nearest first."""
-    if points.shape[1] > _MOST_TREE_DIMENSIONS:
-        distances, positions = _by_products(points, k + 1)
-    else:
-        distances, positions = _by_tree(points, None, k + 1)
+    search = nearest if points.shape[1] > _MOST_DIMENSIONS_TO_SETTLE else nearest_as_scipy
+    distances, positions = search(points, k + 1)
     # Among more than k copies of a point, the point itself may not have been found.
     is_self = positions == np.arange(len(points))[:, None]
     is_self[~is_self.any(axis=1), -1] = True

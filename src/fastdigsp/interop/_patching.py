@@ -1,49 +1,23 @@
 """Puts the replacements into PyGSP, and takes them out again."""
 
-import functools
 import re
 import threading
-from collections.abc import Callable
 from typing import Any, Self
 
 from .._warnings import warn
-from . import _replacements
+from ._pygsp import catalogue, laplacians
 
-_KNOWN_VERSIONS = r"0\.6\.\d+"
+_KNOWN_VERSIONS = r"0\.5\.1|0\.6\.\d+"
 
 _lock = threading.RLock()
 _holders: set["Acceleration"] = set()
 _originals: list[tuple[Any, str, Any]] = []
 
 
-def _with_fallback(original: Callable[..., Any], fast: Callable[..., Any]) -> Callable[..., Any]:
-    """Whatever `fast` declines or fails on goes to PyGSP, which has its own answer or error."""
-
-    @functools.wraps(original)
-    def either(*args: Any, **kwargs: Any) -> Any:
-        try:
-            result = fast(*args, **kwargs) if _holders else NotImplemented
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
-            result = NotImplemented
-        return original(*args, **kwargs) if result is NotImplemented else result
-
-    return either
-
-
-def _patch(pygsp: Any) -> None:
-    in_filters = [pygsp.filters.approximations, pygsp.filters]
-    for name, owners in {
-        "cheby_op": in_filters,
-        "cheby_rect": in_filters,
-        "compute_cheby_coeff": in_filters,
-        "filter": [pygsp.filters.Filter],
-        "is_connected": [pygsp.graphs.Graph],
-        "regression_tikhonov": [pygsp.learning],
-    }.items():
-        replacement = _with_fallback(getattr(owners[0], name), getattr(_replacements, name))
-        for owner in owners:
-            _originals.append((owner, name, getattr(owner, name)))
-            setattr(owner, name, replacement)
+def _patch() -> None:
+    for owner, name, replacement in list(catalogue.replacements(lambda: bool(_holders))):
+        _originals.append((owner, name, getattr(owner, name)))
+        setattr(owner, name, replacement)
 
 
 class Acceleration:
@@ -61,7 +35,7 @@ class Acceleration:
             if not _holders:
                 while _originals:
                     setattr(*_originals.pop())
-                _replacements.forget_all()
+                laplacians.forget_all()
 
     def __enter__(self) -> Self:
         return self
@@ -71,11 +45,16 @@ class Acceleration:
 
 
 def accelerate_pygsp() -> Acceleration:
-    """Run PyGSP's Chebyshev filters, Tikhonov regression and connectivity test on our kernels.
+    """Run PyGSP's filters, graph builders, partial spectra and learning on our kernels.
 
     It takes effect at once, in all threads, on existing graphs and filters and on subclasses.
-    Results keep PyGSP's meaning, shapes, dtypes and errors. A version other than 0.6 draws a
-    warning and is left alone.
+    Results keep PyGSP's meaning, shapes, dtypes, attributes and errors. A version other than 0.5.1
+    or 0.6 draws a warning and is left alone.
+
+    Returns
+    -------
+    Acceleration
+        A context manager. PyGSP is restored when it exits, or when its ``undo`` is called.
 
     Examples
     --------
@@ -93,10 +72,10 @@ def accelerate_pygsp() -> Acceleration:
     handle = Acceleration()
     version = str(getattr(pygsp, "__version__", "of unknown version"))
     if not re.fullmatch(_KNOWN_VERSIONS, version):
-        warn(f"PyGSP {version} was left alone: only 0.6 can be accelerated.", UserWarning)
+        warn(f"PyGSP {version} was left alone: only 0.5.1 and 0.6 can be accelerated.", UserWarning)
         return handle
     with _lock:
         if not _holders:
-            _patch(pygsp)
+            _patch()
         _holders.add(handle)
     return handle

@@ -1,8 +1,4 @@
-"""PyGSP 0.6's slow functions, under their names and with their arguments.
-
-Each takes the ordinary cases. For any other it returns NotImplemented or raises, and so leaves the
-call to PyGSP.
-"""
+"""Chebyshev filters, under PyGSP's names and with its arguments."""
 
 from __future__ import annotations
 
@@ -12,23 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Array
-from ._laplacians import forget_all as forget_all
-from ._laplacians import laplacian_of
-
-
-def _is_plain(values: Any) -> bool:
-    """Real numbers in a bare array, of no more than double precision."""
-    is_array = type(values) in (np.ndarray, np.memmap)
-    return is_array and values.dtype.kind in "biuf" and values.itemsize <= 8 and values.size > 0
+from ..._types import Array
+from .laplacians import prepared
+from .standins import is_old, is_plain
 
 
 def _chebyshev(G: Any, taps: Array, signal: Any, is_synthesis: bool = False) -> Any:
-    laplacian = laplacian_of(G)
+    laplacian = prepared(G.L)
     lmax = float(G.lmax)
     n_rows = laplacian.graph.n_nodes * (len(taps) if is_synthesis else 1)
     is_sound = 1e-300 < lmax < np.inf and np.isfinite(taps).all() and laplacian.graph.n_nodes == G.N
-    if not (is_sound and _is_plain(signal) and signal.ndim in (1, 2) and len(signal) == n_rows):
+    if not (is_sound and is_plain(signal) and signal.ndim in (1, 2) and len(signal) == n_rows):
         raise ValueError("These arguments are not the ordinary ones.")
     return laplacian.chebyshev(taps, lmax, signal, is_synthesis)
 
@@ -36,7 +26,7 @@ def _chebyshev(G: Any, taps: Array, signal: Any, is_synthesis: bool = False) -> 
 def _as_taps(c: Any) -> NDArray[np.float64]:
     """PyGSP halves the first coefficient."""
     taps = np.array(c, ndmin=2)
-    if not _is_plain(taps) or taps.ndim != 2 or taps.shape[1] < 2:
+    if not is_plain(taps) or taps.ndim != 2 or taps.shape[1] < 2:
         raise ValueError("These coefficients are not the ordinary ones.")
     taps = taps.astype(float)
     taps[:, 0] /= 2
@@ -74,7 +64,7 @@ def compute_cheby_coeff(f: Any, m: int = 30, N: int | None = None, **kwargs: Any
     rows = []
     for index in [kwargs["i"]] if "i" in kwargs else range(max(f.Nf, 1)):
         gains = f._kernels[index](middle * cosines[1] + middle)
-        if not _is_plain(gains) or gains.shape != (n_points,):
+        if not is_plain(gains) or gains.shape != (n_points,):
             return NotImplemented
         rows.append(2 / n_points * (cosines @ gains))
     return rows if len(rows) > 1 else rows[0]
@@ -86,11 +76,11 @@ def filter(self: Any, s: Any, method: str = "chebyshev", order: int = 30) -> Any
         return NotImplemented
     from pygsp.filters import approximations
 
-    s = self.G._check_signal(s)
+    s = s if is_old() else np.asanyarray(s)
     n = self.G.N
     n_filters = self.Nf
     n_features = s.shape[-1] if s.ndim > 1 and s.shape[-1] in (1, n_filters) else None
-    if not _is_plain(s) or s.ndim > (3 if n_features else 2):
+    if not is_plain(s) or len(s) != n or s.ndim > (3 if n_features else 2):
         return NotImplemented
     taps = _as_taps(approximations.compute_cheby_coeff(self, m=order))
     if n_features in (None, 1):
@@ -98,43 +88,3 @@ def filter(self: Any, s: Any, method: str = "chebyshev", order: int = 30) -> Any
         return outputs.reshape(n_filters, n, -1).transpose(1, 2, 0).squeeze()
     inputs = s.reshape(n, -1, n_filters).transpose(2, 0, 1).reshape(n_filters * n, -1)
     return _chebyshev(self.G, taps, inputs, is_synthesis=True).squeeze()
-
-
-def is_connected(self: Any) -> Any:
-    from scipy.sparse.csgraph import breadth_first_order
-
-    if self._connected is None:
-        links = self.W != 0
-        self._connected = all(
-            breadth_first_order(matrix, 0, return_predecessors=False).size == self.n_vertices
-            for matrix in ([links, links.T] if self.is_directed() else [links])
-        )
-    return self._connected
-
-
-def regression_tikhonov(G: Any, y: Any, M: Any, tau: float = 0) -> Any:
-    """The conjugate gradients that PyGSP runs column by column, to its tolerance, on all at once.
-
-    With no `tau` PyGSP already solves for all columns with one factorisation.
-    """
-    is_ordinary = _is_plain(y) and _is_plain(M) and M.dtype == bool and M.shape == y.shape[:1]
-    if not (is_ordinary and np.ndim(tau) == 0 and tau > 0 and y.ndim <= 2):
-        return NotImplemented
-    if y.ndim == 1 and G.L.dtype != np.float64:  # the result may then have another precision
-        return NotImplemented
-    from .._solvers.linear.smoothing import Form, Problem, smooth
-
-    known = np.where(M[:, None], y.reshape(M.size, -1), 0).astype(float, order="C")
-    if not np.abs(known).max() < 1e150:
-        return NotImplemented
-    L = laplacian_of(G).graph
-    problem = Problem(
-        Form((0, 1, 0), L.shift.diagonal()[:, None], L._stencil),
-        known,
-        trust=M[:, None].astype(float),
-        weights=np.full((1, 1), tau, dtype=float),
-        scales=np.ones((1, 1)),
-        start=np.zeros_like(known),
-    )
-    fit = smooth(problem, 1e-5, 10 * M.size, from_start=True)
-    return fit.x.reshape(y.shape) if fit.converged.all() else NotImplemented

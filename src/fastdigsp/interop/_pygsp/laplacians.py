@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import weakref
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._kernels import Plan
-from .._types import Array
-from ..filters import _recurrences
-from ..filters._linear import run
-from ..graph import Digraph
+from ..._kernels import Emit, Load, Plan, Product, Term
+from ..._types import Array
+from ...filters import _recurrences
+from ...filters._linear import run
+from ...graph import Digraph
 
 
 def _arrays(matrix: Any) -> tuple[Array, ...]:
@@ -45,6 +45,16 @@ class Laplacian:
     def is_copy_of(self, matrix: Any) -> bool:
         return all(map(np.array_equal, self._seen, _arrays(matrix)))
 
+    @cached_property
+    def _product(self) -> Plan:
+        stencil = self.graph._stencil
+        return Plan(stencil, [[Load(0)], [Emit(0, [Term(1, Product(stencil, 0))])]])
+
+    def times(self, x: Array) -> NDArray[np.float64]:
+        out = np.empty(x.shape)
+        run(self._product, np.require(x, float, "A"), out)
+        return out
+
     def chebyshev(
         self, taps: NDArray[np.float64], lmax: float, x: Array, is_synthesis: bool = False
     ) -> NDArray[np.float64]:
@@ -62,8 +72,7 @@ class Laplacian:
 _known: dict[int, tuple[weakref.ref[Any], Laplacian]] = {}
 
 
-def laplacian_of(G: Any) -> Laplacian:
-    matrix = G.L
+def prepared(matrix: Any) -> Laplacian:
     if not sp.issparse(matrix) or matrix.format not in ("csr", "csc") or matrix.dtype.kind == "c":
         raise TypeError("The Laplacian is not a real compressed matrix.")
     key = id(matrix)
