@@ -26,3 +26,14 @@ def test_the_densities_are_the_same(rng, monkeypatch, kernel):
     assert runs
     assert densities.columns.equals(expected.columns)
     np.testing.assert_allclose(densities, expected, rtol=0, atol=1e-12 * expected.max(axis=None))
+
+
+def test_a_whole_run_differs_only_by_the_estimate_of_lmax(rng):
+    import meld
+
+    cells = rng.standard_normal((2500, 4))
+    samples = np.where(cells[:, 0] > 0, "treated", "control")
+    expected = meld.MELD(verbose=0).fit_transform(cells, samples)
+    with fd.interop.accelerate_pygsp():
+        densities = meld.MELD(verbose=0).fit_transform(cells, samples)
+    np.testing.assert_allclose(densities, expected, rtol=0, atol=0.01 * expected.max(axis=None))
