@@ -1,6 +1,8 @@
-"""Reads the columns of plain delimited text in one pass."""
+"""Loads text, and reads the columns of a plain table in one pass. Threads share the bytes."""
 
-from itertools import pairwise
+import os
+from io import BufferedReader
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from .runtime.threads import threads_for
 _INTEGER = 1
 _NUMBER = 2
 _TEXT = 3
+_NUMBER_OR_GAP = 4
 
 
 class Scan(NamedTuple):
@@ -23,6 +26,64 @@ class Scan(NamedTuple):
     names: list[str] | None
     numbers: NDArray[np.float64]
     stop: int
+
+
+class Survey(NamedTuple):
+    """What kinds of byte a text holds. `n_pairs` counts CR LF in each thread's part."""
+
+    has_zero: bool
+    is_ascii: bool
+    has_return: bool
+    parts: list[tuple[int, int]]
+    n_pairs: list[int]
+
+
+def _parts(size: int) -> list[tuple[int, int]]:
+    n_parts = threads_for(size // 4)  # these passes are several times as quick as a scan
+    return list(pairwise(size * k // n_parts for k in range(n_parts + 1)))
+
+
+def load(file: BufferedReader, size: int) -> bytes:
+    """All of a regular file that had this size a moment ago."""
+    parts = _parts(size)
+    if size > 1 << 22 and hasattr(os, "preadv"):
+        data, view = _scanner.new_bytes(size)
+
+        def fill(part: tuple[int, int]) -> bool:
+            start, stop = part
+            while count := os.preadv(
+                file.fileno(), [view[start : min(stop, start + 2**30)]], start
+            ):
+                start += count
+            return start == stop
+
+        if all(spread(fill, parts)) and not os.pread(file.fileno(), 1, size):
+            return data
+    file.seek(0, os.SEEK_END)  # empties the buffer, which would be joined to the rest by a copy
+    file.seek(0)
+    return file.read()
+
+
+def survey(text: bytes) -> Survey:
+    parts = _parts(len(text))
+    found = spread(lambda part: _scanner.survey(text, *part), parts)
+    zeros, asciis, returns, n_pairs = zip(*found, strict=True)
+    return Survey(any(zeros), all(asciis), any(returns), parts, list(n_pairs))
+
+
+def with_line_feeds(text: bytes, found: Survey) -> bytes:
+    """The text with a line feed for each CR LF and each lone CR. `found` is its survey."""
+    if not found.has_return:
+        return text
+    dropped = [0, *accumulate(found.n_pairs)]
+    data, view = _scanner.new_bytes(len(text) - dropped[-1])
+
+    def copy(k: int) -> None:
+        start, stop = found.parts[k]
+        _scanner.unify_line_ends(text, start, stop, view[start - dropped[k] :])
+
+    spread(copy, range(len(found.parts)))
+    return data
 
 
 def can_scan(delimiter: str, comments: str) -> bool:
@@ -41,12 +102,13 @@ def scan(
     delimiter: str,
     decimal: str,
     comments: str,
+    gaps: bool = False,
 ) -> Scan:
     """Read distinct columns of `text`, which is UTF-8 and ends with a line feed."""
     kinds = np.zeros(n_columns, np.uint8)
     places = np.zeros(n_columns, np.int64)
     kinds[ids] = _TEXT if as_text else _INTEGER
-    kinds[numbers] = _NUMBER
+    kinds[numbers] = _NUMBER_OR_GAP if gaps else _NUMBER
     places[ids + numbers] = np.arange(len(ids + numbers))
 
     is_serial = (as_text and ids) or _scanner.numbers_need_gil()  # names share one table
@@ -55,7 +117,10 @@ def scan(
     parts = list(pairwise(dict.fromkeys([start, *(text.index(b"\n", k) + 1 for k in cuts)])))
 
     # A row takes at least a byte for each column, so blank lines cannot inflate a wide table.
-    room = [min(_scanner.count_lines(text, a, b), (b - a) // n_columns + 1) for a, b in parts]
+    n_lines = spread(
+        lambda part: _scanner.count_lines(text, *part), parts, threaded=len(text) > 1 << 22
+    )
+    room = [min(n, (b - a) // n_columns + 1) for n, (a, b) in zip(n_lines, parts, strict=True)]
     out = np.empty((len(ids + numbers), sum(room)), np.int64)
     firsts = np.cumsum([0, *room[:-1]])
     marks = ord(delimiter), ord(decimal), comments.encode()

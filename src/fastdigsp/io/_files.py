@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, BinaryIO, TypeAlias
 
 from .._checks import check_memory
+from .._kernels.scanner import load
 from ._reading import Reading
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -94,9 +95,7 @@ def read_bytes(reading: Reading, file: BufferedReader) -> bytes:
     status = os.fstat(file.fileno())
     if stat.S_ISREG(status.st_mode):
         check_memory(2 * status.st_size, f"Reading {reading.path}")
-        file.seek(0, os.SEEK_END)  # empties the buffer, which would be joined to the rest by a copy
-        file.seek(0)
-        data = file.read()
+        data = load(file, status.st_size)
     else:
         data = read_limited(reading, file)
     reading.most_bytes = max(_MOST_EXPANSION * len(data), _FREE_BYTES)

@@ -2,165 +2,24 @@
 // first line that is not, which Python then reads or explains.
 #pragma once
 
-#include <Python.h>
-
-#include <charconv>
 #include <cstdint>
 #include <cstring>
+#include <limits>
 #include <string_view>
-#include <vector>
+
+#include "names.hpp"
+#include "numbers.hpp"
+
+// The hot loop gets the registers to itself, with all that it calls inside it.
+#if defined(__GNUC__)
+#define FASTDIGSP_APART __attribute__((noinline, flatten))
+#else
+#define FASTDIGSP_APART
+#endif
 
 namespace fastdigsp {
 
-enum Kind : std::uint8_t { SKIP, INTEGER, NUMBER, TEXT };
-
-// Numbers the distinct strings in the order in which they are first seen.
-class Names {
-  public:
-    std::vector<std::string_view> all;
-
-    static std::uint64_t hash(std::string_view name) {
-        std::uint64_t h = name.size();
-        for (std::size_t k = 0; k < name.size(); k += 8) {
-            h = (h ^ word(name, k)) * 0x9e3779b97f4a7c15u;
-            h ^= h >> 32;
-        }
-        return h * 0xd6e8feb86659fd93u;
-    }
-
-    // Sets *code, at the latest in finish(). The wait lets the slot arrive from memory.
-    void add(std::string_view name, std::int64_t* code) {
-        Request& request = waiting[n_requests++ % DEPTH];
-        if (request.code) serve(request);
-        request = {name, hash(name), code};
-#if defined(__GNUC__)
-        __builtin_prefetch(&slots[request.hash >> shift]);
-#endif
-    }
-
-    void finish() {
-        for (std::size_t k = 0; k < DEPTH; ++k) {
-            Request& request = waiting[n_requests++ % DEPTH];
-            if (request.code) serve(request);
-        }
-    }
-
-  private:
-    static constexpr std::size_t DEPTH = 16;
-    struct Request {
-        std::string_view name;
-        std::uint64_t hash;
-        std::int64_t* code;
-    };
-    struct Slot {  // a name of up to 16 bytes is compared without leaving the slot
-        std::uint64_t hash, head[2];
-        std::int64_t code = -1;
-    };
-    int shift = 54;
-    std::vector<Slot> slots = std::vector<Slot>(std::size_t(1) << (64 - shift));
-    Request waiting[DEPTH] = {};
-    std::size_t n_requests = 0;
-
-    static std::uint64_t word(std::string_view name, std::size_t at) {
-        std::uint64_t value = 0;
-        if (at + 8 <= name.size())
-            std::memcpy(&value, name.data() + at, 8);
-        else
-            for (; at < name.size(); ++at) value = value << 8 | std::uint8_t(name[at]);
-        return value;
-    }
-
-    void serve(Request& request) {
-        const std::string_view name = request.name;
-        const std::uint64_t first = word(name, 0), second = word(name, 8);
-        std::size_t at = request.hash >> shift;
-        for (; slots[at].code >= 0; at = (at + 1) & (slots.size() - 1)) {
-            const Slot& slot = slots[at];  // names hold no zero bytes, so the words fix the length
-            if (slot.hash == request.hash && slot.head[0] == first && slot.head[1] == second &&
-                (name.size() < 16 || all[slot.code] == name))
-                break;
-        }
-        if (slots[at].code < 0) {
-            slots[at] = {request.hash, {first, second}, std::int64_t(all.size())};
-            all.push_back(name);
-        }
-        *request.code = slots[at].code;
-        request.code = nullptr;
-        if (2 * all.size() > slots.size()) grow();
-    }
-
-    void grow() {
-        std::vector<Slot> old(2 * slots.size());
-        old.swap(slots);
-        --shift;
-        for (const Slot& slot : old) {
-            if (slot.code < 0) continue;
-            std::size_t at = slot.hash >> shift;
-            while (slots[at].code >= 0) at = (at + 1) & (slots.size() - 1);
-            slots[at] = slot;
-        }
-    }
-};
-
-// Without leading zeros, since 007 is a name.
-inline bool parse_integer(std::string_view cell, std::int64_t& value) {
-    const char *first = cell.data(), *last = first + cell.size();
-    const bool is_negative = *first == '-';
-    first += is_negative;
-    if (first == last || last - first > 19 || (*first == '0' && last - first > 1)) return false;
-    std::uint64_t sum = 0;
-    for (; first < last; ++first) {
-        const unsigned digit = unsigned(*first - '0');
-        if (digit > 9) return false;
-        sum = 10 * sum + digit;
-    }
-    if (sum >> 63) return false;
-    value = is_negative ? -std::int64_t(sum) : std::int64_t(sum);
-    return true;
-}
-
-#if defined(__cpp_lib_to_chars)
-inline bool numbers_need_gil() { return false; }
-#else
-inline bool numbers_need_gil() { return true; }
-#endif
-
-// Correctly rounded, whatever the locale.
-inline bool parse_number(std::string_view cell, char decimal, double& value) {
-    char copy[64];
-    if (cell.size() >= sizeof copy || cell.back() == ')') return false;
-    const auto duplicate = [&] {
-        for (std::size_t k = 0; k < cell.size(); ++k)
-            copy[k] = cell[k] == decimal ? '.' : cell[k] == '.' ? '?' : cell[k];
-        copy[cell.size()] = 0;
-        cell = {copy, cell.size()};
-    };
-#if defined(__cpp_lib_to_chars)
-    if (decimal != '.') duplicate();
-    const char* last = cell.data() + cell.size();
-    const auto result = std::from_chars(cell.data(), last, value);
-    return result.ec == std::errc() && result.ptr == last;
-#else
-    duplicate();
-    char* last;
-    const PyGILState_STATE state = PyGILState_Ensure();
-    value = PyOS_string_to_double(copy, &last, nullptr);
-    PyErr_Clear();
-    PyGILState_Release(state);
-    return last == copy + cell.size();
-#endif
-}
-
-inline std::int64_t count_lines(const char* text, std::int64_t start, std::int64_t stop) {
-    std::int64_t count = 0;
-    for (; start + 128 <= stop; start += 128) {
-        std::uint8_t part = 0;  // a narrow sum fills the vector registers
-        for (int k = 0; k < 128; ++k) part += text[start + k] == '\n';
-        count += part;
-    }
-    for (; start < stop; ++start) count += text[start] == '\n';
-    return count;
-}
+enum Kind : std::uint8_t { SKIP, INTEGER, NUMBER, TEXT, NUMBER_OR_GAP };
 
 class Scanner {
   public:
@@ -181,7 +40,15 @@ class Scanner {
                       const std::uint8_t* kinds, const std::int64_t* places, std::int64_t n_columns,
                       std::int64_t* out, std::int64_t stride) {
         const char *at = text + start, *const end = text + size;
+        // The lines above this one are far enough from the end to be read in blocks.
+        const char* safe = size - start > MARGIN ? end - MARGIN : at;
+        while (safe > at && safe[-1] != '\n') --safe;
+        bool is_bare = delimiter != decimal && !std::strchr("0123456789-+eE", delimiter);
+        for (std::int64_t k = 0; k < n_columns; ++k) is_bare &= kinds[k] != TEXT;
+        for (const char mark : std::string_view("0123456789-")) is_bare &= !begins_comment[+mark];
+
         while (at < end) {
+            if (is_bare) at = read_bare_rows(at, safe, kinds, places, n_columns, out, stride);
             const char* first = at;
             while (*first == ' ' || *first == '\t') ++first;
             if (begins_comment[std::uint8_t(*first)]) {
@@ -194,7 +61,8 @@ class Scanner {
                 at = first + 1;
                 continue;
             }
-            const char* next = read_row(at, kinds, places, n_columns, out + n_rows, stride);
+            const char* next =
+                read_row(at, kinds, places, n_columns, out + n_rows, stride, at < safe);
             if (!next) break;
             at = next;
             ++n_rows;
@@ -204,6 +72,7 @@ class Scanner {
     }
 
   private:
+    static constexpr int MARGIN = 64;
     const char delimiter, decimal;
     bool ends_cell[256] = {}, begins_comment[256] = {};
 
@@ -228,19 +97,66 @@ class Scanner {
         return *at == delimiter || *at == '\n' || (delimiter == ' ' && *at == '\t');
     }
 
+    // Reads rows for as long as they hold nothing but numbers and single delimiters.
+    FASTDIGSP_APART const char* read_bare_rows(const char* at, const char* safe,
+                                               const std::uint8_t* kinds,
+                                               const std::int64_t* places, std::int64_t n_columns,
+                                               std::int64_t* out, std::int64_t stride) {
+        const char between = delimiter, tab = delimiter == ' ' ? '\t' : delimiter, mark = decimal;
+        const bool has_pair = n_columns > 1 && kinds[0] == INTEGER && kinds[1] == INTEGER;
+        std::int64_t* const firsts = out + (has_pair ? places[0] * stride : 0);
+        std::int64_t* const seconds = out + (has_pair ? places[1] * stride : 0);
+        std::int64_t row = n_rows;  // in a register, which no store to `out` can change
+        if (at >= safe) return at;
+        const char* block = at;  // lines are found apart from their cells, so several run at once
+        std::uint64_t line_ends = bits_where(block, '\n');
+        for (; at < safe; ++row) {
+            const char* next = at;
+            std::int64_t k = 0;
+            if (has_pair && take_pair(next, between, tab, firsts[row], seconds[row])) k = 2;
+            for (; k < n_columns; ++k) {
+                if (k && (*next != between) & (*next != tab)) break;
+                next += k > 0;
+                std::int64_t value;
+                if (kinds[k] == INTEGER) {
+                    if (!take_integer(next, value)) break;
+                } else {
+                    double number;
+                    if (!take_number(next, mark, number)) break;
+                    std::memcpy(&value, &number, sizeof value);
+                }
+                if (kinds[k] != SKIP) out[places[k] * stride + row] = value;
+            }
+            if (k < n_columns || *next != '\n') break;
+            while (!line_ends) line_ends = bits_where(block += 64, '\n');
+            at = block + lowest_bit(line_ends) + 1;
+            line_ends &= line_ends - 1;
+        }
+        n_rows = row;
+        return at;
+    }
+
+    bool read_number(std::string_view cell, bool is_safe, double& value) const {
+        const char* at = cell.data();
+        if (is_safe && take_number(at, decimal, value) && at == cell.data() + cell.size())
+            return true;
+        return parse_number(cell, decimal, value);
+    }
+
     const char* read_row(const char* at, const std::uint8_t* kinds, const std::int64_t* places,
-                         std::int64_t n_columns, std::int64_t* out, std::int64_t stride) {
+                         std::int64_t n_columns, std::int64_t* out, std::int64_t stride,
+                         bool is_safe) {
+        bool is_empty = true;  // as a row of "" is, which is no row
         for (std::int64_t k = 0; k < n_columns; ++k) {
             if (k && *at++ == '\n') return nullptr;
             const char* const before = at;
             std::string_view cell;
             if (!read_cell(at, cell)) return nullptr;
-            if (kinds[k] == SKIP) {  // spaces at the end of a line are not a cell
-                if (delimiter == ' ' && cell.empty() && (at == before || at[-1] != '"'))
-                    return nullptr;
-                continue;
-            }
-            if (cell.empty()) return nullptr;
+            // Spaces at the end of a line are not a cell.
+            if (delimiter == ' ' && cell.empty() && (at == before || at[-1] != '"')) return nullptr;
+            is_empty &= cell.empty();
+            if (kinds[k] == SKIP) continue;
+            if (cell.empty() && kinds[k] != NUMBER_OR_GAP) return nullptr;
             std::int64_t* place = out + places[k] * stride;
             if (kinds[k] == TEXT) {
                 names.add(cell, place);
@@ -248,12 +164,15 @@ class Scanner {
                 if (!parse_integer(cell, *place)) return nullptr;
             } else {
                 double value;
-                if (!parse_number(cell, decimal, value)) return nullptr;
+                if (cell.empty() || !read_number(cell, is_safe, value)) {
+                    if (kinds[k] != NUMBER_OR_GAP || !is_gap(cell)) return nullptr;
+                    value = std::numeric_limits<double>::quiet_NaN();
+                }
                 std::memcpy(place, &value, sizeof value);
             }
         }
         while (*at == delimiter || is_padding(*at)) ++at;
-        return *at == '\n' ? at + 1 : nullptr;
+        return *at == '\n' && !is_empty ? at + 1 : nullptr;
     }
 };
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels.edges.assembly import MOST_EDGES, assemble, number_ids
 from ..._spelling import spelled
 from ..._types import Array
 from ...graph import Digraph
@@ -104,6 +105,8 @@ def _check_text_rows(table: Table, found: Columns, ends: list[int]) -> None:
 def _nodes_and_ends(table: Table, found: Columns, ends: list[int]) -> tuple[Any, Any]:
     """The sorted labels, and the positions among them of the sources and the targets."""
     if found.names is None:
+        if found.ids.shape[1] <= MOST_EDGES:
+            return number_ids(found.ids)
         nodes, positions = factorize(found.ids.ravel())
         return nodes, positions.reshape(2, -1)
     labels = typed_labels(found.names, table.reading.text_labels)
@@ -133,6 +136,19 @@ def _undirected_rows(table: Table, used: list[int]) -> Any:
             is_both = np.array([kind.casefold() == "undirected" for kind in found.names or []])
             return is_both[found.ids[0]]
     return any(_UNDIRECTED.match(line) for line in table.comments_above())
+
+
+def build_shift(ends: Array, weights: Array | None, n_nodes: int) -> Any:
+    """The shift, from positions that are known to be nodes'."""
+    is_real = weights is None or weights.dtype == np.float64
+    if not (is_real and 0 < ends.shape[1] <= MOST_EDGES and n_nodes <= MOST_EDGES):
+        return Digraph.from_edges(ends[0], ends[1], weights, n_nodes=n_nodes).shift
+    sources, targets = (np.ascontiguousarray(end, np.int32) for end in ends)
+    if weights is None:
+        return assemble(targets, sources, None, n_nodes)
+    return canonical(
+        assemble(targets, sources, np.ascontiguousarray(weights), n_nodes), "The shift"
+    )
 
 
 def _with_mirror(shift: Any, undirected: Any) -> Any:
@@ -193,7 +209,7 @@ def read_edge_list(table: Table) -> Digraph:
 
     def shift_of(rows: Any) -> Any:
         values = None if weights is None else weights[rows]
-        return Digraph.from_edges(ends[0, rows], ends[1, rows], values, n_nodes=nodes.size).shift
+        return build_shift(ends[:, rows], values, nodes.size)
 
     shift = shift_of(slice(None))
     undirected = _undirected_rows(table, used)

@@ -74,7 +74,9 @@ def _id(table: Table, row: Row, column: int) -> str:
     return row.cells[column]
 
 
-def _scan(table: Table, ids: list[int], numbers: list[int], as_text: bool) -> Scan | None:
+def _scan(
+    table: Table, ids: list[int], numbers: list[int], as_text: bool, gaps: bool
+) -> Scan | None:
     """The furthest that the scanner gets."""
     comments = table.reading.comments
     start = table.offset(table.sample[0].line)
@@ -95,6 +97,7 @@ def _scan(table: Table, ids: list[int], numbers: list[int], as_text: bool) -> Sc
             delimiter=table.delimiter,
             decimal=decimal,
             comments=comments,
+            gaps=gaps,
         )
         if found.stop == len(table.text):
             break
@@ -121,7 +124,7 @@ def read_columns(
         values = typed_numbers(table, numbers, gaps)
         if values is not None and (labels := typed_ids(table, ids, as_text)):
             return Columns(*labels, values)
-    elif found := _scan(table, ids, numbers, as_text):
+    elif found := _scan(table, ids, numbers, as_text, gaps):
         if found.stop == len(table.text):
             return Columns(found.ids, found.names, found.numbers)
         # If that line is at fault, say so without splitting all those above it.

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 
+from ..._kernels.scanner import survey, with_line_feeds
 from ..._spelling import spelled
 from .._reading import Reading
 
@@ -88,14 +89,14 @@ def decode(reading: Reading, data: bytes) -> bytes:
             raise ValueError(f"{reading.path} is {kind}.")
     known = _marked_encoding(data) or reading.encoding or _evident_encoding(data)
     reading.notes["encoding"] = known or "utf-8"
-    if known or (b"\0" not in data and not data.isascii()):
+    found = survey(data)
+    if known or not (found.has_zero or found.is_ascii):
         data = tidy(_to_text(reading, data, known)).encode(errors="replace")
-    if b"\0" in data:
+        found = survey(data)
+    if found.has_zero:
         raise ValueError(
             f"{reading.path} is not text, or is damaged: it holds zero bytes. If it is UTF-16 or "
             f"UTF-32, set {spelled('encoding')}."
         )
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = data.removesuffix(b"\x1a")  # the end of a DOS file
+    data = with_line_feeds(data, found).removesuffix(b"\x1a")  # the end of a DOS file
     return data if data.endswith(b"\n") else data + b"\n"
