@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import as_count, check_flag, check_memory
 from .._progress import Progress
-from .._results import unwrap
+from .._results import BaseResult, unwrap
 from .._spelling import spelled
 from .._types import Array
 from ..filters._linear import LinearFilter, result_dtype
@@ -129,8 +129,12 @@ def _stream(
             raise ValueError(f"{source.path} changed while it was being read.")
 
 
+def _unstacked(result: Any, leading: tuple[int, ...] | None) -> Any:
+    return result if leading is None else result.reshape(*leading, *result.shape[1:])
+
+
 def apply(
-    H: LinearFilter,
+    H: Any,
     signals: Any,
     out: Any = None,
     *,
@@ -144,7 +148,9 @@ def apply(
 
     Parameters
     ----------
-    H : any linear filter of `fd.filters`, or a `Design`
+    H : any linear filter of `fd.filters`, a `Design`, or a transform of `fd.gft`
+        A transform gives ``H.forward(signals)``. In `out`, the bands of `fd.gft.bands` are stacked
+        as the outputs of a bank are, in ``n_bands * N`` rows.
     signals : array, path of a .npy file or a Zarr array, or Dask array
         Of shape (N,) or (N, n_signals).
     out : array, or path that ends in .npy or .zarr, optional
@@ -176,11 +182,19 @@ def apply(
     1.5
     """
     H = unwrap(H, "filter")
+    leading = None
+    if isinstance(H, BaseResult):  # transforms import much that a filter has no need of
+        from ._transforms import as_analysis, stacked_shape
+
+        leading = stacked_shape(H) if out is None else None
+        H = as_analysis(H)
     if not isinstance(H, LinearFilter):
         found = f"a {type(H).__name__}."
         if isinstance(H, Wrapped):
             found = "a plain operator. If it is made of filters alone, combine them again."
-        raise TypeError(f"H must be a linear filter of fd.filters, not {found}")
+        raise TypeError(
+            f"H must be a linear filter of fd.filters or a transform of fd.gft, not {found}"
+        )
     check_flag(restart, "restart")
     limit = as_limit(memory_limit)
     source = as_source(signals, H, window_bytes(limit))
@@ -200,10 +214,10 @@ def apply(
     if source.is_lazy:
         source = Source(_lazy_result(H, source.array, dtype, limit, row_blocks), 0)
         if out is None:
-            return source.array
+            return _unstacked(source.array, leading)
 
     if not (job or source.path or scheduler) and isinstance(source.array, np.ndarray):
         _chunks.filter_in_memory(H, source.array, np.asarray(out), limit, progress)
     else:
         _stream(H, source, job or np.asarray(out), limit, scheduler, restart, progress)
-    return out
+    return _unstacked(out, leading)

@@ -1,11 +1,13 @@
 """A name for a filter that depends on all that it holds, and on nothing else."""
 
 import hashlib
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._results import BaseResult
 from ..filters import LinearFilter
 from ..graph import Digraph
 
@@ -14,6 +16,8 @@ def _feed(digest: Any, item: Any) -> None:
     digest.update(type(item).__name__.encode())
     if isinstance(item, LinearFilter):
         _feed(digest, item._arguments())
+    elif isinstance(item, BaseResult):
+        _feed(digest, [getattr(item, field.name) for field in fields(item)])
     elif isinstance(item, Digraph):
         _feed(digest, item.shift)
     elif sp.issparse(item):

@@ -260,7 +260,9 @@ def _recurrence_by_row_blocks(
 
     plan = H._plan(False, False)
     if not isinstance(plan, Plan):
-        raise TypeError("row_blocks needs a filter with a fixed number of steps, not a Rational.")
+        raise TypeError(
+            "row_blocks needs a filter with a fixed number of steps, not a Rational or a transform."
+        )
     n = H.graph.n_nodes
     n_outputs = H.shape[0] // n
     bounds = _bounds(plan.stencil.indptr, min(count, n))

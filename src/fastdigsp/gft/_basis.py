@@ -112,6 +112,14 @@ class Basis(BaseResult):
             raise AttributeError(f"Only a 'jordan' basis has chains, and this is {self.kind!r}.")
         return np.split(np.arange(self.couplings.size), np.flatnonzero(self.couplings == 0)[1:])
 
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.frequencies.shape
+
+    @property
+    def _is_complex(self) -> bool:
+        return self.vectors.dtype.kind == "c"
+
     def _analyze(self, signals: Array) -> Array:
         if self._dual is not None:
             return self._dual @ signals

@@ -7,13 +7,14 @@ from typing import Any
 
 from .._checks import check_choice
 from ..graph._digraph import GraphLike
-from ._basis import Basis
+from ._bands import bands
+from ._causal import causal
 from ._laplacians import chung, laplacian, magnetic
 from ._min_cut import min_cut
 from ._spectral import eigen, jordan, projectors, random_walk
 from ._spread import spread
 
-_ALL: list[Callable[..., Basis]] = [
+_ALL: list[Callable[..., Any]] = [
     laplacian,
     eigen,
     jordan,
@@ -23,17 +24,35 @@ _ALL: list[Callable[..., Basis]] = [
     magnetic,
     min_cut,
     spread,
+    causal,
+    bands,
 ]
 TRANSFORMS = {function.__name__: function for function in _ALL}
 
 
-def transform(graph: GraphLike, kind: str, **options: Any) -> Basis:
+def transform(graph: GraphLike, kind: str, **options: Any) -> Any:
     """The transform of this module that is called `kind`, given its `options`.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+    kind : str
+        The name of a function of `fd.gft` that makes a transform.
+    **options
+        Its other arguments. `bands` needs ``n_bands``, and takes its own `kind` as ``laplacian``.
+
+    Returns
+    -------
+    Basis, or what `multiscale`, `causal` or `bands` returns
 
     Examples
     --------
     >>> fd.gft.transform(fd.graphs.cycle(10), "magnetic", k=3)
     <Basis 'magnetic' of 3 vectors on 10 nodes>
+    >>> fd.gft.transform(fd.graphs.path(10), "causal")
+    <Causal transform on 10 nodes>
     """
     check_choice(kind, "kind", tuple(TRANSFORMS))
+    if kind == "bands" and "laplacian" in options:
+        options["kind"] = options.pop("laplacian")
     return TRANSFORMS[kind](graph, **options)

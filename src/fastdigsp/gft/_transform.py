@@ -95,6 +95,10 @@ class Transform(BaseResult):
         """Whether a real signal has complex coefficients."""
         return False
 
+    def _work_bytes(self, row_bytes: int) -> int:
+        """About the memory that `_analyze` takes, with its result, for rows of this length."""
+        return 6 * self.graph.n_nodes * row_bytes
+
     def _analyze(self, signals: Array) -> Array:
         """A new array of shape ``(*_shape, m)``, from one of shape (N, m).
 

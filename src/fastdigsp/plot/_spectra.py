@@ -14,17 +14,57 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_finite, check_flag, check_memory
 from .._solvers.eigen.schur import triangularize
+from .._types import Array
 from ..gft import Basis
+from ..gft._bands import Bands
+from ..gft._causal import Causal
+from ..gft._density import SpectralDensity
 from ..gft._pitfalls import MOST_AMPLIFICATION
+from ..gft._transform import Transform
 from ..graph import Digraph
 from ..graph._shifts import in_double
 from ..graph._signals import as_signals
 from ._axes import axes_or_new
 
+_MOST_MARKS = 4000  # several times the pixels across a figure
+
 
 def _check_basis(basis: Any, name: str) -> None:
-    if not isinstance(basis, Basis):
-        raise TypeError(f"{name} must be a Basis from fastdigsp.gft, not {type(basis).__name__}.")
+    if not isinstance(basis, Basis | Transform):
+        raise TypeError(
+            f"{name} must be a Basis or another transform from fastdigsp.gft, not "
+            f"{type(basis).__name__}."
+        )
+
+
+def _frequencies_of(basis: Basis | Transform) -> Array:
+    if not hasattr(basis, "frequencies"):
+        raise ValueError(f"A {basis.kind!r} transform has no frequencies: it goes by nodes.")
+    return np.asarray(basis.frequencies)
+
+
+def _stretches(places: Array) -> Array:
+    """The first of each run of ascending places that are drawn as one."""
+    if places.size <= _MOST_MARKS:
+        return np.arange(places.size)
+    return np.unique(places.searchsorted(np.linspace(places[0], places[-1], _MOST_MARKS)))
+
+
+def _check_labels(labels: Any, n_signals: int) -> None:
+    is_list = isinstance(labels, Sized) and not isinstance(labels, str)
+    if labels is not None and not (is_list and len(labels) == n_signals):
+        raise ValueError(f"labels must be a list of {n_signals} names, one for each signal.")
+
+
+def _sizes(basis: Basis | Transform, signals: Array) -> tuple[Array, Array]:
+    """Of the coefficients, or of whole bands; and the norms of which their energy is a share."""
+    if isinstance(basis, Basis):
+        sizes = np.abs(basis._coefficients(signals, MOST_AMPLIFICATION))
+        return sizes, np.linalg.norm(signals if basis._dual is None else sizes, axis=0)
+    sizes = np.abs(basis.forward(signals))
+    if sizes.ndim == 3:
+        sizes = np.linalg.norm(sizes, axis=1)
+    return sizes, np.linalg.norm(sizes, axis=0)
 
 
 def _add_legend(ax: Axes, marks: list[Line2D], labels: Iterable[Any]) -> None:
@@ -34,9 +74,39 @@ def _add_legend(ax: Axes, marks: list[Line2D], labels: Iterable[Any]) -> None:
         text.set(text=str(label), parse_math=False)
 
 
+def _draw_density(found: SpectralDensity, labels: Sequence[str] | None, ax: Axes | None) -> Axes:
+    places = found.frequencies
+    density = found.density.reshape(places.size, -1)
+    cumulative = found.cumulative.reshape(places.size, -1)
+    _check_labels(labels, density.shape[1])
+
+    ax = axes_or_new(ax)
+    right = ax.twinx()
+    marks = []
+    for k in range(density.shape[1]):
+        name = None if labels is None else str(list(labels)[k])
+        marks += ax.plot(places, density[:, k], color=f"C{k}", linewidth=1, label=name)
+        right.plot(places, cumulative[:, k], "--", color=f"C{k}", linewidth=1.2)
+    ax.set(xlabel="frequency", ylabel="density")
+    right.set(ylabel="cumulative share (dashed)", ylim=(0, 1.03))
+    right.yaxis.set_major_formatter(PercentFormatter(1))
+
+    # Hubs stretch the axis, and a repeated eigenvalue makes a peak of any height.
+    last = places[(cumulative < 0.99 * cumulative[-1]).any(axis=1).argmin()]
+    if 0 < last < places[-1] / 4:
+        ax.set_xlim(0, 1.2 * last)
+    else:
+        last = places[-1]
+    typical = np.quantile(density[places.searchsorted(np.linspace(0, last, 500))], 0.98, axis=0)
+    ax.set_ylim(0, min(4 * typical.max(initial=0), 1.05 * density.max(initial=0)) or None)
+    if labels is not None:
+        _add_legend(ax, marks, labels)
+    return ax
+
+
 def spectrum(
-    basis: Basis,
-    x: ArrayLike,
+    basis: Basis | Transform | SpectralDensity,
+    x: ArrayLike | None = None,
     *,
     labels: Sequence[str] | None = None,
     by_frequency: bool = False,
@@ -50,26 +120,36 @@ def spectrum(
 
     Parameters
     ----------
-    basis : Basis
+    basis : Basis, another transform of `fd.gft`, or SpectralDensity
+        `fd.gft.bands` has a stem for the norm of each band, and `fd.gft.causal` one for each node.
+        Of more than 4,000 stems, those that fall together are drawn as the tallest. A density is
+        drawn as curves; tall peaks, and a long tail with the last 1%, lie outside the limits.
     x : (N,) or (N, n_signals) array
+        Not with a density.
     labels : sequence of str, optional
         One for each signal, for a legend.
     by_frequency : bool
         Place the stems at their frequencies, rather than at 1, 2, 3 and so on.
     ax : Axes, optional
     """
-    _check_basis(basis, "basis")
     check_flag(by_frequency, "by_frequency")
+    if isinstance(basis, SpectralDensity):
+        if x is not None:
+            raise TypeError("A density is drawn without x; give x to fd.gft.spectral_density.")
+        return _draw_density(basis, labels, ax)
+    _check_basis(basis, "basis")
+    if x is None:
+        raise TypeError("x is missing: give the signal whose coefficients are to be drawn.")
     signals = as_finite(as_signals(x, basis.graph), "x").reshape(basis.graph.n_nodes, -1)
-    is_list = isinstance(labels, Sized) and not isinstance(labels, str)
-    if labels is not None and not (is_list and len(labels) == signals.shape[1]):
-        raise ValueError(f"labels must be a list of {signals.shape[1]} names, one for each signal.")
+    _check_labels(labels, signals.shape[1])
+    places = _frequencies_of(basis) if by_frequency else np.arange(1, basis._shape[0] + 1)
 
-    signals = signals.astype(np.result_type(signals, np.float64))
-    sizes = np.abs(basis._coefficients(signals, MOST_AMPLIFICATION))
-    whole = np.linalg.norm(signals if basis._dual is None else sizes, axis=0)
+    sizes, whole = _sizes(basis, signals.astype(np.result_type(signals, np.float64)))
     energy = np.cumsum((sizes / np.where(whole > 0, whole, 1)) ** 2, axis=0)
-    places = basis.frequencies if by_frequency else np.arange(1, len(sizes) + 1)
+    firsts = _stretches(places)
+    energy = energy[np.append(firsts[1:], places.size) - 1]
+    sizes = np.maximum.reduceat(sizes, firsts)
+    places = places[firsts]
 
     ax = axes_or_new(ax)
     right = ax.twinx()
@@ -80,7 +160,10 @@ def spectrum(
         marks += ax.plot(places, sizes[:, k], "o", color=f"C{k}", markersize=3, label=name)
         right.step(places, energy[:, k], "--", where="post", color=f"C{k}", linewidth=1.2)
 
-    ax.set(xlabel="frequency" if by_frequency else "component", ylabel="size of coefficient")
+    is_banded = isinstance(basis, Bands)
+    item = "band" if is_banded else "node" if isinstance(basis, Causal) else "component"
+    ax.set_xlabel("frequency" if by_frequency else item)
+    ax.set_ylabel("norm of band" if is_banded else "size of coefficient")
     ax.set_ylim(bottom=0)
     if not by_frequency:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -110,6 +193,10 @@ def eigenvalues(source: Basis | Digraph | ArrayLike, *, ax: Axes | None = None) 
             raise ValueError(f"A {source.kind!r} basis has no eigenvalues; draw its frequencies.")
         values = source.eigenvalues
         colours = source.frequencies
+    elif isinstance(source, Transform):
+        raise TypeError(
+            f"A {type(source).__name__} transform has no eigenvalues; draw its graph's."
+        )
     elif isinstance(source, Digraph):
         n = source.n_nodes
         check_memory(64 * n * n, f"All the eigenvalues of {n:,} nodes", "Draw a partial basis.")
@@ -135,7 +222,7 @@ def eigenvalues(source: Basis | Digraph | ArrayLike, *, ax: Axes | None = None) 
 
 
 def frequencies(
-    bases: Basis | Sequence[Basis] | Mapping[str, Basis],
+    bases: Basis | Transform | Sequence[Basis | Transform] | Mapping[str, Basis | Transform],
     *,
     normalize: bool = True,
     ax: Axes | None = None,
@@ -144,7 +231,7 @@ def frequencies(
 
     Parameters
     ----------
-    bases : Basis, a sequence of them, or a mapping from names to them
+    bases : a transform with frequencies, a sequence of them, or a mapping from names to them
     normalize : bool
         Divide each row by its highest frequency, since transforms measure in different units.
     ax : Axes, optional
@@ -156,11 +243,13 @@ def frequencies(
         raise ValueError("bases is empty.")
     for basis in rows:
         _check_basis(basis, "Each of bases")
+    ticks = [_frequencies_of(basis) for basis in rows]
 
     ax = axes_or_new(ax, (6.4, 1 + 0.5 * len(rows)))
-    for k, basis in enumerate(rows):
-        scale = (basis.frequencies.max() or 1) if normalize else 1
-        ax.vlines(basis.frequencies / scale, k - 0.35, k + 0.35, color=f"C{k}", linewidth=1)
+    for k, places in enumerate(ticks):
+        scale = (places.max() or 1) if normalize else 1
+        shown = places[_stretches(places)] / scale
+        ax.vlines(shown, k - 0.35, k + 0.35, color=f"C{k}", linewidth=1)
     names = list(bases) if isinstance(bases, Mapping) else [basis.kind for basis in rows]
     ax.set_yticks(range(len(rows)), names, parse_math=False)
     ax.set(xlabel="frequency / highest" if normalize else "frequency", ylim=(len(rows) - 0.5, -0.5))

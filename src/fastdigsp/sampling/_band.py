@@ -12,6 +12,7 @@ from .._types import Array
 from .._warnings import IdentifiabilityWarning, warn
 from ..gft import Basis
 from ..gft._pitfalls import Parts
+from ..gft._transform import Transform
 from ..graph import Digraph
 from ..graph._samples import double_dtype
 
@@ -118,6 +119,11 @@ def as_band(vectors: Vectors, graph: Digraph | None = None) -> Band:
     if isinstance(vectors, Basis):
         graph = graph or vectors.graph
         vectors = vectors.vectors
+    elif isinstance(vectors, Transform):
+        raise TypeError(
+            f"vectors must be a Basis or an array, and a {type(vectors).__name__} transform holds "
+            "no vectors. fd.sampling.reconstruct_sparse takes one."
+        )
     elif isinstance(vectors, Digraph):
         raise TypeError("vectors must be a Basis or an array, such as fd.gft.eigen(graph, k=10).")
     array = as_finite(vectors, "vectors")

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_limits, as_nonnegative, check_flag
+from .._kernels.runtime.blas import serial_blas
 from .._progress import Progress
 from .._results import BaseResult
-from .._solvers.linear.linear_map import LinearMap
-from .._solvers.sparse.lasso import Lasso
-from .._solvers.sparse.support.doubts import Wording, warn_of_doubts
+from .._solvers.linear.linear_map import LinearMap, unit_scales
+from .._solvers.sparse.lasso import Fit, Lasso
+from .._solvers.sparse.support.doubts import Doubts, Wording, warn_of_doubts
+from .._solvers.sparse.support.regression import Limits
 from .._solvers.sparse.support.search import exact_share
+from .._solvers.sparse.support.twins import find_twins
 from .._types import Array
 from .._warnings import warn_unconverged
+from ..filters._solving.maps import operator_map
+from ..gft._causal import Causal
+from ..gft._transform import Transform
 from ..graph._samples import as_columns, as_observations, double_dtype, like, per_signal
-from ._band import Vectors, as_band, real_if
+from ._band import Band, Vectors, as_band, real_if
+from ._causes import Reaches
+from ._stepwise import select
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,10 +39,13 @@ class SparseReconstruction(BaseResult):
     x : (N,) or (N, n_signals) array
         Real if the samples are.
     coefficients : (K,) or (K, n_signals) array
-        Zero but at the active frequencies.
+        Zero but at the active frequencies. For a transform, shaped as its ``forward`` gives them.
     alpha, objective : float, or one for each signal
     converged : bool
     n_iter : int
+    stand_ins : (N,) array or None
+        For `fd.gft.causal`: the position at which a cause at each node would be reported, or -1 if
+        it reaches no sample. The samples cannot tell apart the nodes that share one.
     """
 
     x: Array
@@ -42,10 +54,103 @@ class SparseReconstruction(BaseResult):
     converged: bool
     n_iter: int
     objective: Any
+    stand_ins: NDArray[np.intp] | None = None
+
+
+def _synthesis(source: Transform | Band, dtype: np.dtype[Any]) -> LinearMap:
+    """From the coefficients to the signal, for samples of this type."""
+    if isinstance(source, Band):
+        vectors = source.vectors
+        return LinearMap.dense(vectors.astype(double_dtype(vectors.dtype, dtype), copy=False))
+    dtype = np.dtype(complex) if source._is_complex else double_dtype(dtype)
+    if isinstance(source, Causal):
+        return operator_map(source.synthesis, dtype)
+    size = math.prod(source._shape)
+
+    def synthesize(c: Array) -> Array:
+        return np.ascontiguousarray(
+            source._synthesize(c.reshape(*source._shape, c.shape[1])), dtype
+        )
+
+    def analyze(x: Array) -> Array:  # the adjoint, since the transform keeps the energy
+        return np.ascontiguousarray(source._analyze(x), dtype).reshape(size, x.shape[1])
+
+    return LinearMap(synthesize, analyze, (source.graph.n_nodes, size), dtype)
+
+
+def _fit_lasso(
+    A: LinearMap, y: Array, alphas: Array | None, debias: bool, limits: Limits, bar: Progress
+) -> Fit:
+    weights = None if alphas is None else np.ones(A.shape[1])
+    lasso = Lasso(A, weights, nonnegative=False, is_checked=True, may_invert=True)
+    tol, max_iter, exact = limits
+    return lasso.solve(
+        y, alphas, debias=debias, tol=tol, max_iter=max_iter, exact=exact, progress=bar
+    )
+
+
+def _fit_stepwise(
+    reaches: Reaches,
+    A: LinearMap,
+    norms: Array,
+    y: Array,
+    limits: Limits,
+    rounding: float,
+    bar: Progress,
+) -> Fit:
+    n_signals = y.shape[1]
+    scales = unit_scales(y)
+    y = y / scales
+    x = np.zeros((A.shape[1], n_signals), A.dtype)
+    converged = np.ones(n_signals, dtype=bool)
+    n_iter = 0
+    for k in range(n_signals):
+        if (causes := reaches.exact_causes(y[:, k], rounding)) is not None:
+            x[:, k] = causes
+            continue
+        found = select(
+            A, norms, y[:, k], exact=limits.exact, max_iter=limits.max_iter, progress=bar
+        )
+        x[:, k] = found.x
+        converged[k] = found.converged
+        n_iter = max(n_iter, found.n_iter)
+
+    doubts = Doubts.none(n_signals)
+    doubts.is_empty[:] = converged & y.any(axis=0) & ~x.any(axis=0)
+    if A.shape[0] < A.shape[1] and x.any():
+        doubts.twins[:] = find_twins(A, y, x, norms, limits.exact)
+    with np.errstate(over="ignore"):
+        objective = np.square(np.abs(y - A.forward(x))).sum(axis=0) * scales * scales
+    return Fit(x * scales, np.zeros(n_signals), objective, converged, n_iter, doubts)
+
+
+def _fit_causes(
+    reaches: Reaches,
+    y: Array,
+    alphas: Array | None,
+    debias: bool,
+    limits: Limits,
+    rounding: float,
+    bar: Progress,
+) -> Fit:
+    """With one unknown for each reach, whose cause then goes to the node that stands for it."""
+    A = reaches.sampled(y.dtype)
+    norms = reaches.norms(A) if alphas is None and debias else None
+    if norms is None:
+        fit = _fit_lasso(A, y, alphas, debias, limits, bar)
+    else:
+        fit = _fit_stepwise(reaches, A, norms, y, limits, rounding, bar)
+
+    x = np.zeros((reaches.numbers.size, y.shape[1]), y.dtype)
+    x[reaches.stand_ins] = fit.x
+    twins = np.where(fit.doubts.twins < 0, -1, reaches.stand_ins[fit.doubts.twins])
+    if alphas is None:
+        twins = np.where(twins < 0, reaches.twins(fit.x), twins)
+    return fit._replace(x=x, doubts=fit.doubts._replace(twins=twins))
 
 
 def reconstruct_sparse(
-    vectors: Vectors,
+    vectors: Vectors | Transform,
     nodes: Any,
     values: ArrayLike,
     *,
@@ -60,10 +165,15 @@ def reconstruct_sparse(
     It takes about four samples for each active frequency, at nodes where those vectors are not
     small.
 
+    With `fd.gft.causal` it finds the few nodes at which something enters. Neighbouring causes look
+    much alike, so by default they are chosen by stepwise regression, and `alpha` is reported as 0.
+    A cause that is not at a sample or a fork is reported at the next one downstream.
+
     Parameters
     ----------
-    vectors : Basis or (N, K) array
-        All the candidates: a full basis, or several side by side.
+    vectors : Basis, other transform of `fd.gft`, or (N, K) array
+        All the candidates: a full basis, or several side by side. The transforms that hold no
+        matrix are used without one.
     nodes : sequence of M positions, or a mask
     values : (M,) or (M, n_signals) array
     alpha, debias, tol, max_iter, progress
@@ -81,32 +191,51 @@ def reconstruct_sparse(
     >>> x = np.cos(2 * np.pi * 19 * np.arange(64) / 64)
     >>> np.allclose(fd.sampling.reconstruct_sparse(basis, nodes, x[nodes]).x, x)
     True
+
+    A spill into a river, from every tenth node. It shows first at node 340:
+
+    >>> import warnings
+    >>> T, gauges = fd.gft.causal(fd.graphs.path(1000)), np.arange(0, 1000, 10)
+    >>> with warnings.catch_warnings(action="ignore", category=fd.IdentifiabilityWarning):
+    ...     found = fd.sampling.reconstruct_sparse(T, gauges, T.inverse({333: 2})[gauges])
+    >>> np.flatnonzero(found.coefficients), np.flatnonzero(found.stand_ins == 340)
+    (array([340]), array([331, 332, 333, 334, 335, 336, 337, 338, 339, 340]))
     """
-    band = as_band(vectors)
     tol, max_iter = as_limits(tol, max_iter)
     debias = alpha is None if debias is None else debias
     check_flag(debias, "debias")
-    values, rows = as_observations(values, nodes, len(band.vectors), band.graph, "values")
-    columns = as_columns(values, double_dtype(band.vectors.dtype, values.dtype))
+    source = vectors if isinstance(vectors, Transform) else as_band(vectors)
+    n_nodes = source.graph.n_nodes if isinstance(source, Transform) else len(source.vectors)
+    values, rows = as_observations(values, nodes, n_nodes, source.graph, "values")
+    rows = np.arange(n_nodes) if rows is None else rows
 
-    A = LinearMap.dense(band.vectors.astype(columns.dtype, copy=False)).restricted(rows)
+    whole = _synthesis(source, values.dtype)
+    columns = as_columns(values, whole.dtype)
     n_signals = columns.shape[1]
     alphas = None if alpha is None else as_nonnegative(alpha, "alpha", n_signals, "signal")
-    weights = None if alpha is None else np.ones(A.shape[1])
-    lasso = Lasso(A, weights, nonnegative=False, is_checked=True, may_invert=True)
-    exact = exact_share(values.dtype)
+    limits = Limits(tol, max_iter, exact_share(values.dtype))
+    wording = Wording("vector", None, is_partial=rows.size < n_nodes)
+    stand_ins = None
     with Progress("reconstruct_sparse", progress) as bar:
-        fit = lasso.solve(
-            columns, alphas, debias=debias, tol=tol, max_iter=max_iter, exact=exact, progress=bar
-        )
+        if isinstance(source, Causal):
+            reaches = Reaches.of(source.graph, rows, strongest=alphas is not None)
+            rounding = 4 * float(np.finfo(values.dtype).eps)
+            with serial_blas():
+                fit = _fit_causes(reaches, columns, alphas, debias, limits, rounding, bar)
+            wording = wording._replace(entry="cause", labels=source.graph.nodes)
+            stand_ins = np.where(reaches.numbers < 0, -1, reaches.stand_ins[reaches.numbers])
+        else:
+            fit = _fit_lasso(whole.restricted(rows), columns, alphas, debias, limits, bar)
     warn_unconverged("reconstruct_sparse", fit.n_iter, np.count_nonzero(~fit.converged), n_signals)
-    warn_of_doubts(fit.doubts, Wording("vector", None, is_partial=A.shape[0] < len(band.vectors)))
+    warn_of_doubts(fit.doubts, wording)
 
+    shape = source._shape if isinstance(source, Transform) else whole.shape[1:]
     return SparseReconstruction(
-        x=like(values, real_if(values, band.vectors @ fit.x)),
-        coefficients=like(values, fit.x),
+        x=like(values, real_if(values, whole.forward(fit.x))),
+        coefficients=like(values, fit.x.reshape(*shape, n_signals)),
         alpha=per_signal(values, fit.alpha),
         converged=bool(fit.converged.all()),
         n_iter=fit.n_iter,
         objective=per_signal(values, fit.objective),
+        stand_ins=stand_ins,
     )

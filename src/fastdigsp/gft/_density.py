@@ -1,0 +1,193 @@
+"""The distribution of a Laplacian's eigenvalues, or of a signal's energy over them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import as_count, as_finite, as_generator, check_memory
+from .._progress import Progress
+from .._results import BaseResult
+from .._types import Array
+from .._warnings import ConvergenceWarning, warn
+from ..graph._digraph import GraphLike, as_digraph
+from ..graph._signals import as_signals
+from ._chebyshev import moments as chebyshev
+from ._chebyshev.laplacian import Laplacian, as_recipe
+
+_PROBED_VALUES = 1 << 16
+_SHARPNESS = 12  # blurs between 0 and the degree of a light node
+#: The entries that one signal may visit: whatever the graph needs, and at most.
+_CHEAP_WORK = 1e9
+_MOST_WORK = 4e10
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class SpectralDensity(BaseResult):
+    """What `spectral_density` returns. For a batch, the curves have a column for each signal.
+
+    Attributes
+    ----------
+    kind : str
+        The name of the Laplacian.
+    frequencies : (F,) array
+        Ascending, from 0 to a bound on the eigenvalues. They are closer together near the ends.
+    density : (F,) or (F, n_signals) array
+        The share for each unit of frequency. By the trapezoid rule its integral is 1.
+    cumulative : (F,) or (F, n_signals) array
+        The share below each frequency, which rises from 0 to 1. A zero signal has zero curves.
+    resolution : (F,) array
+        The standard deviation of the blur at each frequency. A repeated eigenvalue, which is a jump
+        of the exact curve, is spread over about three of these to either side.
+    n_moments : int
+    """
+
+    kind: str
+    frequencies: NDArray[np.float64]
+    density: Array
+    cumulative: Array
+    resolution: NDArray[np.float64]
+    n_moments: int
+
+
+def _choose_n_moments(laplacian: Laplacian) -> int:
+    """It depends on the graph alone, so that all its curves have the same frequencies."""
+    n_probes = chebyshev.count_probes(laplacian.stencil.n_nodes, _PROBED_VALUES)
+    work = laplacian.work * max(n_probes / 8, 1) / 2  # for each moment
+    needed = _SHARPNESS * np.pi / laplacian.low_angle
+    cheap = np.clip(_CHEAP_WORK / work, 256, np.clip(8 * needed, 1024, 16_384))
+    most = np.clip(_MOST_WORK / work, 2048, 65_536)
+    if needed > 2 * most:
+        warn(
+            f"With {most:,.0f} moments the low frequencies are blurred. {laplacian.unresolved()} "
+            f"Use kind='chung', or raise n_moments to about {needed:,.0f}.",
+            ConvergenceWarning,
+        )
+    return int(np.clip(needed, cheap, most))
+
+
+def _moments(laplacian: Laplacian, signals: Array, n_moments: int, bar: Progress) -> Array:
+    n_runs = -(-n_moments // chebyshev.MOMENTS_PER_RUN)
+    moments = np.empty((n_runs, chebyshev.MOMENTS_PER_RUN, signals.shape[1]))
+    for columns, runs in chebyshev.moment_runs(laplacian, signals):
+        for k, run in enumerate(islice(runs, n_runs)):
+            moments[k, :, columns] = run
+            bar.step(f"{(k + 1) / n_runs:.0%} of the next {run.shape[1]}", count=0)
+        bar.step(count=columns.stop - columns.start)
+    return np.concatenate(moments)[:n_moments]
+
+
+def _slopes(values: Array, places: Array) -> Array:
+    """Between the neighbours of each place, so that the trapezoid rule gives back the rise."""
+    return np.asarray(np.gradient(values, axis=0) / np.gradient(places)[:, None])
+
+
+def spectral_density(
+    graph: GraphLike,
+    x: ArrayLike | None = None,
+    *,
+    kind: Literal["magnetic", "chung", "symmetrized"] = "magnetic",
+    charge: float | None = None,
+    teleport: float | None = None,
+    n_moments: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+    progress: bool | None = None,
+) -> SpectralDensity:
+    r"""How a Laplacian's eigenvalues, or a signal's energy, are spread over the frequencies.
+
+    With eigenvalues :math:`\lambda_k` and eigenvectors :math:`u_k`, the cumulative curve estimates
+
+    .. math:: F(f) = \sum_{\lambda_k \le f} |u_k^H x|^2 / \|x\|^2,
+
+    or without a signal the share of the eigenvalues up to :math:`f`. It is within 0.02 of the exact
+    curve where that is smooth. No eigenvector is found: the kernel polynomial method takes the
+    curve from the Chebyshev moments of `x`, or of random signals, two for each product.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        With non-negative weights.
+    x : (N,) or (N, n_signals) array, optional
+        A Series, DataFrame or dict is matched to the nodes by its labels. A large mean hides the
+        rest of a spectrum, so subtract it first.
+    kind : {"magnetic", "chung", "symmetrized"}, default "magnetic"
+        The Laplacian, as in `Digraph.laplacian`.
+    charge, teleport : float, optional
+        As in `Digraph.laplacian`.
+    n_moments : int, optional
+        The blur falls, and the time grows, in proportion. By default at least 256, and more on a
+        small graph or where hubs stretch the spectrum.
+    seed : int or Generator, default 0
+        For the random signals, which are used only without `x`.
+    progress : bool, optional
+        Whether to show a bar; by default, on a terminal only.
+
+    Returns
+    -------
+    SpectralDensity
+        With `frequencies`, `density` and `cumulative`. The last two have the precision of `x`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the hubs are so heavy that the default number of moments blurs the low frequencies.
+
+    See Also
+    --------
+    bands : Splits a signal by frequency, and puts it together again.
+    fastdigsp.plot.spectrum : Draws the result.
+
+    References
+    ----------
+    A. Weiße, G. Wellein, A. Alvermann and H. Fehske, "The kernel polynomial method", Reviews of
+    Modern Physics 78, 275, 2006.
+
+    Examples
+    --------
+    The eigenvalues of a cycle are ``1 - cos(t)`` for evenly spaced t, so a third are below 0.5:
+
+    >>> d = fd.gft.spectral_density(fd.graphs.cycle(100_000))
+    >>> float(np.interp(0.5, d.frequencies, d.cumulative).round(2))
+    0.33
+    """
+    graph = as_digraph(graph)
+    recipe = as_recipe(graph, kind, charge, teleport)
+    rng = as_generator(seed)
+    if n_moments is not None:
+        n_moments = as_count(n_moments, "n_moments")
+    if x is None:
+        signals = chebyshev.probes(graph.n_nodes, _PROBED_VALUES, rng)
+    else:
+        signals = as_finite(as_signals(x, graph), "x")
+    columns = signals[:, None] if signals.ndim == 1 else signals
+
+    with Progress("spectral_density", progress, total=columns.shape[1]) as bar:
+        laplacian = Laplacian.of(graph, recipe)
+        n_moments = n_moments or _choose_n_moments(laplacian)
+        what = f"A density from {n_moments:,} moments"
+        check_memory(128 * n_moments * columns.shape[1], what, "Pass fewer signals at a time.")
+        moments = _moments(laplacian, columns, n_moments, bar)
+    if x is None:
+        moments = moments.mean(axis=1, keepdims=True)
+
+    damped = moments * chebyshev.jackson(n_moments)[:, None]
+    angles, cumulative = chebyshev.cumulative(damped, 2 * n_moments)
+    if x is not None:
+        cumulative *= columns.any(axis=0)
+    frequencies = laplacian.frequencies(angles)
+    density = _slopes(cumulative, frequencies)
+    blur = np.pi / (n_moments + 2)
+
+    chosen = 0 if x is None or signals.ndim == 1 else slice(None)
+    return SpectralDensity(
+        kind=kind,
+        frequencies=frequencies,
+        density=density[:, chosen].astype(signals.real.dtype),
+        cumulative=cumulative[:, chosen].astype(signals.real.dtype),
+        resolution=laplacian.highest * blur / 2 * np.hypot(np.sin(angles), blur),
+        n_moments=n_moments,
+    )
