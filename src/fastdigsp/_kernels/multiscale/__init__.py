@@ -1,0 +1,1 @@
+"""The multiscale transform: coarsening a graph, a basis for each block, and passes over them."""

@@ -1,0 +1,1 @@
+"""Blocks of nodes, level by level, and the orthonormal transform that their bases make."""
