@@ -31,7 +31,8 @@ def problems(folder: Path) -> Iterator[tuple[str, Any, Any, tuple[float, ...]]]:
     temperatures = np.tile(states[["temp_f"]].to_numpy(), N_DRAWS)
     yield "Mean temperatures of the US states, in °F", graph.shift, temperatures, (3, 10)
 
-    graph = fd.Digraph.from_adjacency(np.load(folder / "metr_la" / "adjacency.npz")["adjacency"])
+    adjacency = np.load(folder / "metr_la" / "adjacency.npz")["adjacency"]
+    graph = fd.Digraph.from_adjacency(adjacency.astype(float))
     speeds = np.load(folder / "metr_la" / "speeds_week.npz")["speed"].astype(float)
     yield "A week of speeds on METR-LA, in mph", graph.shift, speeds, (10, 20)
 
@@ -65,8 +66,7 @@ def shrinkage_error(clean: Any, noise: Any) -> float:
 
 
 def ratios(basis: Any, x: Any, unit_noise: Any, deviations: tuple[float, ...]) -> list[float]:
-    """Coefficients are taken about the mean, which `spread` and `laplacian` may not put first."""
-    clean = basis.forward(x - x.mean(axis=0))
+    clean = basis.forward(x)
     noise = basis.forward(unit_noise)
     return [
         np.sqrt(method(clean, deviation * noise)) / np.linalg.norm(deviation * noise)
@@ -92,7 +92,7 @@ def main() -> None:
         heading(
             f"{name}: mean ± standard deviation over {N_NUMBERINGS} numberings of the nodes.",
             "Basis",
-            *(f"{how}, σ = {size}" for how in ("Low pass", "Shrinkage") for size in deviations),
+            *(f"{how}, noise {size}" for how in ("Low pass", "Shrinkage") for size in deviations),
         )
         for kind, table in results.items():
             row(kind, *(f"{cells.mean():.2f} ± {cells.std():.2f}" for cells in np.transpose(table)))
