@@ -16,7 +16,7 @@ repos:
         name: cython-lint
         entry: cython-lint
         language: system
-        files: \.(pyx|pxd)$
+        files: \.(pyx|pxd|pxi)$
       - id: import-linter
         name: import-linter
         entry: lint-imports

@@ -11,7 +11,7 @@ find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(Threads REQUIRED)
 
 set(kernels ${CMAKE_CURRENT_SOURCE_DIR}/src/kernels)
-file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*/*.pxd)
+file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*/*.pxd ${kernels}/*/*.pxi)
 
 # A compiled module is declared by its stub: `_NAME.pyi` is built from src/kernels/*/NAME.pyx, and
 # installed beside the stub. `_NAME_baseline.pyi` is built once for each instruction set.

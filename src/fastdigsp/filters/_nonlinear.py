@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_count, as_nonnegative, check_function
+from .._kernels.edges.neighbourhoods import maxima, middles, weighted_middles
 from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._signals import as_signals
@@ -59,8 +60,6 @@ def median(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> Array:
     >>> fd.filters.median(fd.graphs.path(5), [1, 1, 9, 1, 1], hops=2)
     array([1., 1., 1., 1., 1.])
     """
-    from .._kernels.edges.neighbourhoods import middles
-
     graph, columns, result, out = _read(graph, x, hops)
     pattern = links(graph)
 
@@ -90,8 +89,6 @@ def weighted_median(
     >>> fd.filters.weighted_median(graph, [10, 20, 30])
     array([10., 20., 10.])
     """
-    from .._kernels.edges.neighbourhoods import weighted_middles
-
     graph, columns, result, out = _read(graph, x, hops)
     graph._check_nonnegative("A weighted median")
     factors = as_nonnegative(hop_weights, "hop_weights", hops + 1, "hop from 0")
@@ -124,8 +121,6 @@ def maximum(graph: GraphLike, x: ArrayLike, *, hops: int = 1) -> Array:
     >>> fd.filters.maximum(fd.graphs.path(4), [0, 9, 0, 0])
     array([0., 9., 9., 0.])
     """
-    from .._kernels.edges.neighbourhoods import maxima
-
     graph, columns, result, out = _read(graph, x, hops)
     shift = graph.shift
     out[:] = columns
@@ -158,7 +153,7 @@ def reduce(
     """
     from numba.core.errors import NumbaError
 
-    from .._kernels.edges.neighbourhoods import reducing
+    from .._kernels.edges.reducers import reducing
 
     graph, columns, result, out = _read(graph, x, hops)
     check_function(reducer, "reducer")

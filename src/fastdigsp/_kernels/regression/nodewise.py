@@ -1,23 +1,52 @@
-"""Runs the sparse regressions of a block of targets, in one call without the GIL."""
+"""Sparse regressions of a block of targets on one Gram matrix; see src/kernels/nodewise.
+
+Each minimises ``b' G b / 2 - c' b + alpha * sum of weights[g] |b[group g]|``, where groups are runs
+of d coefficients and G is ``gram - outer(own, own)``. An infinite weight bars a group.
+"""
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._types import Array
-from ..runtime.jit import inlined, kernel
-from .group_lasso import Descent, Shared, Target, descend, evidence, penalty, update_slope
-from .group_newton import minimize
-from .stepwise import Criterion, follow_path, step_forward
+from ._nodewise import about_means, at_alpha, by_criterion
+
+__all__ = [
+    "Criterion",
+    "Hedge",
+    "Reports",
+    "Results",
+    "Shared",
+    "Targets",
+    "about_means",
+    "at_alpha",
+    "by_criterion",
+]
+
+
+class Shared(NamedTuple):
+    """What all targets have in common."""
+
+    gram: Array
+    axes: Array  # the eigenvectors of each diagonal block, as columns
+    spectra: Array  # their eigenvalues, of shape (n_groups, d)
+    nonnegative: bool
 
 
 class Targets(NamedTuple):
-    """The parts of a `Target`, with a row for each."""
+    """A row for each target."""
 
-    cross: Array
+    cross: Array  # c
     own: Array  # one row may stand for all
     weights: Array
     variances: Array
+
+
+class Criterion(NamedTuple):
+    """``n_samples * log(error)``, plus a charge for each coefficient and for each group."""
+
+    n_samples: float
+    column_charge: float
+    group_charge: float
+    is_divisible: bool  # whether a group may keep only some of its coefficients
 
 
 class Results(NamedTuple):
@@ -42,94 +71,3 @@ class Hedge(NamedTuple):
 
     share: float  # of the squared t statistics; 0 to leave it out
     level: float  # its alpha, in standard deviations of the noise
-
-
-@inlined
-def _target(targets: Targets, i: int) -> Target:
-    own = targets.own[i % len(targets.own)]
-    return Target(targets.cross[i], own, targets.weights[i], targets.variances[i])
-
-
-@kernel
-def at_alpha(
-    shared: Shared,
-    targets: Targets,
-    alpha: float,
-    tol: float,
-    max_sweeps: int,
-    results: Results,
-    reports: Reports,
-) -> None:
-    for i in range(len(targets.cross)):
-        target = _target(targets, i)
-        b = results.coefficients[i]
-        slope = target.cross.copy()
-
-        descent = minimize(shared, target, alpha, tol, max_sweeps, b, slope, target.variance)
-        evidence(shared, b, slope, target.weights, results.evidence[i])
-
-        reports.alphas[i] = alpha
-        reports.errors[i] = descent.error
-        reports.objectives[i] = descent.error / 2 + alpha * penalty(b, target.weights)
-        reports.n_sweeps[i] = descent.n_sweeps
-        reports.converged[i] = descent.converged
-
-
-@inlined
-def _mix_in_lasso(
-    shared: Shared,
-    target: Target,
-    hedge: Hedge,
-    tol: float,
-    max_sweeps: int,
-    b: Array,
-    slope: Array,
-    error: float,
-    gains: Array,
-) -> Descent:
-    """Mix the lasso's evidence into `gains`, that of the fit b. It uses up `slope`."""
-    shrunk = b.copy()
-    alpha = hedge.level * np.sqrt(error)
-    descent = descend(shared, target, alpha, tol, max_sweeps, shrunk, slope, error)
-
-    lasso_gains = np.empty(gains.size)
-    evidence(shared, shrunk, slope, target.weights, lasso_gains)
-    floor = 1e-12 * target.variance + 1e-300
-    factor = max(error, floor) / max(descent.error, floor)  # each is judged by its own error
-    for g in range(gains.size):
-        gains[g] += hedge.share * (factor * lasso_gains[g] - gains[g])
-    return descent
-
-
-@kernel
-def by_criterion(
-    shared: Shared,
-    targets: Targets,
-    criterion: Criterion,
-    hedge: Hedge,
-    tol: float,
-    max_sweeps: int,
-    results: Results,
-    reports: Reports,
-) -> None:
-    for i in range(len(targets.cross)):
-        target = _target(targets, i)
-        b = results.coefficients[i]
-        gains = results.evidence[i]
-        slope = np.empty(b.size)
-
-        choice = follow_path(shared, target, criterion, tol, max_sweeps, b, slope)
-        score = step_forward(shared, target, criterion, choice.score, b, slope)
-        error = update_slope(shared.gram, target, b, slope)
-        evidence(shared, b, slope, target.weights, gains)
-
-        reports.alphas[i] = choice.alpha
-        reports.errors[i] = error
-        reports.objectives[i] = score
-        reports.n_sweeps[i] = choice.n_sweeps
-        reports.converged[i] = choice.converged
-
-        if hedge.share > 0:
-            descent = _mix_in_lasso(shared, target, hedge, tol, max_sweeps, b, slope, error, gains)
-            reports.n_sweeps[i] = max(choice.n_sweeps, descent.n_sweeps)
-            reports.converged[i] &= descent.converged

@@ -31,7 +31,7 @@ class ColumnStore:
     def _clear(self) -> None:
         self._slots = np.full(self._n_columns, -1)
         self.columns: Columns = (
-            np.zeros(1, np.uint64),
+            np.zeros(1, np.int64),
             np.zeros(0, np.uint32),
             np.zeros(0, self._dtype),
         )
@@ -61,7 +61,7 @@ class ColumnStore:
 
     def _append(self, missing: Array, parts: list[Any]) -> None:
         starts, rows, values = self.columns
-        sizes = np.concatenate([np.diff(part.indptr) for part in parts]).astype(np.uint64)
+        sizes = np.concatenate([np.diff(part.indptr) for part in parts]).astype(np.int64)
         self.columns = (
             np.concatenate((starts, starts[-1] + np.cumsum(sizes))),
             np.concatenate([rows, *(p.indices for p in parts)], dtype=np.uint32, casting="unsafe"),

@@ -9,8 +9,7 @@ import scipy.special
 
 from ..._checks import check_memory
 from ..._kernels.regression import nodewise as kernels
-from ..._kernels.regression.group_lasso import Shared
-from ..._kernels.regression.stepwise import Criterion
+from ..._kernels.regression.nodewise import Criterion, Shared
 from ..._kernels.runtime.blas import serial_blas
 from ..._kernels.runtime.pool import spread
 from ..._progress import Progress
@@ -96,7 +95,7 @@ def _shared(gram: Array, group_size: int, nonnegative: bool) -> Shared:
     blocks = gram.reshape(n_groups, group_size, n_groups, group_size)[groups, :, groups]
     spectra, axes = np.linalg.eigh(blocks)
     spectra[spectra <= 1e-13 * spectra[:, -1:]] = 0
-    return Shared(gram, np.ascontiguousarray(axes), spectra, bool(nonnegative))
+    return Shared(np.ascontiguousarray(gram), np.ascontiguousarray(axes), spectra, nonnegative)
 
 
 def _hedge(n_samples: int, n_groups: int, group_size: int) -> kernels.Hedge:

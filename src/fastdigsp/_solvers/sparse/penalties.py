@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._kernels.regression import lifted, proximal
+from ..._kernels.regression import proximal
 from ..._types import Array
 
 
@@ -58,7 +58,7 @@ class LowRankSparse:
         blocks = x.reshape(self._dual.shape)
         total = 0.0
         for g in range(len(blocks)):
-            total += lifted.shrink(
+            total += proximal.shrink_lifted(
                 blocks[g], self._step * amounts[0], self._nuclear, self._weights[g], self._dual[g]
             )
         return np.array([total])
@@ -70,6 +70,6 @@ class LowRankSparse:
         # The nuclear term takes the part of the slope that it last did, and the columns the rest.
         largest = levels[0] if self._nuclear else 0.0
         for g in range(len(blocks)):
-            rest = lifted.steepest(blocks[g], levels[0], self._weights[g], self._dual[g])
+            rest = proximal.steepest_lifted(blocks[g], levels[0], self._weights[g], self._dual[g])
             largest = max(largest, rest)
         return np.array([largest])

@@ -58,8 +58,7 @@ class Roughness:
 
 
 def _as_matrix(matrix: Any) -> Matrix:
-    # One index type compiles once, and an unsigned one spares Numba's test for a negative.
-    return Matrix(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint64), matrix.data)
+    return Matrix(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
 
 def _row_sums(matrix: Any) -> Array:

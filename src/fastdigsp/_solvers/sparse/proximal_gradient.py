@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.regression import proximal, step_control
-from ..._kernels.regression.step_control import Controls, Trial
+from ..._kernels.regression import proximal
+from ..._kernels.regression.proximal import Controls, Trial
 from ..._progress import Progress
 from ..._types import Array
 from ..linear.linear_map import LinearMap
@@ -126,7 +126,7 @@ class _Batch:
         now = self._now
         old = self._old
         controls = self._controls
-        step_control.prepare(controls, self._dual)
+        proximal.prepare(controls, self._dual)
         metric = self._penalty.metric
         point = self._spare
         proximal.advance(
@@ -160,7 +160,7 @@ class _Batch:
 
     def test(self, trial: Trial) -> bool:
         """Take back the steps that were too long. Returns whether any problem is newly solved."""
-        any_done, any_failed = step_control.judge(
+        any_done, any_failed = proximal.judge(
             self._controls, trial, self._tol, self._is_open, self._is_done, self._has_failed
         )
         if any_failed:

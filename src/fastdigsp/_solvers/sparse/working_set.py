@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._kernels.regression import columns as kernels
 from ..._kernels.regression.columns import Survey, Threshold, WorkingSet
-from ..._kernels.regression.step_control import duality_gap
+from ..._kernels.regression.proximal import duality_gap
 from ..._kernels.runtime.pool import spread
 from ..._progress import Progress
 from ..._types import Array

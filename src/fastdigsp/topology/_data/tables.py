@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf
 
 from ..._checks import as_numbers, shape_of
-from ..._kernels.regression.summaries import about_means
+from ..._kernels.regression.nodewise import about_means
 from ..._kernels.runtime.blas import serial_blas
 from ..._types import Array
 from ..._warnings import IdentifiabilityWarning, warn
