@@ -148,6 +148,34 @@ def test_a_column_of_dates_is_the_time(optional, library):
         SEM().fit(frame)
 
 
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_business_days_are_counted_in_their_own_time_zone(optional, library):
+    """In UTC, London's midnights fall on the day before from the end of March."""
+    days = pd.bdate_range("2021-02-01", periods=N, tz="Europe/London")
+    frame = optional("pyarrow").table(pd.DataFrame(X, columns=list("abc")).assign(when=days))
+    frame = optional("polars").DataFrame(frame) if library == "polars" else frame
+    np.testing.assert_allclose(MODEL.predict(frame), MODEL.predict(X))
+
+
+@pytest.mark.parametrize("estimator", [VAR, CGP, SEM])
+def test_nullable_and_decimal_columns_are_numbers(optional, estimator):
+    pl = optional("polars")
+    values = np.round(100 * X)
+    expected = estimator().fit(values).shift_
+    frame = pl.DataFrame(values, schema=list("abc"))
+    nullable = pd.DataFrame(values, columns=list("abc")).convert_dtypes()
+    for table in nullable, nullable.astype(object), frame.cast(pl.Decimal(9, 2)):
+        np.testing.assert_allclose(estimator().fit(table).shift_, expected)
+
+    nullable.loc[5, "b"] = pd.NA
+    flags = frame.with_columns(b=pl.Series([None if t == 5 else t % 3 == 0 for t in range(N)]))
+    for table in nullable, nullable.astype(object), flags:
+        with pytest.raises(ValueError, match="column 'b' holds nan in row 5"):
+            estimator().fit(table)
+    with pytest.raises(TypeError, match=r"LazyFrame holds no data yet; pass its \.collect"):
+        estimator().fit(frame.lazy())
+
+
 def test_an_index_that_says_too_little_is_reported(rng):
     with pytest.warns(UserWarning, match="order given"):
         np.testing.assert_allclose(MODEL.predict(table(range(N)[::-1])), MODEL.predict(X))

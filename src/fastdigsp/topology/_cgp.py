@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._checks import as_count, as_real
 from .._progress import Progress
@@ -16,19 +15,9 @@ from .._warnings import warn_unconverged
 from ._data.history import as_history
 from ._data.tables import as_absent, warn_if_collinear
 from ._methods.cgp_steps import Series
+from ._methods.lag_matrices import filters_of
 from ._series import SeriesEstimator
 from ._var import by_lag, moments_of, regress_on_past
-
-
-def filters_of(shift: Array, taps: Array) -> Array:
-    """``sum over i of taps[l, i] S^i`` for each lag, as an (order, N, N) array."""
-    sparse = sp.csr_array(shift)
-    power = np.eye(len(shift))
-    filters = np.zeros((len(taps), *shift.shape))
-    for column in taps.T:
-        filters += column[:, None, None] * power
-        power = sparse @ power
-    return filters
 
 
 class _Search:

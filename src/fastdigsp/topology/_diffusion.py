@@ -1,60 +1,21 @@
-"""A non-symmetric diffusion filter from covariances, and the graph behind it."""
+"""The graph behind a non-symmetric diffusion filter."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._checks import as_finite, as_limits, check_flag
-from .._progress import Progress
-from .._results import BaseResult
-from .._solvers.manifold.descent import descend
+from .._checks import check_flag
 from .._types import Array
-from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._labels import as_labels, match_rows
 from ._commuting import commuting_shift
 from ._data.tables import as_absent, as_tables, check_informative, split_tables
+from ._diffusion_filter import DiffusionFilter as DiffusionFilter  # released pickles look here
+from ._diffusion_filter import as_covariances, diffusion_filter
 from ._estimator import GraphEstimator
-from ._methods.covariances import first_filter, polar, power, share_blocks
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DiffusionFilter(BaseResult):
-    """What `diffusion_filter` returns.
-
-    Attributes
-    ----------
-    filter : (N, N) array
-        With the sign that makes its trace positive.
-    converged : bool
-    n_iter : int
-    objective : float
-        The mean squared disagreement of the processes about the filter, relative to its size.
-    """
-
-    filter: NDArray[np.float64]
-    converged: bool
-    n_iter: int
-    objective: float
-
-
-def _as_covariances(covariances: ArrayLike, name: str) -> Array:
-    stack = as_finite(covariances, name, real=True).astype(float)
-    if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
-        raise ValueError(f"{name} must have shape (n_processes, N, N), not {stack.shape}.")
-    for k, matrix in enumerate(stack):
-        values = np.linalg.eigvalsh(matrix)
-        if (
-            np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(values).max()
-            or values[0] < -1e-6 * values[-1]
-        ):
-            raise ValueError(f"{name}[{k}] is not symmetric and positive semidefinite.")
-        if values[0] <= 1e-12 * values[-1] and name.startswith("input"):
-            raise ValueError(f"{name}[{k}] is singular, so it hides part of the filter.")
-    return stack
+from ._methods.covariances import power
 
 
 def _by_label(matrix: Any, labels: Array, name: str) -> Any:
@@ -62,82 +23,6 @@ def _by_label(matrix: Any, labels: Array, name: str) -> Any:
         return matrix
     rows, columns = (match_rows(as_labels(axis, name), labels, name) for axis in matrix.axes)
     return matrix.iloc[rows, columns]
-
-
-def diffusion_filter(
-    output_covariances: ArrayLike,
-    input_covariances: ArrayLike,
-    *,
-    tol: float = 1e-3,
-    max_iter: int = 2000,
-    progress: bool | None = None,
-) -> DiffusionFilter:
-    """The H with ``output_covariances[m] = H input_covariances[m] H^T`` for every process m.
-
-    Each process alone gives ``H = output^(1/2) U input^(-1/2)`` for an unknown orthogonal U. This
-    minimises their disagreement over the product of Stiefel manifolds (Shafipour, Segarra, Marques
-    and Mateos). It takes three processes, whose input covariances share no block-diagonal form.
-
-    Parameters
-    ----------
-    output_covariances, input_covariances : (n_processes, N, N) arrays
-    tol : float
-        The gradient along the manifold at which to stop, relative to the whole gradient.
-    max_iter : int
-    progress : bool, optional
-
-    Examples
-    --------
-    >>> H, roots = np.triu(np.ones((3, 3))), np.random.default_rng(0).standard_normal((4, 3, 3))
-    >>> inputs = roots @ roots.transpose(0, 2, 1)
-    >>> np.allclose(fd.topology.diffusion_filter(H @ inputs @ H.T, inputs).filter, H)
-    True
-    """
-    outputs = _as_covariances(output_covariances, "output_covariances")
-    inputs = _as_covariances(input_covariances, "input_covariances")
-    tol, max_iter = as_limits(tol, max_iter)
-    if outputs.shape != inputs.shape:
-        raise ValueError(
-            "There are {} output covariances on {} nodes, ".format(*outputs.shape)
-            + "but {} input covariances on {}.".format(*inputs.shape)
-        )
-
-    sizes = np.trace(inputs, axis1=1, axis2=2)[:, None, None]
-    outputs = outputs / sizes
-    inputs = inputs / sizes
-    if share_blocks(inputs):
-        warn(
-            f"These {len(inputs)} input covariances do not determine the filter. It takes at least "
-            "three, and in no basis may they all be diagonal or block-diagonal.",
-            IdentifiabilityWarning,
-        )
-
-    start = first_filter(outputs, inputs)
-    A = power(outputs, 0.5)
-    B = power(inputs, -0.5)
-    size = np.square(start).sum() + 1e-300
-
-    def disagreement(points: Array) -> tuple[Array, Array]:
-        filters = A @ points[0] @ B
-        filters -= filters.mean(axis=0)
-        scale = len(A) * size
-        return np.array([np.square(filters).sum() / scale]), (2 / scale * A @ filters @ B)[None]
-
-    points = polar(power(outputs, -0.5) @ start @ power(inputs, 0.5))[None]
-    converged = True
-    n_iter = 0
-    with Progress("diffusion_filter", progress) as bar:
-        if disagreement(points)[0][0] > 1e-20:
-            descent = descend(disagreement, points, "qr", tol, max_iter, bar)
-            points = descent.points
-            converged = bool(descent.converged[0])
-            n_iter = descent.n_iter
-    warn_unconverged("diffusion_filter", n_iter, not converged)
-
-    H = (A @ points[0] @ B).mean(axis=0)
-    return DiffusionFilter(
-        -H if np.trace(H) < 0 else H, converged, n_iter, float(disagreement(points)[0][0])
-    )
 
 
 class Diffusion(GraphEstimator):
@@ -217,7 +102,7 @@ class Diffusion(GraphEstimator):
         name = "input_covariances"
         if labels is not None and isinstance(given, list | tuple):
             given = [_by_label(each, labels, f"{name}[{k}]") for k, each in enumerate(given)]
-        inputs = _as_covariances(given, name)
+        inputs = as_covariances(given, name)
         if inputs.shape != outputs.shape:
             raise ValueError(
                 "X has {} processes on {} nodes, ".format(*outputs.shape)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import scipy.special
 from numpy.typing import NDArray
-from scipy.stats import false_discovery_control
 
 from .._checks import as_count, as_real, check_choice, check_flag, check_memory
 from .._results import BaseResult
@@ -140,6 +139,8 @@ def granger(
            [ True, False, False],
            [False,  True, False]])
     """
+    from scipy.stats import false_discovery_control
+
     order = as_count(order, "order")
     fdr = as_real(fdr, "fdr", 0, 1)
     check_choice(correction, "correction", ("bh", "by"))

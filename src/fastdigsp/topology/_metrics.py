@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.metrics import average_precision_score, roc_auc_score
 
 from .._checks import as_real, check_flag, check_memory
 from .._types import Array
@@ -60,6 +59,8 @@ def edge_metrics(
     >>> fd.topology.edge_metrics(fd.graphs.cycle(3), fd.graphs.path(3))[:3]
     (1.0, 0.666..., 0.8)
     """
+    from sklearn.metrics import average_precision_score, roc_auc_score
+
     truth = as_digraph(truth)
     threshold = as_real(threshold, "threshold", 0)
     check_flag(self_loops, "self_loops")

@@ -5,23 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_count
 from .._types import Array
-from ..graph import Digraph
 from ._data.history import History, as_history
 from ._data.tables import Table
 from ._estimator import RegressionEstimator
-
-
-def companion_radius(coefs: Array) -> float:
-    order, n_nodes = coefs.shape[:2]
-    top = sp.hstack([sp.csr_array(matrix) for matrix in coefs])
-    below = sp.eye_array((order - 1) * n_nodes, order * n_nodes)
-    return Digraph.from_shift(sp.vstack((top, below))).spectral_radius()
+from ._methods.lag_matrices import companion_radius
 
 
 class SeriesEstimator(RegressionEstimator):

@@ -22,8 +22,7 @@ from .._checks import (
 from .._types import Array
 from ..filters import Polynomial
 from ..graph._digraph import Digraph, GraphLike, as_real_digraph
-from ._cgp import filters_of
-from ._series import companion_radius
+from ._methods.lag_matrices import companion_radius, filters_of
 
 
 def random_network(

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._checks import check_memory
 from ..._types import Array
+from .runs import Timeline, unbroken
 from .tables import Table, as_frame, as_tables, check_informative, split_tables
-from .timeline import Timeline, as_dates, read_timeline, unbroken
 
 
 class Lags(NamedTuple):
@@ -69,6 +68,11 @@ def _indexed_by_dates(X: Any) -> Any:
     frame = as_frame(X)
     if frame is None or not frame.columns.is_unique:
         return X
+
+    import pandas as pd
+
+    from .timeline import as_dates
+
     names = [
         name
         for name, dtype in frame.dtypes.items()
@@ -80,7 +84,12 @@ def _indexed_by_dates(X: Any) -> Any:
 
 
 def _timeline(X: Any, n_rows: int, name: str) -> Timeline:
-    return read_timeline(X.index, name) if hasattr(X, "iloc") else unbroken(n_rows)
+    if not hasattr(X, "iloc"):
+        return unbroken(n_rows)
+
+    from .timeline import read_timeline  # loads pandas, which an array does not need
+
+    return read_timeline(X.index, name)
 
 
 def as_history(X: Any) -> History:

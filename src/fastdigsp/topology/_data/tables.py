@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf
 
@@ -18,6 +17,7 @@ from ...graph._digraph import as_digraph
 from ...graph._labels import as_labels, find, quote
 
 _DOUBLE = float(np.finfo(float).eps)
+_NUMBERS = "decimal", "boolean", "integer", "floating", "mixed-integer-float"
 
 
 class _ComplexDataError(TypeError, ValueError):
@@ -38,12 +38,42 @@ def rounding(precision: float, magnitudes: Array, spreads: Array) -> Array:
     return precision * magnitudes / spreads
 
 
+def _column_values(column: Any) -> Any:
+    """Of Polars or Arrow, whose times NumPy would give in UTC and not on their own calendar."""
+    import pandas as pd
+
+    kind = column.dtype if hasattr(column, "dtype") else getattr(column, "type", None)
+    zone = getattr(kind, "time_zone", None) or getattr(kind, "tz", None)
+    values = np.asarray(column)
+    if values.ndim > 1:
+        return list(values)
+    return pd.DatetimeIndex(values, tz="UTC").tz_convert(zone) if zone else values
+
+
 def as_frame(X: Any) -> Any:
     """A table with named columns, as from Polars or Arrow, as a DataFrame. Otherwise None."""
+    if hasattr(type(X), "collect") and not hasattr(type(X), "shape"):
+        raise TypeError(f"A {type(X).__name__} holds no data yet; pass its .collect().")
     if hasattr(X, "iloc") or not hasattr(X, "columns"):
         return X if hasattr(X, "columns") else None
+
+    import pandas as pd
+
     names = list(getattr(X, "column_names", X.columns))
-    return pd.DataFrame({name: np.asarray(X[name]) for name in names})
+    return pd.DataFrame({name: _column_values(X[name]) for name in names})
+
+
+def _with_floats(frame: Any) -> Any:
+    """Converts the numbers that come as objects: decimals, and Booleans with missing values."""
+    import pandas as pd
+
+    frame = frame.copy(deep=False)
+    for k, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "O":
+            values = frame.iloc[:, k].to_numpy(dtype=object)
+            if pd.api.types.infer_dtype(values) in _NUMBERS:
+                frame.isetitem(k, np.where(pd.isna(values), np.nan, values).astype(float))
+    return frame
 
 
 def _precision(dtype: Any) -> float:
@@ -56,6 +86,7 @@ def _from_frame(frame: Any, name: str) -> Table:
     repeated = labels[find(labels, labels) != np.arange(labels.size)]
     if repeated.size:
         raise ValueError(f"{name} has several columns named {quote(repeated)}.")
+    frame = _with_floats(frame)
     for label, dtype in zip(labels.tolist(), frame.dtypes, strict=True):
         if dtype.kind not in "biuf":
             raise TypeError(f"Column {label!r} of {name} holds {dtype}, not real numbers.")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._types import Array
 from ..._warnings import warn
+from .runs import Timeline, unbroken
 
 _TIME_NAME = re.compile(
     r"time|date|year|quarter|month|week|day|hour|minute|second|step|period|frame|wave|^t$", re.I
@@ -20,20 +21,6 @@ _GAP = 1.5  # steps; months, quarters and days with a change of the clocks vary 
 _LONGEST_HOLIDAY = 3  # business days
 _HOLIDAY_SHARE = 0.06  # of business days; exchanges close on about 15 of 260 or fewer
 _RARE = 0.05  # the share of rows, and of the span, up to which a clock that repeats itself slipped
-
-
-class Timeline(NamedTuple):
-    """Each array but `rows` follows the rows once they are in order."""
-
-    rows: Array | slice  # what puts them in order: by subject, and then by time
-    subjects: Array  # numbered from 0
-    clock: Array  # steps since the subject's first sample
-    is_first: Array  # of its run
-
-
-def unbroken(n_rows: int) -> Timeline:
-    steps = np.arange(n_rows)
-    return Timeline(slice(None), np.zeros(n_rows, dtype=int), steps.astype(float), steps == 0)
 
 
 def as_dates(index: Any) -> Any:

@@ -1,7 +1,6 @@
 """A `bilinear.Model` with a given weight on the 1-norm of x, solved for x and the taps in turn."""
 
 import numpy as np
-import scipy.optimize
 
 from ...._progress import Progress
 from ...._types import Array
@@ -13,6 +12,8 @@ from .bilinear import Estimate, Limits, Model, rescaled
 
 def _shrunk_taps(design: Array, y: Array, weight: float) -> Array:
     """Minimise ``|y - design h|² + weight |h|₂``: a ridge whose size depends on its own answer."""
+    from scipy.optimize import brentq  # slow to import, and no other inverse method needs it
+
     left, values, right = np.linalg.svd(design, full_matrices=False)
     pull = values * (left.conj().T @ y)
     if 2 * np.linalg.norm(pull) <= weight:
@@ -26,7 +27,7 @@ def _shrunk_taps(design: Array, y: Array, weight: float) -> Array:
     if excess(low) >= 0 or excess(high) <= 0:
         ridge = low if excess(low) >= 0 else high
     else:
-        ridge = np.exp(scipy.optimize.brentq(lambda t: excess(np.exp(t)), *np.log([low, high])))
+        ridge = np.exp(brentq(lambda t: excess(np.exp(t)), *np.log([low, high])))
     return right.conj().T @ (pull / (values**2 + ridge))
 
 
