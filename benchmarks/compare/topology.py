@@ -3,10 +3,6 @@
 import argparse
 import contextlib
 import io
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 from typing import Any
 
@@ -106,25 +102,12 @@ def granger(options: argparse.Namespace) -> None:
         )
 
 
-def _compilation() -> float:
-    """Seconds that the first fit takes beyond the second, with an empty cache."""
-    script = (
-        "import timeit, fastdigsp as fd; t = fd.topology;"
-        "X, U = t.simulate_sem(t.random_network(9), 99);"
-        "first, second = timeit.repeat(lambda: t.SEM().fit(X, U), number=1, repeat=2);"
-        "print(first - second)"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
-
-
 def networks(_: argparse.Namespace) -> None:
     heading(
         "Default settings, 3 edges a node.", "Estimator", "Nodes", "Samples", "Seconds", "MB", "F1"
     )
     for name, n_nodes, n_samples in workloads.LARGE_NETWORKS:
-        workloads.inference(name, 10, 2000)[1]()  # loads the compiled code
+        workloads.inference(name, 10, 2000)[1]()  # imports scikit-learn
         graph, fit = workloads.inference(name, n_nodes, n_samples)
         model, seconds, megabytes = measure.cost(fit)
         f1 = fd.topology.edge_metrics(graph, model).f1
@@ -137,7 +120,6 @@ def networks(_: argparse.Namespace) -> None:
             f"{megabytes:,.0f}",
             f"{f1:.3f}",
         )
-    print(f"\nCompiling the kernels of these estimators takes {_compilation():.0f} s, once.")
 
 
 def processes(_: argparse.Namespace) -> None:
