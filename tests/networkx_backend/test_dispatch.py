@@ -73,7 +73,11 @@ def test_an_unchanged_script_by_the_variable_and_by_run(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(SCRIPT)
     by_variable = python(script, **{PRIORITY: "fastdigsp"})
-    by_run = python("-m", "fastdigsp", "run", script)
+    (tmp_path / "without_pygsp.py").write_text(
+        "import runpy, sys; sys.modules['pygsp'] = None; "
+        "runpy.run_module('fastdigsp', run_name='__main__')"
+    )
+    by_run = python(tmp_path / "without_pygsp.py", "run", script)
     assert by_variable.stdout == by_run.stdout == "['katz_centrality', 'pagerank'] True\n"
     assert by_run.stderr == ""
 
