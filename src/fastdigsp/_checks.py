@@ -33,27 +33,68 @@ def as_array(values: Any, name: str) -> Array:
 
 def shape_of(values: Any, name: str) -> tuple[int, ...]:
     """Also of a sparse matrix or an operator."""
+    values = as_pandas(values)
     return values.shape if hasattr(values, "shape") else as_array(values, name).shape
 
 
-def _without_nullable_types(values: Any, name: str) -> Any:
-    """A pandas object with nullable or Arrow numbers as an array, in which NA has become NaN."""
-    dtypes = (
-        list(values.dtypes) if getattr(values, "ndim", 0) == 2 else [getattr(values, "dtype", None)]
-    )
-    stored = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]
-    is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in stored)
-    if not is_numeric or all(isinstance(dtype, np.dtype) for dtype in dtypes):
+def is_unindexed_frame(values: Any) -> bool:
+    """Whether it has named columns and no row labels, as a table of Polars or Arrow has."""
+    kind = type(values)
+    is_foreign = kind.__module__.partition(".")[0] in ("polars", "pyarrow")
+    return is_foreign and kind.__name__ in ("DataFrame", "LazyFrame", "Table", "RecordBatch")
+
+
+def as_pandas(values: Any) -> Any:
+    """A table of Polars or Arrow as a DataFrame, with NaN for null. Anything else as it is."""
+    if not is_unindexed_frame(values):
         return values
-    return values.to_numpy(working_dtype(np.result_type(*set(stored)), name), na_value=np.nan)
+    import pandas as pd
+
+    table = values.collect() if hasattr(values, "collect") else values
+    names = getattr(table, "column_names", None) or table.columns
+    return pd.DataFrame({name: np.asarray(table[name]) for name in names})
+
+
+def _column_numbers(column: Any, what: str) -> Array:
+    """A pandas series of any type that holds numbers, with NaN for what is missing."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufc":
+        return column.to_numpy(working_dtype(column.dtype, what))
+    stored = getattr(column.dtype, "numpy_dtype", None)
+    if isinstance(stored, np.dtype) and stored.kind in "biufc":
+        return column.to_numpy(working_dtype(stored, what), na_value=np.nan)
+    items = column.astype(object).where(column.notna(), np.nan).to_numpy()
+    for item in items:
+        if not isinstance(item, numbers.Number | np.bool_):
+            raise TypeError(
+                f"{what} must hold numbers, but its dtype is {column.dtype} and it holds {item!r}."
+            )
+    return items.astype(complex if any(map(np.iscomplexobj, items)) else float)
+
+
+def _frame_numbers(values: Any, name: str) -> Any:
+    """A pandas object as an array, whatever the types of its columns."""
+    is_table = getattr(values, "ndim", 0) == 2
+    dtypes = set(values.dtypes) if is_table else {getattr(values, "dtype", None)}
+    is_plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in dtypes)
+    if None in dtypes or not dtypes or (is_plain and len(dtypes) == 1):
+        return values
+    if not is_table:
+        import pandas as pd
+
+        return _column_numbers(pd.Series(values), name)
+    columns = [_column_numbers(each, f"Column {key!r} of {name}") for key, each in values.items()]
+    return np.array(columns).T
 
 
 def _array_like(values: Any, name: str) -> Any:
     """What NumPy should convert in place of `values`, if it would misread them."""
     if isinstance(values, BaseResult):
         return signal_of(values, name)
-    if type(values).__module__.startswith("pandas") or hasattr(values, "iloc"):
-        return _without_nullable_types(values, name)
+    package = type(values).__module__.partition(".")[0]
+    if package == "polars" and type(values).__name__ == "Series":
+        return _frame_numbers(as_pandas(values.to_frame()).iloc[:, 0], name)
+    if package == "pandas" or hasattr(values, "iloc") or is_unindexed_frame(values):
+        return _frame_numbers(as_pandas(values), name)
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} must be a dense array, not a sparse one; use .toarray().")
     if isinstance(values, Mapping):

@@ -66,7 +66,7 @@ def test_python_has_its_own_words_again_afterwards():
 
 def test_every_flag_in_a_message_exists():
     named = re.findall(r"--[a-z-]+", " ".join([*FLAGS.values(), *SIGNAL_FLAGS.values()]))
-    assert set(named) <= describe_commands()["filter"].keys()
+    assert set(named) <= {*describe_commands()["filter"], *describe_commands()["impute"]}
 
 
 def test_no_reader_advises_an_argument_in_python_words_alone():

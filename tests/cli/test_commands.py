@@ -116,7 +116,7 @@ def test_slashdot_gives_scipys_answer(data, rng):
         ("demo --nodes 5", "--nodes must be more than 12"),
         ("filter g.txt missing.npy --taps 1 -o y.npy", "No such file"),
         ("filter g.txt x.csv --taps 1,nan -o y.npy", r"taps\[1\] is nan"),
-        ("filter g.txt x.csv --taps 1 -o y.xlsx", "must end in"),
+        ("filter g.txt x.csv --taps 1 -o y.json", "must end in"),
         ("filter g.txt x.csv --taps 1 -o nowhere/y.npy", "does not exist"),
         ("filter g.txt x.csv --taps 1 -o x.csv", "also an input"),
         ("filter g.txt x.csv --taps 1 -o y.npy --memory-limit lots", "such as '512MB'"),

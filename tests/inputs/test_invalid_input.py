@@ -20,6 +20,7 @@ ALLOWED = {
     "interop.FilterTransformer.transform": "X, no rows",
     "interop.FourierTransformer.inverse_transform": "X, no rows",
     "plot.signal": "x, NaN",
+    "sampling.impute": "X, NaN",
     "topology.CGP.fit": "y, an object",  # ignored, as in scikit-learn
     "topology.VAR.fit": "y, an object",
 }

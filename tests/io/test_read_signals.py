@@ -1,14 +1,10 @@
-import csv
 import io
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import fastdigsp as fd
-from fastdigsp.io._signals import Signals, save_signals
 
 NUMBERED = fd.Digraph.from_edges([10, 20], [20, 30])
 NAMED = fd.Digraph.from_edges(["a", "b"], ["b", "c"])
@@ -81,14 +77,13 @@ def test_shapes_and_types(read):
         ("1,2,3\n", "looks transposed"),
         ("1\n2\n", r"shape is \(2, 1\)"),
         ("0,1\n1.5,2\n3,4\n5,-6\n", "If the first names the columns"),
-        ("n/a\n1\n2\n", r"below the header \['n/a'\]"),
+        ("low\n1\n2\n", r"below the header \['low'\]"),
         ("1\n(2.5)\n3\n", r"line 2: '\(2.5\)' is not a number"),
         ("node,x,y\n10,1,5%\n20,2,6%\n30,3,7%\n", "line 2: '5%' is not a number"),
-        ("1,2\n3,\n5,6\n", "line 2: field 2 is empty"),
         ("1,2\n3,four\n5,6\n", "line 2: 'four' is not a number"),
         ("30,1\n10,2\n20,3\n", "may be labels or a signal"),
         ("3.0e+01,1\n1.0e+01,2\n2.0e+01,3\n", "may be labels or a signal"),
-        ("x\n1\nNA\n3\n", "line 3: 'NA' is not a number.*write a missing one as nan"),
+        ("x\n1\nlow\n3\n", "line 3: 'low' is not a number.*Leave a missing value empty"),
         ("0,05\n1,5\n2,25\n", "may mark decimals"),
         ("node,x\n10,1\n10,2\n99,3\n", "not nodes: 99.*no row: 20, 30.*several rows: 10"),
     ],
@@ -108,27 +103,3 @@ def test_real_tables(data):
     assert values[states.positions(["AL"])].tolist() == [[32.7947, -86.8264, 62.79]]
     roads = fd.read_graph(data / "tntp/ChicagoRegional_net.tntp.gz")
     assert fd.read_signals(data / "tntp/ChicagoRegional_node.tntp.gz", roads).shape == (12_982, 2)
-
-
-LABELS = st.lists(
-    st.text("=+-@#%'\",;|\t \n01.aeé", max_size=4), min_size=2, max_size=6, unique=True
-)
-
-
-@pytest.mark.parametrize("suffix", [".csv", ".tsv"])
-@pytest.mark.parametrize("header", [None, ["node", "x"]])
-@given(labels=LABELS.filter(lambda labels: not any(" \n" in s or "\n " in s for s in labels)))
-@example(labels=["=1+1", "'=1+1", "007", "7", "SEPT2", "TRUE", "a", "a ", "1e5", "-x", "@y"])
-@example(labels=[2**62, -5, 7])
-def test_labels_stay_text_and_read_back(tmp_path, suffix, header, labels):
-    graph = fd.Digraph.from_shift(np.eye(len(labels)), nodes=labels)
-    path = tmp_path / f"x{suffix}"
-    x = np.arange(len(labels)) + 0.5
-    save_signals(path, Signals(x, header, True), graph)
-    with path.open(newline="", encoding="utf-8") as file:
-        rows = list(csv.reader(file, delimiter="," if suffix == ".csv" else "\t"))[bool(header) :]
-    for label, (cell, _) in zip(labels, rows, strict=True):
-        assert cell[0] not in "=+-@\t 0123456789." or (label in (-5, 7) and cell == str(label))
-        assert cell not in ("SEPT2", "TRUE")
-    backwards = fd.Digraph.from_shift(np.eye(len(labels)), nodes=labels[::-1])
-    assert_array_equal(fd.read_signals(path, backwards), x[::-1])

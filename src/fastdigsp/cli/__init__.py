@@ -23,7 +23,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     if options.command == "run":  # the program's warnings and errors are its own
         return _run.run(options)
-    commands = {"demo": _demo.demo, "info": _commands.info, "filter": _commands.filter_signals}
+    commands = {
+        "demo": _demo.demo,
+        "info": _commands.info,
+        "filter": _commands.filter_signals,
+        "impute": _commands.impute,
+    }
     try:
         with warnings.catch_warnings(), spelling(FLAGS):
             warnings.simplefilter("always", UserWarning)

@@ -2,7 +2,7 @@
 
 import time
 from argparse import Namespace
-from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +10,32 @@ import numpy as np
 from .. import batch
 from .._spelling import spelling
 from .._storage import load
+from .._warnings import warn
 from ..batch._job import check_destination
 from ..filters import Polynomial
 from ..graph import Digraph
 from ..graph._labels import quote
+from ..graph._times import as_instants
 from ..io._archive.container import is_archive
 from ..io._graph import load_graph
 from ..io._reading import Reading
-from ..io._signals import OUTPUT_SUFFIXES, Signals, load_signals, save_signals
+from ..io._signals import (
+    OUTPUT_SUFFIXES,
+    TABLE_SUFFIXES,
+    Choices,
+    Signals,
+    check_package,
+    load_signals,
+    save_signals,
+)
 from ._flags import SIGNAL_FLAGS
+
+_BY_NODE = (None, "node-by-row")
 
 
 def _read_graph(options: Namespace) -> tuple[Digraph, dict[str, str]]:
     """The graph, and how it was read."""
-    names = (field.name for field in fields(Reading) if field.name not in ("path", "notes"))
+    names = set(signature(Reading).parameters) & set(vars(options))
     reading = Reading(options.graph, **{name: getattr(options, name) for name in names})
     if not is_archive(options.graph):
         return load_graph(reading, options.reverse), reading.notes
@@ -76,11 +88,12 @@ def info(options: Namespace) -> None:
     show("spectral radius", f"{graph.spectral_radius():.10g}")
 
 
-def _check_output(options: Namespace) -> None:
+def _check_output(options: Namespace, suffixes: tuple[str, ...]) -> None:
     """Before the work, so that none is wasted."""
     for source in options.graph, options.signals:
         source.stat()
-        check_destination(options.output, source, (".zarr", *OUTPUT_SUFFIXES))
+        check_destination(options.output, source, suffixes)
+    check_package(options.output)
 
 
 def _can_stream(path: Path) -> bool:
@@ -90,22 +103,47 @@ def _can_stream(path: Path) -> bool:
         return file.read(6) == np.lib.format.MAGIC_PREFIX
 
 
+def _choices(options: Namespace) -> Choices:
+    columns = options.label_column, options.time_column, options.signals_columns
+    with spelling(SIGNAL_FLAGS):
+        return Choices(options.layout, options.labels, *columns)
+
+
+def _read_signals(options: Namespace, graph: Digraph) -> Signals:
+    if options.signals.is_dir():
+        raise ValueError(f"{options.signals} is a folder, and not a table or a .npy file.")
+    names = "header", "delimiter", "decimal", "encoding", "sheet", "member", "variable"
+    given = {name: getattr(options, f"signals_{name}") for name in names}
+    with spelling(SIGNAL_FLAGS):
+        return load_signals(Reading(options.signals, **given), graph, _choices(options))
+
+
+def _write_signals(options: Namespace, signals: Signals, graph: Digraph, as_read: bool) -> None:
+    try:
+        save_signals(options.output, signals, graph, as_read=as_read)
+    except OSError as error:
+        raise OSError(f"{options.output} was not written: {error.strerror or error}.") from None
+
+
 def filter_signals(options: Namespace) -> None:
-    _check_output(options)
+    _check_output(options, (".zarr", *OUTPUT_SUFFIXES))
     graph = _read_graph(options)[0]
     source = options.signals
     signals = Signals(np.empty(0))
-    if not _can_stream(source):
-        names = "header", "delimiter", "decimal", "encoding"
-        given = {name: getattr(options, f"signals_{name}") for name in names}
-        with spelling(SIGNAL_FLAGS):
-            reading = Reading(source, **given)
-            signals = load_signals(reading, graph, options.labels)
+    is_plain = _choices(options) in (Choices(layout, options.labels) for layout in _BY_NODE)
+    if not (is_plain and _can_stream(source)):
+        signals = _read_signals(options, graph)
         source = signals.values
+        if n_gaps := np.count_nonzero(np.isnan(source)):
+            warn(
+                f"{options.signals} lacks {n_gaps:,} of its {source.size:,} values, and the filter "
+                "spreads each gap along the edges. Fill them first with fastdigsp impute.",
+                UserWarning,
+            )
     H = Polynomial(
         graph.normalized(options.normalize) if options.normalize else graph, options.taps
     )
-    is_table = options.output.suffix.lower() in (".csv", ".tsv")
+    is_table = options.output.suffix.lower() in TABLE_SUFFIXES
     start = time.perf_counter()
     result = batch.apply(
         H,
@@ -116,9 +154,24 @@ def filter_signals(options: Namespace) -> None:
         restart=options.restart,
     )
     if is_table:
-        try:
-            save_signals(options.output, signals._replace(values=result), graph)
-        except OSError as error:
-            raise OSError(f"{options.output} was not written: {error.strerror or error}.") from None
+        _write_signals(options, signals._replace(values=result), graph, options.as_read)
     seconds = time.perf_counter() - start
     print(f"Filtered on {graph.n_nodes:,} nodes and wrote {options.output} in {seconds:.3f} s")
+
+
+def impute(options: Namespace) -> None:
+    from .. import sampling
+
+    _check_output(options, OUTPUT_SUFFIXES)
+    graph = _read_graph(options)[0]
+    signals = _read_signals(options, graph)
+    has_times = options.time and signals.names and as_instants(signals.names) is not None
+    times = signals.names if has_times else None
+    start = time.perf_counter()
+    result = sampling.impute(graph, signals.values, time=options.time, times=times)
+    _write_signals(options, signals._replace(values=result.x), graph, as_read=True)
+    seconds = time.perf_counter() - start
+    print(
+        f"Filled {np.count_nonzero(result.gaps):,} of {result.x.size:,} values and wrote "
+        f"{options.output} in {seconds:.3f} s"
+    )

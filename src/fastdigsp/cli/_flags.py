@@ -9,12 +9,18 @@ FLAGS = {
     "format": "--format",
     "header": "--header",
     "labels": "--labels or --no-labels",
+    "label_column": "--label-column",
+    "layout": "--layout",
+    "member": "--member",
     "memory_limit": "--memory-limit",
     "orientation": "--orientation",
     "out": "--output",
     "restart": "--restart",
     "reverse": "--reverse",
+    "sheet": "--sheet",
     "text_labels": "--text-labels",
+    "time=False": "--no-time",
+    "time_column": "--time-column",
     "undirected": "--undirected",
     "variable": "--variable",
     "weight": "--weight",
@@ -28,8 +34,12 @@ FLAGS = {
 
 #: While a table of signals is being read.
 SIGNAL_FLAGS = {
+    "columns": "--signals-columns",
     "decimal": "--signals-decimal",
     "delimiter": "--signals-delimiter",
     "encoding": "--signals-encoding",
     "header": "--signals-header",
+    "member": "--signals-member",
+    "sheet": "--signals-sheet",
+    "variable": "--signals-variable",
 }

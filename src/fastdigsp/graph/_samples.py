@@ -12,6 +12,7 @@ from .._results import unwrap
 from .._types import Array
 from .._warnings import warn
 from ._digraph import Digraph
+from ._headings import labelled_rows
 from ._labels import as_labels, find, match_rows, quote
 from ._marks import NodeLabels, NodePositions, mark_positions
 from ._signals import from_mapping, is_by_label, node_order
@@ -112,7 +113,8 @@ def check_observed(values: Array, name: str) -> None:
         where = np.unravel_index(is_finite.argmin(), values.shape)
         raise ValueError(
             f"{name} must be finite, with no NaN, but {name}[{', '.join(map(str, where))}] is "
-            f"{values[where]}. Leave missing values out, and list the observed ones in nodes."
+            f"{values[where]}. Leave missing values out, and list the observed ones in nodes; "
+            "or fill them with fd.sampling.impute."
         )
 
 
@@ -123,6 +125,8 @@ def as_observations(
 
     A dict, or a pandas object on a labelled graph, is put into the order of `nodes` by its labels.
     """
+    if graph is not None:
+        y = labelled_rows(y, graph, name)
     positions = None if nodes is None else as_sample_nodes(nodes, n_nodes, graph, values=y)
     if is_by_label(y):
         labels = np.arange(n_nodes) if graph is None else graph.nodes

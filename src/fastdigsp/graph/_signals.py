@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import as_numbers
+from .._checks import as_numbers, as_pandas, is_unindexed_frame
 from .._types import Array
 from ._digraph import Digraph
+from ._headings import labelled_rows, names_nodes, positions_of
 from ._labels import as_labels, as_nodes, find, match_rows, quote
 
 
@@ -57,10 +58,11 @@ def as_signals(
 ) -> Array:
     """An array of shape (rows,) or (rows, n_signals), where rows is `n_blocks` times N.
 
-    A dict, or a pandas object on a labelled graph, is put into node order by its labels. It may
-    leave nodes out only if `fill` gives their value.
+    A dict, a pandas object on a labelled graph, or a frame with a column of ids, is put into node
+    order by its labels. It may leave nodes out only if `fill` gives their value.
     """
     if type(x) is not np.ndarray and n_blocks == 1:
+        x = labelled_rows(x, graph, name)
         if is_by_label(x):
             x = from_mapping(x, graph.nodes, name, fill)
         elif fill is not None and hasattr(x, "iloc") and len(x) < graph.n_nodes:
@@ -80,10 +82,19 @@ def as_signals(
 
 
 def node_order(values: Any, graph: Digraph, name: str, axis: int = 0) -> NDArray[np.intp] | slice:
-    """An index that puts one axis of a pandas object in node order, and leaves others alone."""
+    """An index that puts one axis of a frame in node order, and leaves arrays alone.
+
+    The rows of a square frame without an index are in the order of its columns.
+    """
+    if is_unindexed_frame(values):
+        frame = as_pandas(values)
+        if names_nodes(frame.columns, graph) and frame.shape[axis] == graph.n_nodes:
+            return np.argsort(positions_of(frame.columns, graph))
     if hasattr(values, "iloc"):
         labels = as_labels(values.axes[axis], f"The index of {name}")
         is_shuffled = labels.dtype.kind == "i" and np.array_equal(np.sort(labels), graph.nodes)
+        if labels.dtype != graph.nodes.dtype and names_nodes(labels, graph):
+            return np.argsort(positions_of(labels, graph))
         if graph._labels is not None or is_shuffled:
             return match_rows(labels, graph.nodes, name)
     return slice(None)

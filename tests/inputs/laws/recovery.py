@@ -51,6 +51,11 @@ def percolate(s):
     return s.signal_back(sampling.percolate(s.graph, basis, s.nodes, s.seen(x)).x)
 
 
+def impute(s):
+    table = np.where(s.data.white > 1, np.nan, s.data.series[:60].T + s.data.smooth[:, :1])
+    return s.signal_back(sampling.impute(s.graph, s.signal(table)).x)
+
+
 def diffused(s):
     noise = 1e-3 * s.data.white[:, 0]
     return s.signal(s.data.filter @ s.data.sources + noise)
@@ -136,6 +141,7 @@ def wiener(s):
 LAWS = {
     "sampling.aggregate": Law(aggregate),
     "sampling.denoise": Law(lambda s: s.signal_back(sampling.denoise(s.graph, s.X).x), SOLVED),
+    "sampling.impute": Law(impute, SOLVED),
     "sampling.inpaint": Law(
         lambda s: s.signal_back(sampling.inpaint(s.graph, s.nodes, s.seen(s.data.smooth)).x), SOLVED
     ),

@@ -1,0 +1,1 @@
+"""The methods behind `impute`: for series in time, and for unrelated columns."""

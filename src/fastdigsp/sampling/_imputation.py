@@ -1,0 +1,243 @@
+"""Fills the gaps in a table of readings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from .._checks import as_limits, check_flag
+from .._kernels.runtime.blas import serial_blas
+from .._progress import Progress
+from .._results import BaseResult
+from .._spelling import spelled
+from .._types import Array
+from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
+from ..graph._digraph import Digraph, GraphLike, as_digraph
+from ..graph._frames import as_series
+from ..graph._labels import quote
+from ..graph._times import as_instants
+from ._gaps.columns import fill_columns
+from ._gaps.outcome import Effort, Filled
+from ._gaps.series import fill_series
+from ._neighbours import balanced_links, links_among
+
+_WIDEST_STEPS = 1e6  # a step counts as at most this many times the median, or its inverse
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Imputation(BaseResult):
+    """What `impute` returns.
+
+    Attributes
+    ----------
+    x : (N,) or (N, n_times) array
+        The table without gaps. Its rows are in the order of ``graph.nodes``, and its times in the
+        order given.
+    gaps : array of bool, of the same shape
+        Which entries were filled.
+    converged : bool
+    n_iter : int
+        The steps of the longest solve that gave `x`.
+    objective : float
+        The roughness that was minimised, in standard units.
+    """
+
+    x: Array
+    gaps: Array
+    converged: bool
+    n_iter: int
+    objective: float
+
+
+def _instants(times: Any, labels: Any, n_times: int) -> Array:
+    """From the argument, or else from the table's labels, or else evenly spaced."""
+    even = np.arange(n_times, dtype=float)
+    if times is None:
+        instants = None if labels is None else as_instants(labels)
+    elif np.shape(times) != (n_times,):
+        raise ValueError(
+            f"times must have an entry for each of the {n_times:,} columns of X, but its shape is "
+            f"{np.shape(times)}."
+        )
+    elif (instants := as_instants(times)) is None:
+        raise ValueError(f"times must hold dates or finite numbers, not {quote(list(times))}.")
+    if instants is None:
+        return even
+
+    is_first = np.zeros(n_times, dtype=bool)
+    is_first[np.unique(instants, return_index=True)[1]] = True
+    if is_first.all():
+        return instants
+    repeated = np.asarray(labels if times is None else times, dtype=object)[~is_first]
+    warn(
+        f"Some times come twice, as when clocks go back: {quote(list(map(str, repeated)))}. "
+        "The readings were taken as evenly spaced, in the order given.",
+        UserWarning,
+    )
+    return even
+
+
+def _check_readings(table: Array, gaps: Array, in_time: bool) -> None:
+    if np.isinf(table).any():
+        row, column = np.argwhere(np.isinf(table))[0]
+        raise ValueError(
+            f"X must hold finite readings and NaN, but X[{row}, {column}] is {table[row, column]}."
+        )
+    if gaps.size and gaps.all():
+        raise ValueError("X holds no reading: every entry is NaN.")
+    empty = np.flatnonzero(gaps.all(axis=0))
+    if empty.size and not in_time:
+        raise ValueError(
+            f"These columns of X hold no reading: {quote(empty)}. With {spelled('time=False')} "
+            "nothing can fill them, so leave them out."
+        )
+
+
+def _warn_if_unreached(graph: Digraph, links: sp.csr_array, gaps: Array) -> None:
+    n_parts, parts = connected_components(links, directed=False)
+    members = sp.csr_array((np.ones(parts.size), (parts, np.arange(parts.size))))
+    is_lost = (members @ ~gaps == 0).any(axis=1)[parts]
+    if n_parts > 1 and is_lost.any():
+        warn(
+            f"No edges join these nodes to a reading, so their gaps were given a mean: "
+            f"{quote(graph.nodes[is_lost])}.",
+            IdentifiabilityWarning,
+        )
+
+
+def _fill_in_time(
+    links: sp.csr_array, values: Array, gaps: Array, instants: Array, effort: Effort
+) -> Filled:
+    """First the nodes that have readings; then, from those, the nodes that have none."""
+    is_silent = gaps.all(axis=1)
+    heard = np.flatnonzero(~is_silent)
+    filled = Filled(values.copy())
+    if gaps[heard].any():
+        order = np.argsort(instants)
+        steps = np.diff(instants[order])
+        steps = np.clip(steps / np.median(steps), 1 / _WIDEST_STEPS, _WIDEST_STEPS)
+        part = np.ix_(heard, order)
+        found = fill_series(links_among(links, heard), values[part], gaps[part], steps, effort)
+        filled.values[part] = found.values
+        filled = filled.after(found)
+    if is_silent.any():
+        rows = np.broadcast_to(is_silent[:, None], gaps.shape)
+        filled = fill_columns(links, filled.values, rows, effort, is_shared=True).after(filled)
+    return filled
+
+
+def impute(
+    graph: GraphLike,
+    X: ArrayLike,
+    *,
+    time: bool = True,
+    times: ArrayLike | None = None,
+    tol: float = 1e-6,
+    max_iter: int = 10_000,
+    progress: bool | None = None,
+) -> Imputation:
+    r"""Fill the gaps in a table of readings, from each node's past and future and its neighbours.
+
+    Each node's series is put in standard units, :math:`z`. The gaps get the values that minimise
+
+    .. math:: \sum_t |\Delta z_t|^2 + a z_t^T L z_t + b \Delta z_t^T L \Delta z_t + c |z_t|^2,
+
+    where :math:`\Delta z_t = (z_{t+1} - z_t) / \sqrt{h_t}` is the change over a step of length
+    :math:`h_t`. :math:`L` is the Laplacian of the graph without its directions, in which an edge
+    counts for more the more closely its ends move together. The weights :math:`a`, :math:`b` and
+    :math:`c` are those that best predict known readings, hidden in runs like the real gaps. Time
+    and memory are linear in the size of the table.
+
+    Parameters
+    ----------
+    graph : Digraph or shift matrix
+        Only the sizes of the weights count; the readings tell whether neighbours move together or
+        in opposition.
+    X : (N, n_times) or (N,) array, or DataFrame
+        The readings, with NaN in the gaps. A pandas or Polars frame may have a row or a column for
+        each node, matched by label. Its dates, or numbers, along the other side serve as `times`.
+    time : bool, default True
+        Whether the columns follow one another in time. If not, their order does not matter and each
+        may have its own unit. Each is then interpolated over the graph, as by `inpaint`, about the
+        nodes' means over the other columns if that predicts its known values better.
+    times : (n_times,) array of dates or numbers, optional
+        When each column was read, in any order. By default they are evenly spaced.
+    tol : float, default 1e-6
+        The relative residual at which conjugate gradients stop.
+    max_iter : int, default 10000
+        The most steps of the final solve.
+    progress : bool, optional
+        Whether to show a bar; by default only on a terminal.
+
+    Returns
+    -------
+    Imputation
+        The table is its ``x``, with a row for each node and the known readings unchanged.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If no edges join a node without readings to one that has some. It is given a mean.
+
+    See Also
+    --------
+    inpaint : For signals that are all known at the same nodes.
+    fastdigsp.read_signals : Reads a table with gaps from a file.
+
+    References
+    ----------
+    K. Qiu, X. Mao, X. Shen, X. Wang, T. Li and Y. Gu, "Time-varying graph signal reconstruction",
+    IEEE Journal of Selected Topics in Signal Processing, 2017, for the penalty on the changes.
+
+    Examples
+    --------
+    The middle one of three gauges on a river fails during a flood.
+
+    >>> flood = np.sin(np.arange(200) / 5) ** 8
+    >>> X = np.outer([1, 2, 4], flood) + [[10], [20], [30]]
+    >>> X[1, 97:108] = np.nan
+    >>> filled = fd.sampling.impute(fd.graphs.path(3), X).x
+    >>> filled[1, 98:107:2].round(1)
+    array([20.1, 21. , 22. , 21.1, 20.1])
+    """
+    check_flag(time, "time")
+    check_flag(progress, "progress", optional=True)
+    tol, max_iter = as_limits(tol, max_iter)
+    if times is not None and not time:
+        raise ValueError("times has no meaning with time=False; leave one of them out.")
+    graph = as_digraph(graph)
+    readings, labels = as_series(X, graph, "X")
+    table = readings[:, None] if readings.ndim == 1 else readings
+    gaps = np.isnan(table)
+    in_time = time and table.shape[1] > 1
+    _check_readings(table, gaps, in_time)
+    instants = _instants(times, labels, table.shape[1]) if time else np.empty(0)
+
+    x = np.array(table, order="C")
+    filled = Filled(x)
+    if gaps.any():
+        links = balanced_links(abs(graph.shift))
+        _warn_if_unreached(graph, links, gaps.all(axis=1, keepdims=True) if in_time else gaps)
+        with serial_blas(), Progress("impute", progress) as bar:
+            effort = Effort(tol, max_iter, bar)
+            for part in (x.real, x.imag) if x.dtype.kind == "c" else (x,):
+                values = part.astype(float)
+                if in_time:
+                    filled = _fill_in_time(links, values, gaps, instants, effort).after(filled)
+                else:
+                    filled = fill_columns(links, values, gaps, effort).after(filled)
+                part[gaps] = filled.values[gaps]
+
+    warn_unconverged("impute", filled.n_iter, not filled.converged)
+    return Imputation(
+        x=x.reshape(readings.shape),
+        gaps=gaps.reshape(readings.shape),
+        converged=filled.converged,
+        n_iter=filled.n_iter,
+        objective=filled.objective,
+    )

@@ -1,0 +1,66 @@
+"""pandas' nullable types and Polars frames serve wherever a table of numbers does."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastdigsp as fd
+from tests.inputs.catalogue import numbers
+
+GRAPH = fd.Digraph.from_edges([30, 10], [10, 20], [2, 3], nodes=[30, 10, 20])
+SHIFT = fd.filters.Polynomial(GRAPH, [0, 1])
+
+
+@pytest.fixture(params=["pandas", "polars"])
+def frame(request, optional):
+    return optional(request.param).DataFrame
+
+
+def test_a_column_of_ids_orders_the_rows_and_is_no_signal(frame):
+    table = frame({"x": [1.0, 2, 3], "sensor_id": [10, 20, 30]})
+    assert_array_equal(SHIFT @ table, [[0], [6], [3]])
+    assert_array_equal(SHIFT @ frame({"k": ["10", "20", "30"], "x": [1, 2, 3]}), [[0], [6], [3]])
+    assert_array_equal(fd.sampling.denoise(GRAPH, table, alpha=0).x, [[3], [1], [2]])
+    with pytest.raises(ValueError, match="not nodes: 31"):
+        SHIFT @ frame({"node": [10, 20, 31], "x": [1, 2, 3]})
+
+
+def test_a_square_frame_headed_by_the_nodes_is_not_transposed(frame):
+    with pytest.raises(ValueError, match="column for each node"):
+        SHIFT @ frame({"10": [1.0, 2, 3], "20": [4.0, 5, 6], "30": [7.0, 8, 9]})
+
+
+def test_dates_are_no_signal(frame):
+    table = frame({"x": [1.0, 2, 3], "when": np.datetime64("2024-01-01") + np.arange(3)})
+    with pytest.raises(TypeError, match="Column 'when' of x must hold numbers"):
+        fd.filters.Polynomial(fd.graphs.path(3), [1]) @ table
+
+
+def test_missing_values_of_any_type_are_nan(frame):
+    table = frame({"flag": [True, None, False], "count": [1, 2, None], "x": [None, 0.5, 1.0]})
+    wanted = [[1, 1, np.nan], [np.nan, 2, 0.5], [0, np.nan, 1]]
+    identity = fd.filters.Polynomial(fd.graphs.path(3), [1])
+    assert_array_equal(identity @ table, wanted)
+    if isinstance(table, pd.DataFrame):
+        assert_array_equal(identity @ table.convert_dtypes(), wanted)
+
+
+def in_frames(array, pl):
+    """The same numbers in each kind of table or column."""
+    plain = pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)
+    yield "nullable", plain.convert_dtypes()
+    yield "Arrow-backed", plain.convert_dtypes(dtype_backend="pyarrow")
+    yield "Polars", pl.Series(array) if array.ndim == 1 else pl.from_numpy(array, orient="row")
+
+
+def test_every_array_may_be_a_frame(good, optional):
+    pl = optional("polars")
+    optional("pyarrow")
+    arrays = {k: v for k, v in good.arguments.items() if getattr(v, "ndim", 0) in (1, 2)}
+    arrays = {k: v for k, v in arrays.items() if isinstance(v, np.ndarray)}
+    expected = numbers(good()) if arrays else []
+    for form in ("nullable", "Arrow-backed", "Polars") if arrays else ():
+        frames = {key: dict(in_frames(array, pl))[form] for key, array in arrays.items()}
+        for found, wanted in zip(numbers(good(**frames)), expected, strict=True):
+            np.testing.assert_allclose(found, wanted, 1e-6, 1e-7, err_msg=form)
