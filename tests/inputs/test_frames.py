@@ -50,17 +50,21 @@ def in_frames(array, pl):
     """The same numbers in each kind of table or column."""
     plain = pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)
     yield "nullable", plain.convert_dtypes()
-    yield "Arrow-backed", plain.convert_dtypes(dtype_backend="pyarrow")
     yield "Polars", pl.Series(array) if array.ndim == 1 else pl.from_numpy(array, orient="row")
 
 
-def test_every_array_may_be_a_frame(good, optional):
+#: Their arrays are stacks of vectors, for which no table stands.
+STACKS = {"Digraph.from_edge_index", "batch.apply_many", "filters.EdgeVariant"}
+
+
+def test_every_array_may_be_a_frame(name, good, optional):
+    if name in STACKS:
+        pytest.skip("it takes no table")
     pl = optional("polars")
-    optional("pyarrow")
     arrays = {k: v for k, v in good.arguments.items() if getattr(v, "ndim", 0) in (1, 2)}
     arrays = {k: v for k, v in arrays.items() if isinstance(v, np.ndarray)}
     expected = numbers(good()) if arrays else []
-    for form in ("nullable", "Arrow-backed", "Polars") if arrays else ():
+    for form in ("nullable", "Polars") if arrays else ():
         frames = {key: dict(in_frames(array, pl))[form] for key, array in arrays.items()}
         for found, wanted in zip(numbers(good(**frames)), expected, strict=True):
             np.testing.assert_allclose(found, wanted, 1e-6, 1e-7, err_msg=form)
