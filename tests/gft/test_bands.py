@@ -9,9 +9,10 @@ import pytest
 
 import fastdigsp as fd
 from fastdigsp.gft._chebyshev import recurrence, windows
+from fastdigsp.graph import _shifts
 
 KINDS = "magnetic", "chung", "symmetrized"
-N = 300
+N = 200
 
 
 @cache
@@ -92,7 +93,7 @@ def test_labels_and_pickles(rng):
     np.testing.assert_array_equal(copy.forward(pd.Series(x, nodes)[::-1]), c)
     for labelled in [pd.Series(b, nodes)[::-1] for b in c], pd.DataFrame(c.T, nodes)[::-1].T:
         np.testing.assert_allclose(copy.inverse(labelled), x, atol=1e-5)
-    with pytest.raises(ValueError, match=r"shape \(3, 300\)"):
+    with pytest.raises(ValueError, match=r"shape \(3, 200\)"):
         F.inverse(c.T)
 
 
@@ -188,3 +189,11 @@ def test_options_belong_to_their_laplacian():
         fd.gft.spectral_density(hubs(), kind="chung", charge=0.1)
     with pytest.raises(ValueError, match="non-negative"):
         fd.gft.bands(-hubs().shift, 2, kind="symmetrized")
+
+
+@pytest.mark.parametrize("teleport", [0.05, 1])
+def test_chungs_laplacian_of_a_large_graph_is_that_of_a_small_one(monkeypatch, teleport):
+    expected = hubs().laplacian("chung", teleport=teleport).shift.toarray()
+    monkeypatch.setattr(_shifts, "_FEWEST_RANKED_NODES", 0)
+    found = hubs().laplacian("chung", teleport=teleport).shift.toarray()
+    np.testing.assert_allclose(found, expected, rtol=1e-10)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import fastdigsp as fd
-from fastdigsp.gft._by_name import TRANSFORMS
 
 N = 40
 OPTIONS = {
@@ -15,7 +14,7 @@ OPTIONS = {
     "magnetic": {"k": 6},
     "multiscale": {"block": 8},
 }
-KINDS = [kind for kind in OPTIONS if kind in TRANSFORMS]
+KINDS = list(OPTIONS)
 
 
 @cache
@@ -93,6 +92,26 @@ def test_a_pipeline_step_by_name(rng):
     np.testing.assert_allclose(step.inverse_transform(step.transform(X)), X, atol=1e-5)
     with pytest.raises(ValueError, match="k does not apply"):
         fd.interop.FourierTransformer(graph(), kind="causal", k=2).fit(X)
+
+
+def test_a_pipeline_step_keeps_the_lowest_multiscale_frequencies(rng):
+    X = rng.standard_normal((5, N))
+    step = fd.interop.FourierTransformer(graph(), kind="multiscale", k=7)
+    features = step.fit_transform(X)
+    assert features.shape == (5, 7) == (5, step.get_feature_names_out().size)
+    low_pass = step.basis_.filter(X.T, np.arange(N) < 7).T
+    np.testing.assert_allclose(step.inverse_transform(features), low_pass, atol=1e-12)
+
+
+def test_a_few_multiscale_vectors_are_found_from_samples(rng):
+    T = fd.gft.transform(fd.graphs.knn(rng.random((2000, 2)), 6), "multiscale")
+    c = np.zeros(2000)
+    c[[0, 3, 8, 15]] = 5, -3, 2, 4
+    nodes = rng.permutation(2000)[:600]
+    found = fd.sampling.reconstruct_sparse(T, nodes, T.inverse(c)[nodes])
+    np.testing.assert_allclose(found.coefficients, c, atol=1e-6)
+    with pytest.raises(TypeError, match="holds no vectors"):
+        fd.sampling.reconstruct(T, nodes, T.inverse(c)[nodes])
 
 
 @pytest.mark.parametrize("kind", KINDS)

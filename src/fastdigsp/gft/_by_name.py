@@ -11,6 +11,7 @@ from ._bands import bands
 from ._causal import causal
 from ._laplacians import chung, laplacian, magnetic
 from ._min_cut import min_cut
+from ._multiscale import multiscale
 from ._spectral import eigen, jordan, projectors, random_walk
 from ._spread import spread
 
@@ -24,6 +25,7 @@ _ALL: list[Callable[..., Any]] = [
     magnetic,
     min_cut,
     spread,
+    multiscale,
     causal,
     bands,
 ]

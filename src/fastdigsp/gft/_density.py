@@ -22,7 +22,7 @@ from ._chebyshev.laplacian import Laplacian, as_recipe
 _PROBED_VALUES = 1 << 16
 _SHARPNESS = 12  # blurs between 0 and the degree of a light node
 #: The entries that one signal may visit: whatever the graph needs, and at most.
-_CHEAP_WORK = 1e9
+_CHEAP_WORK = 2e9
 _MOST_WORK = 4e10
 
 

@@ -14,6 +14,8 @@ from ._matrices import entry_rows, with_values
 
 LAPLACIANS = ("in", "out", "symmetrized", "random_walk", "chung", "magnetic")
 _DEFAULT_TELEPORT = 0.05
+_LEAST_RANKED_TELEPORT = 0.01
+_FEWEST_RANKED_NODES = 10_000
 
 
 def in_double(shift: Any) -> Any:
@@ -84,9 +86,23 @@ def choose_teleport(shift: Any, teleport: float | None) -> float:
     return teleport
 
 
-def _chung(shift: Any, nodes: Array, teleport: float | None) -> Any:
+def _visits(walk: Any, teleport: float) -> Array:
+    """The stationary distribution, up to scale. With jumps it is PageRank, and no entry is tiny."""
+    from .._kernels import Stencil
+    from .._kernels.shift.solve.substitution import Goal
     from .._solvers.eigen.stationary import stationary_distribution
+    from .._solvers.linear.components.ranking import rank
 
+    n = walk.shape[0]
+    if teleport >= _LEAST_RANKED_TELEPORT and n >= _FEWEST_RANKED_NODES:
+        ranks = np.empty((n, 1))
+        stencil = Stencil(walk.indptr, walk.indices, [walk.data])
+        if not rank(stencil, 1 - teleport, np.ones((n, 1)), ranks, Goal(1e-12, 2000)):
+            return ranks[:, 0] / ranks.max()
+    return stationary_distribution(walk, teleport)
+
+
+def _chung(shift: Any, nodes: Array, teleport: float | None) -> Any:
     teleport = choose_teleport(shift, teleport)
     walk = divide_by_degree(shift, "out", nodes)
     if walk.nnz == 0:
@@ -94,7 +110,7 @@ def _chung(shift: Any, nodes: Array, teleport: float | None) -> Any:
     if teleport == 0 and (shift != shift.T).nnz == 0:  # the visits are then the degrees
         flow = shift
     else:
-        flow = with_values(walk, walk.data * stationary_distribution(walk, teleport)[walk.indices])
+        flow = with_values(walk, walk.data * _visits(walk, teleport)[walk.indices])
     flow = (flow / 2 + flow.T / 2).tocsr()
     root = np.sqrt(degrees(flow, "in"))
     scaled = with_values(flow, flow.data / (root[entry_rows(flow)] * root[flow.indices]))
