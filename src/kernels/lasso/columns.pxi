@@ -1,7 +1,5 @@
 # Work on a few sparse columns of an operator that is never formed as a whole.
 
-cdef object ROW = np.dtype(np.uint32)
-
 
 cdef struct Columns:
     const int64_t* starts
@@ -36,7 +34,7 @@ cdef struct Survey:
 cdef Columns describe_columns(Inputs inputs, columns, dtype) except *:
     cdef Columns found
     found.starts = inputs.integers(columns[0])
-    found.rows = <const uint32_t*>inputs.read(columns[1], ROW)
+    found.rows = <const uint32_t*>inputs.read(columns[1], INDEX)
     found.values = inputs.read(columns[2], dtype)
     return found
 

@@ -13,6 +13,7 @@ ctypedef fused number:
     pair
 
 cdef object COMPLEX = np.dtype(np.complex128)
+cdef object INDEX = np.dtype(np.uint32)  # of an entry in a sparse row or column
 
 
 cdef object type_of(array):

@@ -5,7 +5,7 @@ cdef struct Side:
     # The primal half of the iteration, with the adjoint of D, or the dual half, with D.
     int64_t size
     const int64_t* starts
-    const int64_t* columns
+    const uint32_t* columns
     const void* values
     const double* steps
     const void* anchor
@@ -30,7 +30,7 @@ cdef Side describe_side(Inputs inputs, int which, matrix, steps, iterates, dtype
     cdef Side side
     side.size = len(steps[which])
     side.starts = inputs.integers(matrix.starts)
-    side.columns = inputs.integers(matrix.columns)
+    side.columns = <const uint32_t*>inputs.read(matrix.columns, INDEX)
     side.values = inputs.read(matrix.values, dtype)
     side.steps = inputs.doubles(steps[which])
     side.anchor = inputs.read(iterates.anchor[which], dtype)

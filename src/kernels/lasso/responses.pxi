@@ -106,7 +106,7 @@ cdef Edges describe_edges(Inputs inputs, starts, targets, weights) except *:
     cdef Edges edges
     edges.n_nodes = len(starts) - 1
     edges.starts = inputs.integers(starts)
-    edges.targets = <const uint32_t*>inputs.read(targets, None if targets.itemsize == 4 else ROW)
+    edges.targets = <uint32_t*>inputs.read(targets, None if targets.itemsize == 4 else INDEX)
     edges.is_complex = type_of(weights) is COMPLEX
     edges.is_single = weights.dtype.char in "fF"
     edges.weights = inputs.read(weights, None if edges.is_single else type_of(weights))
@@ -120,7 +120,7 @@ def impulse_responses(out_edges, taps, nodes, int64_t most_entries):
     """
     dtype = type_of(taps)
     starts = zeros(len(nodes) + 1, INTEGER)
-    rows = empty(most_entries, ROW)
+    rows = empty(most_entries, INDEX)
     values = empty(most_entries, dtype)
     cdef bint is_complex = dtype is COMPLEX
     cdef int64_t n_taps = len(taps)

@@ -1,6 +1,6 @@
 """Sparse regressions of a block of targets on one Gram matrix, in one call without the GIL.
 
-The arguments are the tuples of `_kernels/regression/nodewise.py`.
+Built once for each instruction set. The arguments are the tuples of regression/nodewise.py.
 """
 
 from libc.math cimport INFINITY, fabs, log, log1p, sqrt

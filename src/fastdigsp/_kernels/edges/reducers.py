@@ -26,9 +26,9 @@ def reducing(function: Callable[[Array], float]) -> Callable[..., None]:
             for c in range(x.shape[1]):
                 values[0] = x[first_node + row, c]
                 count = 1
-                for k in range(starts[row], starts[row + 1]):
-                    if members[k] != first_node + row:
-                        values[count] = x[members[k], c]
+                for i in members[starts[row] : starts[row + 1]]:
+                    if i != first_node + row:
+                        values[count] = x[i, c]
                         count += 1
                 out[row, c] = reducer(values[:count])
 

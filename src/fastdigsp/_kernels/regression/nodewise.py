@@ -7,19 +7,9 @@ of d coefficients and G is ``gram - outer(own, own)``. An infinite weight bars a
 from typing import NamedTuple
 
 from ..._types import Array
-from ._nodewise import about_means, at_alpha, by_criterion
+from ..runtime.dispatch import load_build
 
-__all__ = [
-    "Criterion",
-    "Hedge",
-    "Reports",
-    "Results",
-    "Shared",
-    "Targets",
-    "about_means",
-    "at_alpha",
-    "by_criterion",
-]
+_build = load_build("regression._nodewise")
 
 
 class Shared(NamedTuple):
@@ -71,3 +61,35 @@ class Hedge(NamedTuple):
 
     share: float  # of the squared t statistics; 0 to leave it out
     level: float  # its alpha, in standard deviations of the noise
+
+
+def at_alpha(
+    shared: Shared,
+    targets: Targets,
+    alpha: float,
+    tol: float,
+    max_sweeps: int,
+    results: Results,
+    reports: Reports,
+) -> None:
+    """The group lasso of each target."""
+    _build.at_alpha(shared, targets, alpha, tol, max_sweeps, results, reports)
+
+
+def by_criterion(
+    shared: Shared,
+    targets: Targets,
+    criterion: Criterion,
+    hedge: Hedge,
+    tol: float,
+    max_sweeps: int,
+    results: Results,
+    reports: Reports,
+) -> None:
+    """For each target, the least-squares fit on the support that the criterion prefers."""
+    _build.by_criterion(shared, targets, criterion, hedge, tol, max_sweeps, results, reports)
+
+
+def about_means(values: Array, means: Array, probe: Array) -> Array:
+    """For each column less its mean: its squared norm, and its product with `probe`."""
+    return _build.about_means(values, means, probe)

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._types import Array
-from . import _nodewise
+from ..runtime.dispatch import load_build
 
-MARGIN = _nodewise.MARGIN  # scores closer than this are a tie, which the earlier support wins
+_build = load_build("regression._nodewise")
 
-_score = np.frompyfunc(_nodewise.score, 4, 1)
-_is_exhausted = np.frompyfunc(_nodewise.is_exhausted, 5, 1)
+MARGIN: float = _build.MARGIN  # scores closer than this are a tie, which the earlier support wins
+
+_score = np.frompyfunc(_build.score, 4, 1)
+_is_exhausted = np.frompyfunc(_build.is_exhausted, 5, 1)
 
 
 def score(n_samples: ArrayLike, error: ArrayLike, charges: ArrayLike, n_fitted: ArrayLike) -> Array:

@@ -58,7 +58,9 @@ class Roughness:
 
 
 def _as_matrix(matrix: Any) -> Matrix:
-    return Matrix(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+    if matrix.shape[1] >= 2**32:
+        raise OverflowError(f"This regularizer takes under 2^32 terms, not {matrix.shape[1]:,}.")
+    return Matrix(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data)
 
 
 def _row_sums(matrix: Any) -> Array:
