@@ -70,7 +70,8 @@ inline void scale_rows_of(T* rows, const T* scales, int64_t n_rows) {
     using V = typename Chunk::type;
     V* values = reinterpret_cast<V*>(rows);
     for (int64_t r = 0; r < n_rows; r += ROWS, values += Chunk::count) {
-        const T scale = scales[r];
+        // A wide row takes one division. The scales are far from the ends of the range.
+        const T scale = DIVIDES && W > 2 ? 1 / scales[r] : scales[r];
         FASTDIGSP_UNROLL
         for (int k = 0; k < Chunk::count; ++k) {
             if constexpr (W == 1) {
@@ -78,7 +79,7 @@ inline void scale_rows_of(T* rows, const T* scales, int64_t n_rows) {
                 std::memcpy(&by, scales + r + k * Chunk::lanes, sizeof by);
                 values[k] = DIVIDES ? values[k] / by : values[k] * by;
             } else {
-                values[k] = DIVIDES ? values[k] / scale : scale * values[k];
+                values[k] = DIVIDES && W == 2 ? values[k] / scale : scale * values[k];
             }
         }
     }

@@ -8,6 +8,7 @@ namespace fastdigsp {
 constexpr int NEAR_BYTES = 1 << 17;  // a smaller panel is in cache, and needs no prefetch
 constexpr int SLICE = 8;  // rows, as in tiling.pyx
 constexpr int ROW_AHEAD = 24;    // entries, by row
+constexpr int OWN_AHEAD_BYTES = 1024;  // of the rows that a row's own terms read and write
 constexpr int COLUMN_AHEAD = 64;  // entries, by column
 
 // A run of a tile's entries whose columns are all near `column`.
@@ -81,6 +82,10 @@ FASTDIGSP_NOINLINE void rows_kernel(const Frame frame, const Matrix& matrix, con
                 prefetch(first_plane + e, STREAM_AHEAD_BYTES + LINE_BYTES);
             }
         }
+        if (!SCHEDULED && row_bytes >= 32 && is_far) {
+            prefetch_row<row_bytes>(operand, row + OWN_AHEAD_BYTES / row_bytes);
+            prefetch_row<row_bytes>(first, OWN_AHEAD_BYTES / row_bytes);
+        }
         V first_sum[Row::count] = {}, second_sum[Row::count] = {};
         for (const int64_t end = starts[row + 1]; e < end; ++e) {
             if (!SCHEDULED && row_bytes >= 32 && is_far)
@@ -120,6 +125,38 @@ FASTDIGSP_NOINLINE void rows_kernel(const Frame frame, const Matrix& matrix, con
             reinterpret_cast<V*>(first)[k] = first_sum[k];
             if constexpr (PLANES == 2) reinterpret_cast<V*>(second)[k] = second_sum[k];
         }
+    }
+}
+
+// The same for a step of Horner's rule: a multiple of the sum plus a multiple of one panel. Where
+// rows are short, the bookkeeping of the general loop takes as long as the entries.
+template <class T, int W, int PLANES>
+FASTDIGSP_NOINLINE void horner_kernel(const Frame frame, const Matrix& matrix, const Term* terms,
+                                      int64_t start, int64_t stop, const T* source, T* target) {
+    using Row = Registers<T, W>;
+    using V = typename Row::type;
+    constexpr int row_bytes = W * sizeof(T);
+    const uint32_t* entries = matrix.entries;
+    const int64_t* starts = matrix.starts;
+    const T* row_scales = static_cast<const T*>(matrix.row_scales);
+    const T* plane = static_cast<const T*>(matrix.planes[0]);
+    const T sum_scale = static_cast<T>(terms[0].scale);
+    const T own_scale = static_cast<T>(terms[1].scale);
+    const V* own = reinterpret_cast<const V*>(locate(frame, terms[1].slot, start, sizeof(T)));
+    V* to = reinterpret_cast<V*>(target);
+
+    int64_t e = starts[start];
+    for (int64_t row = start; row < stop; ++row, own += Row::count, to += Row::count) {
+        prefetch_row<row_bytes>(own, OWN_AHEAD_BYTES / row_bytes);
+        V sum[Row::count] = {};
+        for (const int64_t end = starts[row + 1]; e < end; ++e) {
+            prefetch_row<row_bytes>(source, entries[e + ROW_AHEAD]);
+            const V* from = reinterpret_cast<const V*>(source + int64_t(entries[e]) * W);
+            const T value = PLANES ? plane[e] : 1;
+            for (int k = 0; k < Row::count; ++k) sum[k] += value * from[k];
+        }
+        const T scale = !PLANES && row_scales ? sum_scale * row_scales[row] : sum_scale;
+        for (int k = 0; k < Row::count; ++k) to[k] = scale * sum[k] + own_scale * own[k];
     }
 }
 
@@ -323,6 +360,11 @@ void gather_rows(const Frame& frame, const Matrix& matrix, const Finish& finish,
             if (matrix.fetches)
                 return rows_kernel<T, W, PLANES, true>(frame, matrix, finish, start, stop, from, to,
                                                        second);
+        }
+        if constexpr (W * sizeof(T) >= LINE_BYTES && PLANES < 2) {
+            const bool is_far = matrix.n_rows * int64_t(W * sizeof(T)) > NEAR_BYTES;
+            if (is_far && finish.n_terms == 2 && !finish.streaming && !matrix.diagonal)
+                return horner_kernel<T, W, PLANES>(frame, matrix, finish.terms, start, stop, from, to);
         }
         rows_kernel<T, W, PLANES, false>(frame, matrix, finish, start, stop, from, to, second);
     });
