@@ -71,6 +71,10 @@ class BlockBasis {
     // By mass and degrees, so that the numbering of the nodes matters only where those tie.
     void sort_members(const Level& level, int32_t* members) {
         for (int i = 0; i < n; ++i) {
+            level.into.prefetch_entries(members[i]);
+            level.out_of.prefetch_entries(members[i]);
+        }
+        for (int i = 0; i < n; ++i) {
             const int32_t node = members[i];
             const double in_degree = rounded(level.into.total(node));
             const double out_degree = rounded(level.out_of.total(node));

@@ -52,8 +52,8 @@ class BlockProduct {
     void prefetch_rows(int64_t block) const {
         const int64_t row_bytes = pass.n_columns * sizeof(T);
         for (int64_t k = pass.starts[block]; k < pass.starts[block + 1]; ++k) {
-            prefetch<2>(input, pass.reads[k] * row_bytes);
-            prefetch<2>(output, pass.writes[k] * row_bytes);
+            ask_for<2>(input, pass.reads[k] * row_bytes);
+            ask_for<2>(output, pass.writes[k] * row_bytes);
         }
     }
 
@@ -74,7 +74,7 @@ class BlockProduct {
 
     // The matrices are read once and in order, so the next ones are asked for row by row.
     static void prefetch_ahead(const double* row, int n) {
-        for (int j = 0; j < n; j += LINE_BYTES / sizeof(double)) prefetch<2>(row + j, 4096);
+        for (int j = 0; j < n; j += LINE_BYTES / sizeof(double)) ask_for<2>(row + j, 4096);
     }
 
     static void combine_rows(const double* row, int n, const double* __restrict x,

@@ -1,4 +1,4 @@
-"""Merges clusters of nodes and contracts graphs, as coarsening.hpp describes."""
+"""Merges clusters of nodes and contracts graphs, as the two headers describe."""
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -6,11 +6,14 @@ from arrays cimport pointer
 from rows cimport Groups, Rows, as_groups, as_rows
 
 
-cdef extern from "coarsening.hpp" nogil:
+cdef extern from "contraction.hpp" nogil:
     void _list_members "fastdigsp::list_members"(Groups, int64_t, int64_t) except +
     void _contract "fastdigsp::contract"(
         const Rows*, int, Groups, bint, Rows, const int64_t*, const int64_t*, int64_t, int32_t*, int
     )
+
+
+cdef extern from "merging.hpp" nogil:
     int32_t _merge "fastdigsp::merge"(
         Rows, const int32_t*, const double*, int64_t, int, int32_t*, int32_t*, int
     ) except +

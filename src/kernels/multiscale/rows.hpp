@@ -6,11 +6,19 @@
 #include <numeric>
 
 #include "team.hpp"
+#include "vector.hpp"
 
 namespace fastdigsp {
 
 using std::int32_t;
 using std::int64_t;
+
+// A prefetch that is sure to stay. GCC deletes the calls of a function that only prefetches.
+template <int LEVEL = 1>
+inline void ask_for(const void* base, std::ptrdiff_t bytes = 0) {
+    prefetch<LEVEL>(base, bytes);
+    pinned(0);
+}
 
 // A sparse matrix. Unlike CSR it may have gaps between its rows, so threads fill it in one pass.
 struct Rows {
@@ -20,6 +28,17 @@ struct Rows {
 
     double total(int64_t row) const {
         return std::accumulate(weights + starts[row], weights + stops[row], 0.0);
+    }
+
+    void prefetch_bounds(int64_t row) const {
+        ask_for(starts + row);
+        ask_for(stops + row);
+    }
+
+    // The start of a row. The processor itself follows a long one.
+    void prefetch_entries(int64_t row) const {
+        for (int line = 0; line < 2; ++line) ask_for(indices + starts[row], line * LINE_BYTES);
+        for (int line = 0; line < 3; ++line) ask_for(weights + starts[row], line * LINE_BYTES);
     }
 };
 

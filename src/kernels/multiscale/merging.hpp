@@ -1,71 +1,13 @@
-// Merging neighbouring clusters of nodes, and contracting a graph to its clusters.
+// Merging neighbouring clusters of nodes.
 #pragma once
 
 #include <algorithm>
-#include <numeric>
 #include <tuple>
 #include <vector>
 
 #include "rows.hpp"
-#include "vector.hpp"
 
 namespace fastdigsp {
-
-// Fills the members and starts of groups from their labels, by a counting sort. Nodes with a
-// negative label are left out.
-inline void list_members(Groups groups, int64_t n_nodes, int64_t n_groups) {
-    std::vector<int64_t> next(n_groups + 1);
-    for (int64_t node = 0; node < n_nodes; ++node)
-        if (groups.labels[node] >= 0) ++next[groups.labels[node] + 1];
-    std::partial_sum(next.begin(), next.end(), next.begin());
-    std::copy(next.begin(), next.end(), groups.starts);
-    for (int64_t node = 0; node < n_nodes; ++node)
-        if (groups.labels[node] >= 0) groups.members[next[groups.labels[node]]++] = int32_t(node);
-}
-
-// Sums the entries of `n_terms` matrices between different groups. Task k writes the rows from
-// chunks[k] to chunks[k + 1], beginning at offsets[k]. `places` has n_groups of -1 for each thread.
-inline void contract(const Rows* terms, int n_terms, Groups groups, bool rounds, Rows out,
-                     const int64_t* chunks, const int64_t* offsets, int64_t n_chunks,
-                     int32_t* places, int n_threads) {
-    constexpr int AHEAD = 4;
-    const int64_t n_groups = chunks[n_chunks];
-    const int64_t n_members = groups.starts[n_groups];
-    for_each_task(n_chunks, n_threads, [&](int64_t chunk, int thread) {
-        int32_t* place_of = places + thread * n_groups;
-        int64_t start = offsets[chunk];
-        for (int64_t group = chunks[chunk]; group < chunks[chunk + 1]; ++group) {
-            int32_t* indices = out.indices + start;
-            double* weights = out.weights + start;
-            int32_t length = 0;
-            for (int64_t k = groups.starts[group]; k < groups.starts[group + 1]; ++k) {
-                const int32_t node = groups.members[k];
-                const int32_t later = groups.members[std::min(k + AHEAD, n_members - 1)];
-                for (const Rows* term = terms; term < terms + n_terms; ++term) {
-                    prefetch(term->indices + term->starts[later]);
-                    prefetch(term->weights + term->starts[later]);
-                    for (int64_t e = term->starts[node]; e < term->stops[node]; ++e) {
-                        const int32_t other = groups.labels[term->indices[e]];
-                        if (other == group || term->weights[e] == 0) continue;
-                        if (place_of[other] < 0) {
-                            place_of[other] = length;
-                            indices[length] = other;
-                            weights[length++] = 0;
-                        }
-                        weights[place_of[other]] += term->weights[e];
-                    }
-                }
-            }
-            for (int32_t e = 0; e < length; ++e) {
-                place_of[indices[e]] = -1;
-                if (rounds) weights[e] = rounded(weights[e]);
-            }
-            out.starts[group] = start;
-            start += length;
-            out.stops[group] = start;
-        }
-    });
-}
 
 // One round of merging on a symmetric graph of clusters.
 //
@@ -75,7 +17,8 @@ class Merging {
   public:
     Merging(Rows graph, const int32_t* sizes, const double* masses, int64_t n_clusters, int limit)
         : graph(graph), masses(masses), limit(limit), clusters(n_clusters), offers(n_clusters) {
-        for (int32_t k = 0; k < n_clusters; ++k) clusters[k] = {0, 0, k, sizes[k], false};
+        for (int32_t k = 0; k < n_clusters; ++k)
+            clusters[k] = {0, 0, k, std::int16_t(sizes[k]), false};
     }
 
     // Numbers the merged clusters in `labels`, and returns how many there are. `anchors` gets the
@@ -83,14 +26,18 @@ class Merging {
     int32_t run(int32_t* labels, int32_t* anchors, int n_threads) {
         for_each_cluster(n_threads, [&](int32_t k) { weigh(k); });
         for_each_cluster(n_threads, [&](int32_t k) {
+            if (k + 2 < int64_t(clusters.size())) prefetch_neighbours(k + 2);
             offers[k] = best_link(k, [](int32_t, double) { return true; });
             anchors[k] = offers[k].to;
         });
         const auto is_alone = [](const Link& link) { return link.to < 0; };
         offers.erase(std::remove_if(offers.begin(), offers.end(), is_alone), offers.end());
-        std::sort(offers.begin(), offers.end(), precedes);
-        for (const Link& offer : offers)
-            if (!clusters[offer.from].has_merged) settle(offer);
+        std::sort(offers.begin(), offers.end(),
+                  [](const Link& a, const Link& b) { return precedes(a, b); });
+        for (std::size_t k = 0; k < offers.size(); ++k) {
+            look_ahead(k);
+            if (!clusters[offers[k].from].has_merged) settle(offers[k]);
+        }
         return number(labels);
     }
 
@@ -100,7 +47,8 @@ class Merging {
 
     struct Cluster {
         double lightness, degree;
-        int32_t leader, size;  // a leader's size includes those who have joined it
+        int32_t leader;
+        std::int16_t size;  // a leader's includes those who have joined it
         bool has_merged;
     };
 
@@ -129,6 +77,25 @@ class Merging {
         const double degree = graph.total(k);
         clusters[k].degree = degree;
         clusters[k].lightness = degree > 0 ? 1 / (masses[k] * degree) : 0;
+    }
+
+    void prefetch_neighbours(int32_t k) const {
+        for (int64_t e = graph.starts[k]; e < graph.stops[k]; ++e)
+            ask_for(&clusters[graph.indices[e]]);
+    }
+
+    // Asks, stage by stage, for what the offers after the kth will need.
+    void look_ahead(std::size_t k) const {
+        if (k + 16 >= offers.size()) return;
+        ask_for(&clusters[offers[k + 16].from]);
+        ask_for(&clusters[offers[k + 16].to]);
+        graph.prefetch_bounds(offers[k + 16].from);
+        if (needs_another_host(offers[k + 8])) graph.prefetch_entries(offers[k + 8].from);
+        if (needs_another_host(offers[k + 3])) prefetch_neighbours(offers[k + 3].from);
+    }
+
+    bool needs_another_host(const Link& offer) const {
+        return !clusters[offer.from].has_merged && !has_room(offer.to, offer.from);
     }
 
     template <class Condition>
