@@ -63,7 +63,7 @@ def accelerate():
         return standins.with_fallback(original, counted, is_on)
 
     catalogue.with_fallback = with_count
-    learning.FEWEST_NODES = spectra.FEWEST_NODES = 0
+    learning.FEWEST_CYCLES = spectra.FEWEST_NODES = 0
     accelerate_pygsp()
     return taken
 

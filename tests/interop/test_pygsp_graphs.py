@@ -137,7 +137,16 @@ def test_nearest_neighbour_graphs(kind, n_dims, options):
 )
 def test_radius_graphs(kind, epsilon, norm):
     options = {"rescale": False, "center": kind == "plain", "epsilon": epsilon, "dist_type": norm}
-    assert_same(lambda: graphs.NNGraph(cloud(kind, 3), "radius", **options))
+    assert_same(
+        lambda: graphs.NNGraph(cloud(kind, 3), "radius", **options),
+        1e-6 if kind == "single" else 1e-11,
+    )
+
+
+@needs_0_6
+def test_the_bunny_is_taken_over_in_its_single_precision():
+    G = without(graphs.NNGraph, "__init__", graphs.Bunny)
+    assert (G.n_edges, G.coords.dtype, G.W.dtype) == (78292, np.float32, np.float64)
 
 
 @pytest.mark.parametrize(

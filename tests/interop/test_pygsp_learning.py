@@ -15,7 +15,7 @@ pygsp = import_optional("pygsp")
 
 @pytest.fixture(autouse=True)
 def any_size(monkeypatch):
-    monkeypatch.setattr(learning, "FEWEST_NODES", 0)
+    monkeypatch.setattr(learning, "FEWEST_CYCLES", 0)
 
 
 @pytest.mark.parametrize("lap_type", ["combinatorial", "normalized"])

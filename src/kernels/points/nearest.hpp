@@ -133,8 +133,9 @@ private:
             for (; lanes; lanes &= lanes - 1) scan(lowest_bit(lanes), branch.first);
         } else if (lanes) {
             const bool is_home = branch.first <= home && home < branch.last;
-            const bool left_first = is_home ? home < branch.middle()
-                                            : remoteness(branch.left()) < remoteness(branch.right());
+            const bool left_first =
+                is_home ? home < branch.middle()
+                        : remoteness(branch.left()) < remoteness(branch.right());
             visit(left_first ? branch.left() : branch.right());
             visit(left_first ? branch.right() : branch.left());
         }

@@ -68,7 +68,7 @@ def search(points, double p, entries, boxes, leaves, distances, positions, int n
     elif p > 2:
         task = search_maximum
     # A round takes under a second even if nothing is pruned.
-    cdef int64_t round_size = n_threads * (1 + (1 << 26) // points.size)
+    cdef int64_t round_size = n_threads * min(1 + (1 << 26) // points.size, 64)
     work.first_leaf = 0
     while work.first_leaf < n_leaves:
         with nogil:

@@ -14,10 +14,10 @@ from .standins import Taken, is_plain
 if TYPE_CHECKING:
     from ..._solvers.linear.conjugate_gradient import Solution
 
-#: On a smaller graph PyGSP's factorisation is as quick as any iteration.
-FEWEST_NODES = 1000
+#: With fewer edges beyond a tree's, PyGSP's factors stay sparse and no iteration is quicker.
+FEWEST_CYCLES = 3000
 _ACCURACY = 1e-9  # of an interpolation at every node, relative to the largest value given
-_FEW_STEPS = 300  # after these, a graph that is cheap to factorise is left to PyGSP
+_FEW_STEPS = 150  # after these, a graph that is cheap to factorise is left to PyGSP
 
 
 def _as_mask(M: Any, y: Any) -> Array:
@@ -87,7 +87,7 @@ def _interpolate(L: Digraph, known: Array, mask: Array) -> Array | None:
     max_iter = _FEW_STEPS
     walk = _longest_walk(L, mask, scales, max_iter)
     if walk is None and not Elimination(L.shift).is_mesh_like:
-        max_iter *= 20
+        max_iter *= 40
         walk = _longest_walk(L, mask, scales, max_iter)
     if walk is None:
         return None
@@ -114,7 +114,8 @@ def regression_tikhonov(G: Any, y: Any, M: Any, tau: float = 0) -> Any:
 
     # PyGSP indexes by M, rounds the answer to the type of y, and refuses a single column.
     is_ordinary = M.dtype == bool and y.dtype.kind == "f" and y.shape[1:] != (1,)
-    if not is_ordinary or G.L.dtype != np.float64 or mask.size < FEWEST_NODES:
+    n_cycles = max((G.L.nnz - 3 * mask.size) // 2, 0)
+    if not is_ordinary or G.L.dtype != np.float64 or n_cycles < FEWEST_CYCLES:
         return NotImplemented
     x = _interpolate(prepared(G.L).graph, known, mask)
     if x is None:

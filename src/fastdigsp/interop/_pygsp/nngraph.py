@@ -37,7 +37,7 @@ def _nearest(points: Array, k: int, p: float) -> tuple[Array, Array, Array]:
 
 
 def _within(points: Array, radius: float, p: float) -> tuple[Array, Array, Array]:
-    """The same for all other points within the radius."""
+    """The same for all other points within the radius, in the precision of the points."""
     from scipy.spatial import KDTree
 
     n, n_dims = points.shape
@@ -49,12 +49,13 @@ def _within(points: Array, radius: float, p: float) -> tuple[Array, Array, Array
     rows = rows[is_other]
     neighbours = neighbours[is_other]
 
-    distances = np.empty(rows.size)
+    distances = np.empty(rows.size, dtype=points.dtype)
     n_pairs = 1 + _BLOCK // n_dims
     for first in range(0, rows.size, n_pairs):
         pairs = slice(first, first + n_pairs)
-        distances[pairs] = np.linalg.norm(points[rows[pairs]] - points[neighbours[pairs]], p, 1)
-    return distances, neighbours, np.searchsorted(rows, np.arange(n + 1))
+        gaps = points.take(rows[pairs], axis=0) - points.take(neighbours[pairs], axis=0)
+        distances[pairs] = np.linalg.norm(gaps.astype(float, copy=False), p, axis=1)
+    return distances.astype(float), neighbours, np.searchsorted(rows, np.arange(n + 1))
 
 
 def _log_search() -> None:
@@ -71,20 +72,19 @@ def _weights(G: Any, coords: Any, p: float) -> Any:
     """A Gaussian of the distances. Sets ``G.sigma`` if that was left open."""
     from pygsp.utils import symmetrize
 
-    points = np.asarray(coords, dtype=float)
     if G.NNtype == "knn":
-        distances, *pattern = _nearest(points, int(G.k), p)
+        distances, *pattern = _nearest(np.asarray(coords, dtype=float), int(G.k), p)
         if not is_old():
             _log_search()
     else:
-        distances, *pattern = _within(points, G.epsilon, p)
+        distances, *pattern = _within(coords, G.epsilon, p)
 
     if G.sigma is None and not is_old():
         if not distances.size:
             raise ValueError("No neighbors found")
         G.sigma = np.mean(distances)
     weights = np.exp(-np.square(distances) / float(G.sigma))
-    W = sp.csr_matrix((weights, *pattern), shape=(len(points),) * 2).tocsc()
+    W = sp.csr_matrix((weights, *pattern), shape=(len(coords),) * 2).tocsc()
     W = symmetrize(W, method=G.symmetrize_type)
     return W.T if G.symmetrize_type == "average" else W  # the same, in the format that is kept
 
@@ -99,10 +99,11 @@ def _is_ordinary(options: dict[str, Any]) -> bool:
         return False
     if options["NNtype"] == "knn":
         return not options["use_flann"]
-    # PyGSP 0.5.1 searches by radius in a way that SciPy refuses.
     is_double = options["center"] or array.dtype == np.float64
+    is_single = array.dtype == np.float32 and options["dist_type"] == "euclidean"
     is_radius = options["NNtype"] == "radius" and float(options["epsilon"]) > 0
-    return is_radius and is_double and not is_table and not is_old()
+    # PyGSP 0.5.1 searches by radius in a way that SciPy refuses.
+    return is_radius and (is_double or is_single) and not is_table and not is_old()
 
 
 def construct(self: Any, plotting: Any, kwargs: dict[str, Any], **options: Any) -> Any:

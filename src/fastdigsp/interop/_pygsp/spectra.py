@@ -17,7 +17,7 @@ _MOST_STEPS = 100
 
 
 def largest(L: Any, *, k: int, tol: float, ncv: int, return_eigenvectors: bool) -> Any:
-    """The outermost Ritz value, after at least ARPACK's steps and to half its tolerance."""
+    """The outermost Ritz value, to ARPACK's tolerance and after at least `ncv` steps."""
     n = L.shape[0]
     if k != 1 or return_eigenvectors or n < FEWEST_NODES or L.dtype.kind != "f":
         return NotImplemented
@@ -37,7 +37,7 @@ def largest(L: Any, *, k: int, tol: float, ncv: int, return_eigenvectors: bool) 
         values, weights = eigh_tridiagonal(hessenberg.diagonal(), hessenberg.diagonal(-1)[:-1])
         outermost = np.abs(values).argmax()
         residual = abs(hessenberg[-1, -1] * weights[-1, outermost])
-        is_close = arnoldi.size >= ncv and residual <= tol / 2 * abs(values[outermost])
+        is_close = arnoldi.size >= ncv and residual <= tol * abs(values[outermost])
         if is_close or arnoldi.is_exhausted[0]:
             # PyGSP asserts a bound that some graphs attain, so rounding must not raise the value.
             return (values[[outermost]] * (1 - 64 * np.finfo(L.dtype).eps)).astype(L.dtype)

@@ -11,6 +11,8 @@ import numpy as np
 
 Function = Callable[..., Any]
 
+_FAILURES = ArithmeticError, AttributeError, LookupError, MemoryError, TypeError, ValueError
+
 
 class Taken(NamedTuple):
     """The rest of a call that has side effects. PyGSP must not repeat it, so its errors stand."""
@@ -25,7 +27,7 @@ def with_fallback(original: Function, fast: Function, is_on: Callable[[], bool])
     def either(*args: Any, **kwargs: Any) -> Any:
         try:
             result = fast(*args, **kwargs) if is_on() else NotImplemented
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        except _FAILURES:
             result = NotImplemented
         if result is NotImplemented:
             return original(*args, **kwargs)
