@@ -44,8 +44,10 @@ def assert_alike(actual, expected, rtol=1e-11):
     elif sp.issparse(expected):
         assert actual.nnz == expected.nnz
         assert_alike(actual.toarray(), expected.toarray(), rtol)
-    elif isinstance(expected, np.ndarray | pd.DataFrame | float):
-        np.testing.assert_allclose(actual, expected, rtol=rtol, strict=True)
+    elif isinstance(expected, np.ndarray | pd.DataFrame | float | np.floating):
+        np.testing.assert_allclose(actual, expected, rtol=rtol)
+        assert np.shape(actual) == np.shape(expected)
+        assert np.asarray(actual).dtype == np.asarray(expected).dtype
     else:
         assert actual == expected
 

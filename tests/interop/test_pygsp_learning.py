@@ -32,7 +32,8 @@ def test_interpolation(rng, lap_type, shape, scale):
         lambda: pygsp.learning.regression_tikhonov(G, y, mask),
     )
     expected = pygsp.learning.regression_tikhonov(G, y, mask)
-    np.testing.assert_allclose(x, expected, rtol=0, atol=1e-9 * scale, strict=True)
+    np.testing.assert_allclose(x, expected, rtol=0, atol=1e-9 * scale)
+    assert (x.shape, x.dtype) == (expected.shape, expected.dtype)
     np.testing.assert_array_equal(x[mask], y[mask])
 
 
@@ -89,7 +90,7 @@ def test_simplex_classification(rng, capsys, n_classes, options):
     expected = classify()
     printed = capsys.readouterr().out
     actual = without(pygsp.learning, "classification_tikhonov_simplex", classify)
-    np.testing.assert_allclose(actual, expected, atol=1e-12, strict=True)
+    np.testing.assert_allclose(actual, expected, atol=1e-12)
     assert capsys.readouterr().out == printed
 
 

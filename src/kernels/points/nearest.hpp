@@ -114,6 +114,22 @@ private:
         if (n_found[lane] == search.count) limits[lane] = sizes[search.count - 1];
     }
 
+    // The first points that a lane meets are ranked by counting, which has no branch to mispredict.
+    void keep_first(int lane, const double* sizes) {
+        int n_tied[LEAF] = {}, order[LEAF];
+        for (int k = 0; k < n_lanes; ++k) {
+            int64_t rank = 0;
+            for (int other = 0; other < LEAF; ++other) rank += sizes[other] < sizes[k];
+            order[rank + n_tied[rank]++] = k;
+        }
+        n_found[lane] = std::min<int64_t>(n_lanes, search.count);
+        for (int k = 0; k < n_found[lane]; ++k) {
+            search.distances[row(lane) + k] = sizes[order[k]];
+            search.positions[row(lane) + k] = tree.entries[home * LEAF + order[k]].point;
+        }
+        if (n_found[lane] == search.count) limits[lane] = sizes[order[search.count - 1]];
+    }
+
     void scan(int lane, int64_t leaf) {
         double sizes[LEAF] = {};
         const double* x = tree.leaf(home) + lane;
@@ -121,6 +137,7 @@ private:
         for (int64_t d = 0; d < tree.n_dims; ++d, x += LEAF, y += LEAF) {
             for (int k = 0; k < LEAF; ++k) sizes[k] = Norm::add(sizes[k], y[k] - *x);
         }
+        if (leaf == home) return keep_first(lane, sizes);
         for (std::uint32_t near = below<0>(sizes, limits + lane); near; near &= near - 1) {
             const int k = lowest_bit(near);
             if (sizes[k] < limits[lane]) keep(lane, sizes[k], tree.entries[leaf * LEAF + k].point);
