@@ -119,24 +119,3 @@ def costs(options: argparse.Namespace) -> None:
         if name != "min_cut":  # which would take longer than all the rest
             cells[1:] = _cost(partial(make, workloads.transform_graph("random", 2000)))[1:]
         row(name, *cells)
-
-
-def partial_bases(options: argparse.Namespace) -> None:
-    heading(
-        "The 50 lowest frequencies on 100,000 nodes.",
-        "Graph",
-        "Transform",
-        "Seconds",
-        "MB",
-        "Residual",
-    )
-    for kind in ["cycle", *options.kinds]:
-        graph = workloads.transform_graph(kind, 100_000)
-        for name in "eigen", "magnetic":
-            basis, *cost = _cost(partial(fd.gft.transform, graph, name, k=50))
-            row(
-                kind,
-                name,
-                *cost,
-                f"{basis.residual:.0e}" + " (not converged)" * (not basis.converged),
-            )

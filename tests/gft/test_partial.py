@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
-from fastdigsp._solvers.eigen import krylov_schur, nearest_eigenvalues
+from fastdigsp._solvers.eigen.partial import filtered_subspace, nearest_eigenvalues, operator
 from tests.gft.graphs import (
     MAY_AMPLIFY,
     assert_orthonormal,
@@ -33,12 +33,15 @@ GRAPHS = {
 def accelerator(request, monkeypatch):
     """Runs a test with each accelerator, whichever the graph would get."""
 
-    class Chosen(nearest_eigenvalues.Elimination):
+    class Chosen(operator.Elimination):
         def __init__(self, matrix):
             super().__init__(matrix)
             self.is_mesh_like = request.param == "inverse"
 
-    monkeypatch.setattr(nearest_eigenvalues, "Elimination", Chosen)
+    monkeypatch.setattr(operator, "Elimination", Chosen)
+    if request.param == "inverse":
+        monkeypatch.setattr(nearest_eigenvalues, "_MANY_CYCLES", 0)
+        monkeypatch.setattr(filtered_subspace, "_MANY_STEPS", 0)
 
 
 def check_is_the_start_of(partial, full, k, rng):
@@ -152,6 +155,7 @@ def test_the_dense_solver_takes_over_on_a_directed_grid():
 
 
 def test_stopping_short_warns(monkeypatch):
+    monkeypatch.setattr(filtered_subspace.FilteredSubspace, "_has_stalled", lambda _: True)
     monkeypatch.setattr(nearest_eigenvalues, "_PATIENCE", 1)
     with pytest.warns(fd.ConvergenceWarning, match="stopped short"):
         basis = fd.gft.magnetic(connected(6000, 8), k=5)
@@ -162,7 +166,8 @@ def test_stopping_short_warns(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["chung", "eigen"])
 def test_vectors_are_not_taken_on_the_solvers_word(monkeypatch, kind):
-    monkeypatch.setattr(krylov_schur, "_TOLERANCE", 1e-5)
+    monkeypatch.setattr(nearest_eigenvalues, "_TOLERANCE", 1e-3)
+    monkeypatch.setattr(nearest_eigenvalues, "_HERMITIAN_TOLERANCE", 1e-3)
     graph = connected(400, 8)
     assert fd.gft.transform(graph, kind, k=5).residual < 1e-12  # from the dense solver
 

@@ -10,13 +10,11 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import ArpackError, svds
 
-from .._progress import Progress
-from .._solvers.eigen.accelerators import Operator
 from .._solvers.eigen.block_diagonal import Subspace, invariant_subspaces
 from .._solvers.eigen.canonical import canonical_basis, tie_numbers
-from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
+from .._solvers.eigen.partial.operator import Operator, Restriction
 from .._types import Array
-from ._preparation import DENSE_AT_LAST, MOST_RESIDUAL, SOLVER_NOISE
+from ._preparation import SOLVER_NOISE
 
 #: Maps eigenvalues to frequencies.
 Frequency: TypeAlias = Callable[[Array], Array]
@@ -33,12 +31,21 @@ class Group(NamedTuple):
 
 class Decomposition(NamedTuple):
     groups: list[Group]
+    vectors: Array  # those of the groups, side by side
     #: The matrix that gives a signal's coefficients, or None if left and right did not match.
     dual: Array | None
+    condition_number: float
     #: The least frequency of any eigenvalue that has too few eigenvectors, even if it was left out.
-    first_defect: float
+    first_defect: float = np.inf
     converged: bool = True
     n_iter: int = 0
+
+    @classmethod
+    def complete(cls, groups: list[Group]) -> Decomposition:
+        """From groups that span the whole space."""
+        vectors = stack(groups)
+        dual = inverse(vectors)
+        return cls(groups, vectors, dual, condition_number(vectors, dual))
 
 
 def _spectral_norm(matrix: Array) -> float:
@@ -67,24 +74,8 @@ def stack(groups: list[Group]) -> Array:
     return np.hstack([group.vectors for group in groups])
 
 
-def _dual(groups: list[Group], left_vectors: list[list[Array]]) -> Array | None:
-    """The rows that give each group's coefficients, from left vectors of the same eigenvalue.
-
-    Where k cuts through a repeated eigenvalue there may be more of those than are needed.
-    """
-    blocks = []
-    for group, parts in zip(groups, left_vectors, strict=True):
-        if sum(part.shape[1] for part in parts) < group.vectors.shape[1]:
-            return None
-        rows = np.linalg.qr(np.hstack(parts))[0].T
-        blocks.append((rows @ group.vectors).conj().T @ rows)
-
-    vectors = stack(groups)
-    rows = np.vstack(blocks)
-    correction = inverse(rows @ vectors)
-    if correction is None:
-        return None
-    return correction @ rows if vectors.dtype.kind == "c" else (correction @ rows).real
+def first_defect(groups: list[Group]) -> float:
+    return min((g.least_frequency for g in groups if not g.is_eigenspace), default=np.inf)
 
 
 class Decomposer:
@@ -103,11 +94,11 @@ class Decomposer:
         #: What counts as zero in the matrix of one group.
         self.tolerance = 1e-9 * self.norm
 
-    def _describe(self, subspace: Subspace, span: Array | None, is_real: bool) -> Group:
-        vectors = subspace.vectors if span is None else span @ subspace.vectors
-        vectors = canonical_basis(vectors, is_real)
+    def _describe(self, subspace: Subspace, within: Restriction | None, is_real: bool) -> Group:
+        vectors = canonical_basis(subspace.vectors, is_real)
+        image = (self.operator if within is None else within.matrix) @ vectors
+        spilled = 0.0 if within is None else within.spilled(vectors)
 
-        image = self.operator @ vectors
         error = np.linalg.norm(image - subspace.mean * vectors, axis=0).max()
         allowed = self.tolerance + 10 * self.closeness * abs(subspace.mean)
         is_eigenspace = vectors.shape[1] == 1 or error <= allowed
@@ -121,14 +112,13 @@ class Decomposer:
             frequency=frequencies[0],
             least_frequency=frequencies.min(),
             is_eigenspace=is_eigenspace,
-            residual=error / self.norm,
+            residual=np.hypot(error, spilled) / self.norm,
         )
 
-    def _groups(self, span: Array | None, noise: float) -> list[Group]:
-        """All of them, or those within an invariant subspace with an orthonormal basis."""
-        operator = self.operator
-        matrix = operator.toarray() if span is None else span.conj().T @ (operator @ span)
-        if operator.is_hermitian:
+    def groups(self, noise: float, within: Restriction | None = None) -> list[Group]:
+        """All of them, or those within an invariant subspace, in its coordinates."""
+        matrix = self.operator.toarray() if within is None else within.matrix
+        if self.operator.is_hermitian:
             matrix = (matrix + matrix.conj().T) / 2
         subspaces = invariant_subspaces(matrix, noise, self.limit, self.closeness)
 
@@ -138,7 +128,7 @@ class Decomposer:
                 twin = groups[subspace.mirror]
                 groups.append(twin._replace(vectors=twin.vectors.conj(), eigenvalue=subspace.mean))
             else:
-                groups.append(self._describe(subspace, span, subspace.mirror == number))
+                groups.append(self._describe(subspace, within, subspace.mirror == number))
         return self._in_order(groups, noise)
 
     def _in_order(self, groups: list[Group], noise: float) -> list[Group]:
@@ -153,7 +143,7 @@ class Decomposer:
         shared[shared <= 10 * noise + self.closeness] = 0
         return [groups[k]._replace(frequency=shared[ties[k]]) for k in order]
 
-    def _first(self, groups: list[Group], k: int) -> list[Group]:
+    def first(self, groups: list[Group], k: int) -> list[Group]:
         """The first k vectors, and more rather than split a conjugate pair or a defective group."""
         ends = np.cumsum([group.vectors.shape[1] for group in groups])
         count = min(int(np.searchsorted(ends, k)), len(groups) - 1)
@@ -166,64 +156,14 @@ class Decomposer:
             last = last._replace(vectors=last.vectors[:, : k - ends[count]])
         return [*groups[:count], last]
 
-    @staticmethod
-    def _first_defect(groups: list[Group]) -> float:
-        return min((g.least_frequency for g in groups if not g.is_eigenspace), default=np.inf)
-
     def dense(self, k: int) -> Decomposition:
-        groups = self._groups(None, self.noise)
-        chosen = self._first(groups, k)
-        dual = inverse(stack(groups))
-        size = sum(group.vectors.shape[1] for group in chosen)
-        if dual is not None and size < len(dual):
-            dual = dual[:size].copy()
-            if not any(group.vectors.dtype.kind == "c" for group in chosen):
-                dual = dual.real
-        return Decomposition(chosen, dual, self._first_defect(groups))
-
-    def sparse(self, k: int, known: tuple[Array, Array], progress: Progress) -> Decomposition:
-        """`known` has any right and left eigenvectors of eigenvalues outside the unit disc."""
-        if self.operator.n > DENSE_AT_LAST:
-            return self._by_iteration(k, known, progress)
-        with suppress(np.linalg.LinAlgError):
-            found = self._by_iteration(k, known, progress)
-            if found.converged and condition_number(stack(found.groups), found.dual) < self.limit:
-                return found
-        return self.dense(k)
-
-    def _by_iteration(
-        self, k: int, known: tuple[Array, Array], progress: Progress
-    ) -> Decomposition:
-        operator = self.operator
-        n_known = known[0].shape[1]
-        right = nearest_subspace(operator, max(k - n_known, 1), known[0], progress)
-        noise = self.noise if operator.is_hermitian else max(self.noise, 1e-11 * self.norm)
-        groups = self._groups(right.vectors, noise)
-        chosen = self._first(groups, k)
+        groups = self.groups(self.noise)
+        chosen = self.first(groups, k)
         vectors = stack(chosen)
-        defect = self._first_defect(groups)
-        worst = max(group.residual for group in chosen)
-        converged = right.converged and bool(worst <= MOST_RESIDUAL + 10 * self.closeness)
-        if operator.is_hermitian:
-            return Decomposition(chosen, vectors.conj().T, defect, converged, right.n_steps)
-
-        # The coefficients come from the left eigenvectors of the same eigenvalues.
-        transposed = operator.transposed()
-        left = nearest_subspace(transposed, max(vectors.shape[1] - n_known, 1), known[1], progress)
-        matches = self._match(groups, transposed, left.vectors, noise)
-        dual = _dual(chosen, matches[: len(chosen)])
-        converged = converged and left.converged
-        return Decomposition(chosen, dual, defect, converged, right.n_steps + left.n_steps)
-
-    def _match(
-        self, groups: list[Group], transposed: Operator, span: Array, noise: float
-    ) -> list[list[Array]]:
-        """For each group, the parts of a left invariant subspace that have its eigenvalue."""
-        small = span.conj().T @ (transposed @ span)
-        values = np.array([group.eigenvalue for group in groups])
-        matches: list[list[Array]] = [[] for _ in groups]
-        for subspace in invariant_subspaces(small, noise, self.limit, self.closeness):
-            distances = np.abs(values - subspace.mean)
-            if distances.min() <= 1e-6 * self.norm:
-                matches[distances.argmin()].append(span @ subspace.vectors)
-        return matches
+        dual = inverse(stack(groups))
+        if dual is not None and vectors.shape[1] < len(dual):
+            dual = dual[: vectors.shape[1]].copy()
+            if vectors.dtype.kind != "c":
+                dual = dual.real
+        condition = condition_number(vectors, dual)
+        return Decomposition(chosen, vectors, dual, condition, first_defect(groups))

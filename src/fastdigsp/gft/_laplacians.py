@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -10,9 +10,8 @@ import scipy.sparse as sp
 
 from .._checks import as_real, check_flag
 from .._progress import Progress
-from .._solvers.eigen.accelerators import Operator
-from .._solvers.eigen.canonical import rotation, runs, tie_numbers
-from .._solvers.eigen.nearest_eigenvalues import nearest_subspace
+from .._solvers.eigen.canonical import make_canonical, runs, tie_numbers
+from .._solvers.eigen.partial.nearest_eigenvalues import Eigenpairs, lowest_eigenpairs
 from .._types import Array
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -20,7 +19,6 @@ from ..graph._labels import quote
 from ._basis import Basis, check_partial
 from ._preparation import (
     DENSE_AT_LAST,
-    MOST_RESIDUAL,
     SOLVER_NOISE,
     Size,
     choose_size,
@@ -30,46 +28,35 @@ from ._preparation import (
 )
 
 
-class _Eigenpairs(NamedTuple):
-    values: Array  # ascending
-    vectors: Array
-    converged: bool
-    n_iter: int
-
-
-def _eigenpairs(matrix: Any, bound: float, size: Size, progress: Progress) -> _Eigenpairs:
-    """At least the first k, of a matrix whose eigenvalues lie between 0 and `bound`."""
-    n = matrix.shape[0]
+def _eigenpairs(matrix: Any, bound: float, size: Size, progress: Progress) -> Eigenpairs:
+    """At least the first k, of a Hermitian matrix whose eigenvalues lie between 0 and `bound`."""
+    matrix = sp.csr_array(matrix)
     n_iter = 0
     if size.is_sparse:
-        flipped = Operator(sp.csr_array(sp.identity(n) - 2 / bound * matrix))
-        span, converged, n_iter = nearest_subspace(flipped, size.k, np.empty((n, 0)), progress)
-        values, turn = scipy.linalg.eigh(span.conj().T @ (matrix @ span))
-        vectors = span @ turn
-        worst = _residuals(matrix, values[: size.k], vectors[:, : size.k]).max()
-        converged = converged and bool(worst <= MOST_RESIDUAL * bound)
-        if converged or n > DENSE_AT_LAST:
-            return _Eigenpairs(values, vectors, converged, n_iter)
+        pairs = lowest_eigenpairs(matrix, bound, size.k, size.tol, progress)
+        is_accurate = pairs.errors[: size.k].max() <= size.most_residual * bound
+        pairs = pairs._replace(converged=pairs.converged and bool(is_accurate))
+        if pairs.converged or matrix.shape[0] > DENSE_AT_LAST:
+            return pairs
+        n_iter = pairs.n_iter
 
     values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
-    return _Eigenpairs(values, vectors, True, n_iter)
+    return Eigenpairs(values, vectors, _residuals(matrix, values, vectors), True, n_iter)
 
 
 def _residuals(matrix: Any, values: Array, vectors: Array) -> Array:
     return np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
 
 
-def _group(matrix: Any, bound: float, pairs: _Eigenpairs, rounding: float) -> Array:
-    """Number the distinct eigenvalues. Those that cannot be told from zero become it, in place."""
+def _distinct(pairs: Eigenpairs, bound: float, rounding: float) -> tuple[Array, Array]:
+    """The eigenvalues, with those that cannot be told apart made equal; and their groups."""
     # A residual bounds the error of its eigenvalue. One heavy edge can make any blunter bound hide
     # the low frequencies. A relative change in the weights moves each one in proportion.
-    values = pairs.values
-    errors = _residuals(matrix, values, pairs.vectors)
-    errors = np.minimum(errors, SOLVER_NOISE * bound) + np.finfo(float).eps * bound
-    values[values <= errors] = 0
-
+    errors = np.minimum(pairs.errors, SOLVER_NOISE * bound) + np.finfo(float).eps * bound
+    values = np.where(pairs.values <= errors, 0, pairs.values)
     errors += np.r_[0, errors[:-1]] + (1e-11 + 4 * rounding) * values
-    return tie_numbers(values, errors)
+    groups = tie_numbers(values, errors)
+    return (np.bincount(groups, values) / np.bincount(groups))[groups], groups
 
 
 def _lowest(
@@ -77,29 +64,30 @@ def _lowest(
 ) -> Basis:
     """The first eigenvectors of a positive semi-definite matrix."""
     k = size.k
-    matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
     bound = 2.0 if kind == "chung" else float(abs(matrix).sum(axis=1).max()) or 1.0
     with Progress(kind, progress) as bar:
         pairs = _eigenpairs(matrix, bound, size, bar)
 
-    groups = _group(matrix, bound, pairs, weight_noise(graph))
-    for group in runs(groups):
-        if group.start < k:
-            pairs.vectors[:, group] = pairs.vectors[:, group] @ rotation(pairs.vectors[:, group])
-            pairs.values[group] = pairs.values[group].mean()
+    values, groups = _distinct(pairs, bound, weight_noise(graph))
+    wanted = [group for group in runs(groups) if group.start < k]
+    vectors = pairs.vectors[:, : wanted[-1].stop]
+    make_canonical(vectors, wanted)
 
-    values = pairs.values[:k]
-    vectors = pairs.vectors[:, :k]
-    residual = float(_residuals(matrix, values, vectors).max() / bound)
+    # A vector that has only changed its phase has kept its error.
+    errors = np.hypot(pairs.errors, values - pairs.values)[:k]
+    mixed = np.flatnonzero(np.bincount(groups)[groups[:k]] > 1)
+    errors[mixed] = _residuals(matrix, values[mixed], vectors[:, mixed])
+    residual = float(errors.max() / bound)
     if not pairs.converged:
         warn_unconverged(residual)
+
     basis = Basis(
         kind=kind,
         graph=graph,
-        vectors=vectors,
-        frequencies=scale * values,
+        vectors=vectors[:, :k],
+        frequencies=scale * values[:k],
         groups=groups[:k],
-        eigenvalues=scale * values,
+        eigenvalues=scale * values[:k],
         residual=residual,
         converged=pairs.converged,
         n_iter=pairs.n_iter,
@@ -126,6 +114,7 @@ def laplacian(
     k: int | None = None,
     *,
     symmetrize: bool = False,
+    tol: float | None = None,
     progress: bool | None = None,
 ) -> Basis:
     """The transform for undirected graphs: eigenvectors of ``L = D - A``.
@@ -141,6 +130,9 @@ def laplacian(
         count the components of the graph, it warns with `IdentifiabilityWarning`.
     symmetrize : bool
         Accept any digraph, and give each pair of nodes the mean of its two weights.
+    tol : float, optional
+        The `Basis.residual` that the sparse solver must reach, from 1e-14 to 0.1. By default it
+        goes on to near rounding.
     progress : bool, optional
         Whether the sparse solver shows a bar; by default, only on a terminal.
 
@@ -151,7 +143,7 @@ def laplacian(
     """
     graph = as_digraph(graph)
     check_flag(symmetrize, "symmetrize")
-    size = choose_size(graph, k, 5)
+    size = choose_size(graph, k, 5, tol)
     graph._check_nonnegative("The Laplacian transform")
     shift, scale = unit_shift(graph)
     if not symmetrize:
@@ -165,6 +157,7 @@ def chung(
     k: int | None = None,
     *,
     teleport: float | None = None,
+    tol: float | None = None,
     progress: bool | None = None,
 ) -> Basis:
     """Real orthonormal eigenvectors of Chung's Laplacian, ``graph.laplacian("chung")``.
@@ -177,7 +170,7 @@ def chung(
     ----------
     graph : Digraph or shift matrix
         With non-negative weights.
-    k, progress : optional
+    k, tol, progress : optional
         As for `laplacian`.
     teleport : float, optional
         The chance that the walker jumps to a uniformly random node, as it always does from a sink.
@@ -189,7 +182,7 @@ def chung(
     array([0., 1., 1., 2.])
     """
     graph = as_digraph(graph)
-    size = choose_size(graph, k, 5)
+    size = choose_size(graph, k, 5, tol)
     teleport = None if teleport is None else as_real(teleport, "teleport", 0, 1)
     graph._check_nonnegative("The 'chung' Laplacian")
     matrix = _shifts.laplacian(unit_shift(graph)[0], "chung", graph.nodes, teleport=teleport)
@@ -197,7 +190,12 @@ def chung(
 
 
 def magnetic(
-    graph: GraphLike, k: int | None = None, *, charge: float = 0.25, progress: bool | None = None
+    graph: GraphLike,
+    k: int | None = None,
+    *,
+    charge: float = 0.25,
+    tol: float | None = None,
+    progress: bool | None = None,
 ) -> Basis:
     """Complex orthonormal eigenvectors of ``graph.laplacian("magnetic")``.
 
@@ -208,7 +206,7 @@ def magnetic(
     ----------
     graph : Digraph or shift matrix
         With non-negative weights.
-    k, progress : optional
+    k, tol, progress : optional
         As for `laplacian`.
     charge : float
         1/m favours cycles of length m, and 0 ignores direction.
@@ -219,7 +217,7 @@ def magnetic(
     array([ 0.5+0.j ,  0. +0.5j, -0.5+0.j ,  0. -0.5j])
     """
     graph = as_digraph(graph)
-    size = choose_size(graph, k, 10)
+    size = choose_size(graph, k, 10, tol)
     charge = as_real(charge, "charge")
     graph._check_nonnegative("The 'magnetic' Laplacian")
     shift, scale = unit_shift(graph)

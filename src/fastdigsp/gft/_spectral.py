@@ -10,20 +10,21 @@ from scipy.linalg import LinAlgWarning
 
 from .._checks import as_real
 from .._progress import Progress
-from .._solvers.eigen.accelerators import Operator
 from .._solvers.eigen.jordan_chains import jordan_chains
+from .._solvers.eigen.partial.operator import Operator
 from .._solvers.eigen.stationary import stationary_distribution
 from .._types import Array
 from .._warnings import warn
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
-from ..graph._matrices import with_values
 from ._basis import Basis, check_partial
-from ._decomposition import Decomposer, Decomposition, Group, condition_number, inverse, stack
+from ._decomposition import Decomposer, Decomposition, Group
+from ._iteration import decompose
 from ._pitfalls import count_closed_sets, warn_closed_sets
 from ._preparation import (
     check_dense,
     choose_size,
+    spectral_shift,
     unit_shift,
     warn_unconverged,
     weight_noise,
@@ -33,16 +34,16 @@ _N_COPIES = 20
 _MAX_CONDITION = 1e6
 _HOPELESS = 1e13  # a condition number that leaves two or three digits
 _ALTERNATIVES = (
-    "These work on any graph: projectors, or with non-negative weights magnetic, chung, "
-    "random_walk, spread and min_cut. On a small graph jordan may too."
+    "schur(graph, k) gives an orthonormal basis of the same frequencies. These also work on any "
+    "graph: projectors, or with non-negative weights magnetic, chung, random_walk, spread and "
+    "min_cut. On a small graph jordan may too."
 )
 
 
 def _shift_decomposer(graph: Digraph, limit: float) -> tuple[Decomposer, float]:
     """For the shift as TV₁ scales it; and that scale."""
-    shift = _shifts.in_double(graph.shift)
-    scale = graph._spectral_scale() or 1.0
-    operator = Operator(with_values(shift, shift.data / scale))
+    shift, scale = spectral_shift(graph)
+    operator = Operator(shift)
     decomposer = Decomposer(operator, lambda values: np.abs(1 - values), weight_noise(graph), limit)
     return decomposer, scale
 
@@ -58,15 +59,14 @@ def _basis(
     """The eigenvalues reported are `offset` plus `scale` times those of the matrix decomposed."""
     sizes = [group.vectors.shape[1] for group in found.groups]
     values = offset + scale * np.repeat([group.eigenvalue for group in found.groups], sizes)
-    vectors = stack(found.groups)
     return Basis(
         kind=kind,
         graph=graph,
-        vectors=vectors,
+        vectors=found.vectors,
         frequencies=np.repeat([group.frequency for group in found.groups], sizes),
         groups=np.repeat(np.arange(len(sizes)), sizes),
         eigenvalues=values if values.imag.any() else values.real,
-        condition_number=condition_number(vectors, found.dual),
+        condition_number=found.condition_number,
         residual=float(max(group.residual for group in found.groups)),
         converged=found.converged,
         n_iter=found.n_iter,
@@ -80,7 +80,8 @@ def _check_found(basis: Basis) -> None:
         raise np.linalg.LinAlgError(
             f"The left and right eigenvectors for the {basis.frequencies.size} lowest frequencies "
             "could not be matched: the eigenvalues are defective, nearly so, or too crowded. Try a "
-            "smaller k. With non-negative weights, magnetic and chung work on any graph."
+            "smaller k, or schur, which needs no left vectors. With non-negative weights, magnetic "
+            "and chung work on any graph."
         )
     if not basis.converged:
         warn_unconverged(basis.residual or 0)
@@ -108,6 +109,7 @@ def eigen(
     k: int | None = None,
     *,
     max_condition: float = _MAX_CONDITION,
+    tol: float | None = None,
     progress: bool | None = None,
 ) -> Basis:
     """The eigenvectors V of the shift, so that ``forward(x)`` is ``inv(V) x``.
@@ -123,6 +125,9 @@ def eigen(
         spectrum may then be defective. A conjugate pair is never split, so there may be k + 1.
     max_condition : float
         The largest condition number of V to accept, up to 1e13.
+    tol : float, optional
+        The `Basis.residual` that the sparse solver must reach, from 1e-14 to 0.1. By default it
+        goes on to near rounding.
     progress : bool, optional
         Whether the sparse solver shows a bar; by default, only on a terminal.
 
@@ -130,7 +135,7 @@ def eigen(
     ------
     numpy.linalg.LinAlgError
         A `ValueError`, if the shift is defective or nearly so, as on any acyclic graph with an
-        edge.
+        edge. `schur` then spans the same frequencies.
 
     Examples
     --------
@@ -139,7 +144,7 @@ def eigen(
     array([ 1.+0.j,  0.-1.j,  0.+1.j, -1.+0.j])
     """
     graph = as_digraph(graph)
-    k, is_sparse = choose_size(graph, k, _N_COPIES)
+    size = choose_size(graph, k, _N_COPIES, tol)
     limit = as_real(max_condition, "max_condition", 1, _HOPELESS)
     if graph.n_edges and graph.spectral_radius() == 0:
         raise np.linalg.LinAlgError(
@@ -149,8 +154,7 @@ def eigen(
 
     decomposer, scale = _shift_decomposer(graph, max(limit, _MAX_CONDITION))
     with Progress("eigen", progress) as bar:
-        nothing = np.empty((graph.n_nodes, 0))
-        found = decomposer.sparse(k, (nothing, nothing), bar) if is_sparse else decomposer.dense(k)
+        found = decompose(decomposer, size, bar)
     _check_diagonalizable(found)
 
     basis = _basis("eigen", graph, found, scale)
@@ -248,7 +252,7 @@ def jordan(graph: GraphLike) -> Basis:
     chained = [_in_chains(group, decomposer) for group in found.groups]
     groups = [group for group, _ in chained]
     links = [couplings for _, couplings in chained]
-    found = found._replace(groups=groups, dual=inverse(stack(groups)))
+    found = Decomposition.complete(groups)
     basis = _basis("jordan", graph, found, scale, couplings=scale * np.concatenate(links))
 
     condition = basis.condition_number
@@ -265,10 +269,8 @@ def jordan(graph: GraphLike) -> Basis:
 
 
 def _first_vectors(walk: Any, jump: float) -> tuple[Array, Array]:
-    """The right and left eigenvectors outside the unit disc: one column each, if it jumps."""
+    """The right and left eigenvectors outside the unit disc: one column each."""
     n = walk.shape[0]
-    if not jump:
-        return np.empty((n, 0)), np.empty((n, 0))
     visits = stationary_distribution(walk.T.tocsr(), jump)
     return np.full((n, 1), n**-0.5), visits[:, None] / np.linalg.norm(visits)
 
@@ -278,6 +280,7 @@ def random_walk(
     k: int | None = None,
     *,
     teleport: float | None = None,
+    tol: float | None = None,
     progress: bool | None = None,
 ) -> Basis:
     """Eigenvectors of the averaging shift ``P = inv(D_in) S``, with the constant vector first.
@@ -291,7 +294,7 @@ def random_walk(
     ----------
     graph : Digraph or shift matrix
         With non-negative weights.
-    k, progress : optional
+    k, tol, progress : optional
         As for `eigen`. A defective group is not split either.
     teleport : float, optional
         The chance t, below 1, that the walker jumps to a uniformly random node, as it always does
@@ -305,7 +308,7 @@ def random_walk(
     array([0.5, 0.5, 0.5, 0.5])
     """
     graph = as_digraph(graph)
-    k, is_sparse = choose_size(graph, k, _N_COPIES)
+    size = choose_size(graph, k, _N_COPIES, tol)
     teleport = None if teleport is None else as_real(teleport, "teleport", 0, 0.999)
     graph._check_nonnegative("A random walk")
 
@@ -323,16 +326,14 @@ def random_walk(
 
     decomposer = Decomposer(operator, frequency, weight_noise(graph), _MAX_CONDITION)
     with Progress("random_walk", progress) as bar:
-        if is_sparse:
-            found = decomposer.sparse(k, _first_vectors(walk, jump), bar)
-        else:
-            found = decomposer.dense(k)
+        known = _first_vectors(walk, jump) if size.is_sparse and jump else None
+        found = decompose(decomposer, size, bar, known)
 
     basis = _basis("random_walk", graph, found, jump - 1, offset=1.0)
     _check_found(basis)
-    size = basis.frequencies.size
-    if not check_partial(basis) and 2 < size < n and basis.frequencies[-1] <= jump + 1e-9:
+    n_vectors = basis.frequencies.size
+    if not check_partial(basis) and 2 < n_vectors < n and basis.frequencies[-1] <= jump + 1e-9:
         count = count_closed_sets(graph)
-        if count >= size - 1:
-            warn_closed_sets(size, count)
+        if count >= n_vectors - 1:
+            warn_closed_sets(n_vectors, count)
     return basis

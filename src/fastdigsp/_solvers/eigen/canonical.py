@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from ..._kernels.subspace import tall
 from ..._types import Array
 
 # Not a ratio that symmetric graphs produce, as they do 1, 1/2 and the golden ratio.
@@ -27,9 +28,13 @@ def runs(labels: Array) -> list[slice]:
 
 def phases(vectors: Array) -> Array:
     """For each column, the unit factor that makes its first large entry positive."""
-    sizes = np.abs(vectors)
-    first = (sizes >= _LARGE_ENTRY * sizes.max(axis=0)).argmax(axis=0)
-    entries = vectors[first, np.arange(vectors.shape[1])]
+    peaks = np.array(tall.by_stretch(lambda rows: np.abs(vectors[rows]).max(axis=0), vectors))
+    least = _LARGE_ENTRY * peaks.max(axis=0)
+    stretches = tall.stretches(vectors)
+    entries = np.empty(vectors.shape[1], vectors.dtype)
+    for column, number in enumerate((peaks >= least).argmax(axis=0)):
+        candidates = vectors[stretches[number], column]
+        entries[column] = candidates[(np.abs(candidates) >= least[column]).argmax()]
     return entries.conj() / np.abs(entries)
 
 
@@ -45,6 +50,19 @@ def rotation(vectors: Array) -> Array:
     positions = np.arange(n) + np.random.default_rng(0).uniform(0, 0.9, n)
     turn = scipy.linalg.eigh((vectors.conj().T * positions) @ vectors, driver="evd")[1]
     return turn * phases(vectors @ turn)
+
+
+def make_canonical(vectors: Array, groups: list[slice]) -> Array:
+    """Apply `rotation` to each group of columns, in place. Returns the matrix that does it."""
+    factors = phases(vectors)
+    turn = np.diag(factors)
+    for group in groups:
+        if group.stop - group.start > 1:
+            turn[group, group] = rotation(vectors[:, group])
+            vectors[:, group] = vectors[:, group] @ turn[group, group]
+            factors[group] = 1
+    tall.by_stretch(lambda rows: np.multiply(vectors[rows], factors, out=vectors[rows]), vectors)
+    return turn
 
 
 def canonical_basis(vectors: Array, is_real: bool) -> Array:

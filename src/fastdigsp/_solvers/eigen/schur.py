@@ -36,7 +36,7 @@ def _component_ranks(matrix: Array) -> NDArray[np.intp]:
     return np.argsort(list(sorter.static_order()))[part]
 
 
-def _irreducible(block: Array) -> tuple[Array, Array, NDArray[np.intp]]:
+def _irreducible(block: Array, stays_real: bool) -> tuple[Array, Array, NDArray[np.intp]]:
     """The triangle, the unitary factor, and the first position of each conjugate pair."""
     pairs = np.empty(0, dtype=np.intp)
     if np.array_equal(block, block.conj().T):
@@ -44,18 +44,21 @@ def _irreducible(block: Array) -> tuple[Array, Array, NDArray[np.intp]]:
         return np.diag(values), vectors, pairs
     triangle, unitary = scipy.linalg.schur(block)
     pairs = np.flatnonzero(triangle.diagonal(-1))
-    if pairs.size:
+    if pairs.size and not stays_real:
         triangle, unitary = scipy.linalg.rsf2csf(triangle, unitary)
     return triangle, unitary, pairs
 
 
-def triangularize(matrix: Array) -> Schur:
-    """One strong component at a time, so that the eigenvalues of acyclic parts stay exact."""
+def triangularize(matrix: Array, *, stays_real: bool = False) -> Schur:
+    """One strong component at a time, so that the eigenvalues of acyclic parts stay exact.
+
+    If a real matrix `stays_real`, each conjugate pair is a 2 x 2 block on the diagonal.
+    """
     ranks = _component_ranks(matrix)
     order = np.argsort(ranks, kind="stable")
     matrix = matrix[np.ix_(order, order)]
     spans = [span for span in runs(ranks[order]) if span.stop - span.start > 1]
-    forms = [_irreducible(matrix[span, span]) for span in spans]
+    forms = [_irreducible(matrix[span, span], stays_real) for span in spans]
 
     dtype = np.result_type(matrix, *{form[1].dtype for form in forms})
     triangle = matrix.astype(dtype, order="F")
@@ -79,42 +82,63 @@ def move(triangle: Array, unitary: Array, source: int, target: int) -> None:
     exchange(triangle, unitary, source + 1, target + 1, overwrite_a=True, overwrite_q=True)
 
 
-def _permute(schur: Schur, start: int, order: NDArray[np.intp]) -> None:
-    """Reorder a stretch of the diagonal, and update the rest of both factors by products."""
-    if (np.diff(order) > 0).all():
-        return
-    triangle = schur.triangle
-    unitary = schur.unitary
-    window = slice(start, start + order.size)
-    block = np.array(triangle[window, window], order="F")
-    turn = np.eye(order.size, dtype=block.dtype, order="F")
+def eigenvalues_of(triangle: Array) -> Array:
+    """Of a Schur form, which if real has 2 x 2 blocks with equal diagonals."""
+    heights = np.sqrt(np.abs(triangle.diagonal(1))) * np.sqrt(np.abs(triangle.diagonal(-1)))
+    return triangle.diagonal() + 1j * (np.r_[0, heights] - np.r_[heights, 0])
 
-    # Each one placed earlier that stood behind an eigenvalue has pushed it down by one.
-    sources = order + np.tril(order[:, None] < order).sum(axis=1)
-    for target in np.flatnonzero(sources != np.arange(order.size)):
-        move(block, turn, int(sources[target]), int(target))
 
+def _turn_window(triangle: Array, unitary: Array, window: slice, block: Array, turn: Array) -> None:
+    """Put in a reordered stretch of the diagonal, and update the rest of both by products."""
     triangle[window, window] = block
     triangle[window, window.stop :] = turn.conj().T @ triangle[window, window.stop :]
-    triangle[:start, window] = triangle[:start, window] @ turn
+    triangle[: window.start, window] = triangle[: window.start, window] @ turn
     unitary[:, window] = unitary[:, window] @ turn
+
+
+def _sort_window(triangle: Array, unitary: Array, keys: Array, window: slice, limit: float) -> None:
+    """Bring the keys up to `limit` to the front of the window, in order."""
+    keys = keys[window]
+    block = np.array(triangle[window, window], order="F")
+    turn = np.eye(keys.size, dtype=block.dtype, order="F")
+    has_moved = False
+    for target in range(np.count_nonzero(keys <= limit)):
+        source = target + int(keys[target:].argmin())
+        if source > target:
+            size = 2 if source + 1 < keys.size and block[source + 1, source] else 1
+            move(block, turn, source, target)
+            key = keys[source]
+            keys[target + size : source + size] = keys[target:source].copy()
+            keys[target : target + size] = key
+            has_moved = True
+    if has_moved:
+        _turn_window(triangle, unitary, window, block, turn)
+
+
+def sort(triangle: Array, unitary: Array, keys: Array, count: int) -> None:
+    """Bring the `count` least keys to the front, in order. Both matrices change.
+
+    The form may be real, and a pair then has equal keys. Equal keys keep their order.
+    """
+    is_second = np.r_[False, triangle.diagonal(-1) != 0]
+    places = np.argsort(np.argsort(keys, kind="stable")) - is_second  # equal only within a pair
+
+    for top in range(0, count, _UNBLOCKED):  # a window carries one bundle up from the bottom
+        limit = top + _UNBLOCKED - 1
+        start = keys.size
+        stop = int(np.flatnonzero(places <= limit)[-1]) + 1
+        while start > top:
+            start = max(stop - 2 * _UNBLOCKED, top)
+            start -= bool(start and triangle[start, start - 1])
+            _sort_window(triangle, unitary, places, slice(start, stop), limit)
+            stop = start + int(np.count_nonzero(places[start:stop] <= limit))
 
 
 def gather(schur: Schur, labels: Array) -> NDArray[np.intp]:
     """Bring equal labels together on the diagonal, in place. Returns each one's old position."""
     centres = np.bincount(labels, np.arange(labels.size)) / np.bincount(labels)  # the fewest swaps
     order = np.lexsort((labels, centres[labels]))
-    goals = np.argsort(order)
-    for top in range(0, labels.size, _UNBLOCKED):  # a window carries one bundle up from the bottom
-        end = top + _UNBLOCKED
-        start = labels.size
-        stop = int(np.flatnonzero(goals < end)[-1]) + 1
-        while start > top:
-            start = max(stop - 2 * _UNBLOCKED, top)
-            inner = np.argsort(np.minimum(goals[start:stop], end), kind="stable")
-            _permute(schur, start, inner)
-            goals[start:stop] = goals[start:stop][inner]
-            stop = start + int(np.count_nonzero(goals[start:stop] < end))
+    sort(schur.triangle, schur.unitary, np.argsort(order), labels.size)
     return order
 
 

@@ -22,9 +22,10 @@ _TINY = 24  # blocks up to this size are solved densely, many at once
 _DENSE_FIRST = 400  # for signed blocks: dense before ARPACK, and dense after it fails
 _DENSE_AT_LAST = 3000
 _GROWTH_STEPS = 4000
+_HUB = 200  # edges
 
 
-class _Blocks(NamedTuple):
+class Blocks(NamedTuple):
     """A block diagonal matrix, smallest blocks first."""
 
     matrix: Any
@@ -54,7 +55,7 @@ def spectral_radius(matrix: Any) -> float:
     if n_parts == matrix.shape[0]:
         return radius
 
-    blocks = _separate(matrix, part, sizes)
+    blocks = separate(matrix, part, sizes)
     tiny_radius, is_open = _tiny_blocks(blocks)
     radius = max(radius, tiny_radius)
 
@@ -66,7 +67,7 @@ def spectral_radius(matrix: Any) -> float:
     return radius
 
 
-def _separate(matrix: Any, part: Array, sizes: Array) -> _Blocks:
+def separate(matrix: Any, part: Array, sizes: Array) -> Blocks:
     """Bring the nodes of each part together, and drop the entries between parts, in place."""
     if sizes.size > 1:
         matrix.data[np.repeat(part, np.diff(matrix.indptr)) != part[matrix.indices]] = 0
@@ -74,17 +75,17 @@ def _separate(matrix: Any, part: Array, sizes: Array) -> _Blocks:
         order = np.lexsort((part, sizes[part]))
         matrix = matrix[order][:, order]
         sizes = np.sort(sizes)
-    return _Blocks(matrix, sizes, np.concatenate(([0], np.cumsum(sizes))))
+    return Blocks(matrix, sizes, np.concatenate(([0], np.cumsum(sizes))))
 
 
-def _tiny_blocks(blocks: _Blocks) -> tuple[float, Array]:
+def _tiny_blocks(blocks: Blocks) -> tuple[float, Array]:
     """The greatest radius of those that a dense solver is sure of, and which blocks are left."""
     sizes = blocks.sizes
     radius = 0.0
     is_open = sizes > _TINY
     for size in np.unique(sizes[(sizes > 1) & (sizes <= _TINY)]):
         first, last = np.searchsorted(sizes, [size, size + 1])
-        radii, errors = _dense(_stack(blocks.between(first, last), int(size)))
+        radii, errors = _dense(as_stack(blocks.between(first, last), int(size)))
         is_sure = errors <= 1e-11 * radii
         radius = max(radius, float(radii[is_sure].max(initial=0)))
         is_open[first:last] = ~is_sure
@@ -102,7 +103,7 @@ def _dense(blocks: Array) -> tuple[Array, Array]:
         return radii * scales, np.abs(moved - radii) * scales
 
 
-def _stack(matrix: Any, size: int) -> Array:
+def as_stack(matrix: Any, size: int) -> Array:
     """The diagonal blocks of a matrix that has nothing else."""
     entries = matrix.tocoo()
     blocks = np.zeros((matrix.shape[0], size), dtype=matrix.dtype)
@@ -201,6 +202,10 @@ def _nonnegative(block: Any, floor: float) -> float | None:
     low, high = _power_bounds(block, floor)
     if high - low <= _TOLERANCE * high or high <= floor:
         return high
+    if np.diff(block.indptr).max() > _HUB:  # the root then tends to stand apart, and is quick
+        radius = krylov.checked_radius(block, "nonnegative", 5)
+        if radius is not None:
+            return radius
     elimination = Elimination(block)
     if not elimination.is_cheap:
         radius = _by_arpack(block, "nonnegative", 300)

@@ -7,13 +7,17 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._kernels import Stencil
+from ..._kernels.shift.solve.substitution import Goal
 from ..._types import Array
+from ..linear.components.ranking import rank
 from ..linear.elimination import Elimination
 from . import krylov
 
 _TOLERANCE = 1e-12
 _SMALLEST = 1e-290
 _DENSE = 500
+_QUICK_TELEPORT = 1e-3  # from here the walk mixes so quickly that a residual bounds the error
 
 
 def _with_hub(walk: Any, teleport: float) -> Any:
@@ -24,6 +28,22 @@ def _with_hub(walk: Any, teleport: float) -> Any:
     return sp.csr_array(
         sp.bmat([[(1 - teleport) * walk, spread], [sp.csr_array(jumps[None]), None]])
     )
+
+
+def _by_ranking(walk: Any, teleport: float) -> Array | None:
+    """PageRank, if steps from it show that even its smallest entries are accurate."""
+    n = walk.shape[0]
+    ranks = np.empty((n, 1))
+    stencil = Stencil(walk.indptr, walk.indices, [walk.data])
+    rank(stencil, 1 - teleport, np.full((n, 1), 1 / n), ranks, Goal(_TOLERANCE / 10, 1000))
+    x = ranks[:, 0]
+    for _ in range(20):
+        stepped = (1 - teleport) * (walk @ x)
+        stepped += (x.sum() - stepped.sum()) / n
+        if (np.abs(stepped - x) <= _TOLERANCE * x).all():
+            return x / x.max()
+        x = stepped
+    return None
 
 
 def _iterate(walk: Any, x: Array, n_steps: int) -> tuple[Array, bool]:
@@ -98,6 +118,9 @@ def stationary_distribution(walk: Any, teleport: float) -> NDArray[np.float64]:
     random state. If that is zero, the matrix must be irreducible.
     """
     n = walk.shape[0]
+    is_quick = n > _DENSE and teleport >= _QUICK_TELEPORT
+    if is_quick and (ranks := _by_ranking(walk, teleport)) is not None:
+        return ranks
     if teleport:
         walk = _with_hub(walk, teleport)
     if n <= _DENSE:

@@ -10,19 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._types import Array
-from ..linear.krylov.basis import project_out
-from .accelerators import RANGE
-from .schur import move
+from ...._kernels.subspace import tall
+from ...._kernels.subspace.tall import WIDTH
+from ...._types import Array
+from ...linear.krylov.basis import project_out
+from ..schur import eigenvalues_of, sort
 
-WIDTH = 4
-_TOLERANCE = 1e-11
-
-
-def _moduli(triangle: Array) -> Array:
-    """Of the eigenvalues of a Schur form, which if real has 2 x 2 blocks with equal diagonals."""
-    products = np.abs(triangle.diagonal(1) * triangle.diagonal(-1))
-    return np.sqrt(np.abs(triangle.diagonal()) ** 2 + np.r_[products, 0] + np.r_[0, products])
+_LEAST_RANGE = 1e2
+_MOST_DEPARTURE = 30  # of a projection's norm from its greatest eigenvalue
+_LOOK_COST = 100_000  # a look at the Ritz values costs about a tenth of a step on so many rows
 
 
 def _dominant_first(matrix: Array, is_hermitian: bool) -> tuple[Array, Array]:
@@ -31,9 +27,7 @@ def _dominant_first(matrix: Array, is_hermitian: bool) -> tuple[Array, Array]:
         order = np.argsort(-np.abs(values), kind="stable")
         return np.diag(values[order]), vectors[:, order]
     triangle, unitary = map(np.asfortranarray, scipy.linalg.schur(matrix))
-    for k in range(len(triangle)):
-        if k == 0 or triangle[k, k - 1] == 0:
-            move(triangle, unitary, k + int(_moduli(triangle)[k:].argmax()), k)
+    sort(triangle, unitary, -np.abs(eigenvalues_of(triangle)), len(triangle))
     return triangle, unitary
 
 
@@ -53,7 +47,10 @@ class _Ritz(NamedTuple):
 class KrylovSchur:
     """Orthonormal rows: those found, those still searching, and a block that waits to join them."""
 
-    def __init__(self, known: Array, n_kept: int, is_hermitian: bool) -> None:
+    def __init__(self, known: Array, n_kept: int, is_hermitian: bool, tol: float) -> None:
+        self._tol = tol
+        #: The most that one eigenvalue may be magnified beyond another, which would lose digits.
+        self.range = float(np.clip(1e15 * tol, _LEAST_RANGE, 1e7))
         self._rng = np.random.default_rng(0)
         self._n_kept = n_kept
         self._is_hermitian = is_hermitian
@@ -79,13 +76,14 @@ class KrylovSchur:
     @property
     def is_exhausted(self) -> bool:
         """Whether the values that remain are too small beside those found to be accurate."""
-        return self.next_gain < self._peak / RANGE
+        return self.next_gain < self._peak / self.range
 
     def restart(self, *, afresh: bool) -> None:
         """Begin a new sequence, from noise or from a blend of the vectors still searching."""
-        block = self._rng.standard_normal((WIDTH, self._rows.shape[1]))
+        block = self._rng.random((WIDTH, self._rows.shape[1])) - 0.5
         if not afresh:  # a little noise keeps in play what the last function could not see
-            block = 1e-6 * block + (block @ self.searching.conj().T) @ self.searching
+            blend = self._rng.standard_normal((self._n_searching, WIDTH))
+            block = 1e-6 * block + tall.combine(self.searching.T, blend).T
 
         self._n_searching = 0
         self._peak = 0.0
@@ -100,10 +98,38 @@ class KrylovSchur:
             grown[:count] = self._rows[:count]
             self._rows = grown
 
+        known = self._rows[:count].T
+        rest = self._rows[count : count + WIDTH].T
+        rest[:] = block.T
+        first, gram = np.split(tall.project(rest, known), [count])
+        size = float(np.sqrt(gram.trace().real))
+        if not size < 1e100:
+            raise np.linalg.LinAlgError(
+                "The matrix is defective, or too far from normal for its eigenvectors to be "
+                "found. With non-negative weights, magnetic and chung work on any graph."
+            )
+        second, gram = np.split(tall.project(rest, known, factors=-first), [count])
+
+        squares = np.linalg.eigvalsh(gram)
+        if squares[0] <= max(1e-10 * squares[-1], (1e-11 * size) ** 2):
+            return self._complete(count, first, size)
+
+        # Cholesky QR, twice. The known rows are read again only if the first pass left a trace.
+        triangle = np.linalg.cholesky(gram - second.conj().T @ second).conj().T
+        mixing = np.linalg.inv(triangle)
+        if np.abs(second @ mixing).max(initial=0) > 1e-13:
+            gram = tall.project(rest, known, mixing, -second @ mixing)[count:]
+            first += second
+        else:
+            gram = tall.project(rest, known[:, :0], mixing)
+        correction = np.linalg.cholesky(gram).conj().T
+        tall.project(rest, known[:, :0], np.linalg.inv(correction))
+        return np.vstack((first, correction @ triangle))
+
+    def _complete(self, count: int, first: Array, size: float) -> Array:
+        """The rest of `_append`, for a block that is nearly dependent after its first pass."""
         known = self._rows[:count]
-        size = np.linalg.norm(block)
-        rest = block.astype(known.dtype)
-        first = project_out(known, rest)
+        rest = self._rows[count : count + WIDTH]
         left, singular, right = np.linalg.svd(rest.T, full_matrices=False)
 
         # Where the block adds nothing new, a random direction keeps the search going.
@@ -116,13 +142,18 @@ class KrylovSchur:
         self._rows[count : count + WIDTH] = left.T
         return np.vstack((first + second @ mixing, triangle @ mixing))
 
-    def cycle(self, function: Callable[[Array], Array], on_step: Callable[[], None]) -> int:
+    def cycle(
+        self, function: Callable[[Array], Array], n_wanted: int, on_step: Callable[[], None]
+    ) -> int:
         """Grow the search space, then shrink it to its best part. Returns how many were found."""
         while self._n_searching < 2 * self._n_kept:
             self._grow(function)
             on_step()
+            if self._has_enough(n_wanted):
+                break
 
         ritz = self._ritz()
+        self._mind_departure(ritz)
         self._peak = max(self._peak, ritz.gains[0])
         n_done = self._count_converged(ritz)
         self._shrink(ritz, n_done)
@@ -138,26 +169,34 @@ class KrylovSchur:
         end = self._n_found + size + WIDTH
         with np.errstate(all="ignore"):
             block = function(self._rows[end - WIDTH : end])
-        if not np.abs(block).max() < 1e100:
-            raise np.linalg.LinAlgError(
-                "The matrix is defective, or too far from normal for its eigenvectors to be "
-                "found. With non-negative weights, magnetic and chung work on any graph."
-            )
-
         coordinates = self._append(end, block)
         self._projection[: size + 2 * WIDTH, size : size + WIDTH] = coordinates[self._n_found :]
         self._n_searching += WIDTH
+
+    def _has_enough(self, n_wanted: int) -> bool:
+        size = self._n_searching
+        period = -(-_LOOK_COST // self._rows.shape[1])
+        is_due = size // WIDTH % period == 0 and size >= n_wanted + 2 * WIDTH
+        return is_due and self._count_converged(self._ritz()) >= n_wanted
 
     def _ritz(self) -> _Ritz:
         size = self._n_searching
         triangle, unitary = _dominant_first(self._projection[:size, :size], self._is_hermitian)
         residuals = self._projection[size : size + WIDTH, :size] @ unitary
-        return _Ritz(triangle, unitary, _moduli(triangle), residuals)
+        return _Ritz(triangle, unitary, np.abs(eigenvalues_of(triangle)), residuals)
+
+    def _mind_departure(self, ritz: _Ritz) -> None:
+        """Far from normality, every error is magnified. It then calls for a gentler function."""
+        is_far = np.abs(ritz.triangle).max() > _MOST_DEPARTURE * ritz.gains[0]
+        if is_far and self.range > _LEAST_RANGE:
+            self.range = _LEAST_RANGE
+            self._tol = max(1e-3 * self._tol, 5e-14)
+            self._peak = np.inf
 
     def _count_converged(self, ritz: _Ritz) -> int:
         """How many of the leading Schur vectors are accurate."""
-        is_done = np.linalg.norm(ritz.residuals, axis=0) <= _TOLERANCE * ritz.gains
-        is_done &= ritz.gains >= self._peak / RANGE
+        is_done = np.linalg.norm(ritz.residuals, axis=0) <= self._tol * ritz.gains
+        is_done &= ritz.gains >= max(self._peak, ritz.gains[0]) / self.range
         count = int(np.r_[is_done[: self._n_kept], False].argmin())
         return count - 1 if ritz.splits_a_pair(count) else count
 
@@ -169,7 +208,7 @@ class KrylovSchur:
             kept += 1
 
         rows = self._rows[self._n_found :]
-        rows[:kept] = ritz.unitary[:, :kept].T @ rows[:size]
+        tall.combine(rows[:size].T, ritz.unitary[:, :kept], out=rows[:kept].T)
         rows[kept : kept + WIDTH] = rows[size : size + WIDTH].copy()
         self._n_found += n_done
         self._n_searching = kept - n_done

@@ -1,0 +1,1 @@
+"""Blocks of long vectors, as the eigensolvers correct, combine and orthogonalise them."""
