@@ -84,7 +84,7 @@ def shifted_product(matrix, block, image, shifts, squares, int n_threads):
 
 
 def relax(matrix, block, image, int64_t first, panels, row_scales, lanes, weights, int n_threads):
-    """Correct the panel that begins at lane `first`, by a step and one more for each row of weights.
+    """Correct the panel that begins at lane `first`, by one step more than `weights` has rows.
 
     `lanes` has three rows: the shifts, the norms of the residuals and the lengths of the steps.
     """
