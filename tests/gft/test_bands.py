@@ -197,3 +197,11 @@ def test_chungs_laplacian_of_a_large_graph_is_that_of_a_small_one(monkeypatch, t
     monkeypatch.setattr(_shifts, "_FEWEST_RANKED_NODES", 0)
     found = hubs().laplacian("chung", teleport=teleport).shift.toarray()
     np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+def test_a_graph_drawn_from_the_same_seed_does_not_bias_the_count():
+    graph = fd.graphs.knn(np.random.default_rng(0).random((5000, 2)), 8)
+    F = fd.gft.bands(graph, 4, kind="symmetrized", n_taps=64)
+    d = fd.gft.spectral_density(graph, kind="symmetrized", n_moments=128, seed=1)
+    below = np.interp(F.edges, d.frequencies, d.cumulative)
+    np.testing.assert_allclose(np.diff(below), 0.25, atol=0.04)

@@ -163,15 +163,19 @@ class Bands(Transform):
 
         Parameters
         ----------
-        frequencies : array
+        frequencies : float or (F,) array
             From 0 to ``edges[-1]``. Any other counts as the nearer of those.
 
         Returns
         -------
-        gains : array of shape ``(n_bands, *frequencies.shape)``
+        gains : (n_bands,) or (n_bands, F) array
             Their squares add up to 1 over the bands.
         """
         values = as_finite(frequencies, "frequencies", real=True).astype(np.float64)
+        if values.ndim > 1 or not values.size:
+            raise ValueError(
+                f"frequencies must be a number or a list of some, but its shape is {values.shape}."
+            )
         cosines = np.clip(1 - 2 * (values / self.edges[-1]), -1, 1)
         return np.asarray(np.polynomial.chebyshev.chebval(cosines, self._taps.T))
 
@@ -223,7 +227,8 @@ def bands(
         The Laplacian, as in `Digraph.laplacian`. The first has complex bands, and the last ignores
         direction. Chung's needs the fewest taps on a graph with hubs.
     charge, teleport : float, optional
-        As in `Digraph.laplacian`.
+        As in `Digraph.laplacian`, but `teleport` is 0.05 by default on any asymmetric graph of more
+        than 200,000 nodes, where a walk without jumps is slow to settle.
     n_taps : int, optional
         The length of the recurrence. More taps take longer and give sharper bands; the frame is
         tight with any number. By default about the fewest that tell the bands apart.

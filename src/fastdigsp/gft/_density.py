@@ -117,7 +117,8 @@ def spectral_density(
     kind : {"magnetic", "chung", "symmetrized"}, default "magnetic"
         The Laplacian, as in `Digraph.laplacian`.
     charge, teleport : float, optional
-        As in `Digraph.laplacian`.
+        As in `Digraph.laplacian`, but `teleport` is 0.05 by default on any asymmetric graph of more
+        than 200,000 nodes, where a walk without jumps is slow to settle.
     n_moments : int, optional
         The blur falls, and the time grows, in proportion. By default at least 256, and more on a
         small graph or where hubs stretch the spectrum.

@@ -166,7 +166,7 @@ def spectrum(
     ax.set_ylabel("norm of band" if is_banded else "size of coefficient")
     ax.set_ylim(bottom=0)
     if not by_frequency:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator("auto" if places[-1] < 10_000 else 4, integer=True))
 
     # A large mean would press the whole curve against the top.
     least = energy.min(initial=1)

@@ -15,6 +15,8 @@ from .._preparation import unit_shift
 
 _KINDS = "magnetic", "chung", "symmetrized"
 _N_POWER_STEPS = 6
+#: Without jumps, a walk on more nodes may take minutes to find its stationary distribution.
+_MOST_WITHOUT_JUMPS = 200_000
 
 
 class Recipe(NamedTuple):
@@ -23,6 +25,11 @@ class Recipe(NamedTuple):
     kind: str
     charge: float | None
     teleport: float | None
+
+
+def _is_symmetric(graph: Digraph) -> bool:
+    is_balanced = np.allclose(graph.degrees("in"), graph.degrees("out"), atol=0)
+    return is_balanced and (graph.shift != graph.shift.T).nnz == 0
 
 
 def as_recipe(graph: Digraph, kind: Any, charge: Any, teleport: Any) -> Recipe:
@@ -35,6 +42,8 @@ def as_recipe(graph: Digraph, kind: Any, charge: Any, teleport: Any) -> Recipe:
         charge = 0.25 if charge is None else as_real(charge, "charge")
     if teleport is not None:
         teleport = as_real(teleport, "teleport", 0, 1)
+    elif kind == "chung" and graph.n_nodes > _MOST_WITHOUT_JUMPS and not _is_symmetric(graph):
+        teleport = _shifts._DEFAULT_TELEPORT
     return Recipe(kind, charge, teleport)
 
 

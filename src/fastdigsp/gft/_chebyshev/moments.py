@@ -33,7 +33,11 @@ def probes(n_nodes: int, n_values: int, rng: np.random.Generator) -> Array:
     A share of the eigenvalues comes with a standard error of at most ``1 / sqrt(2 n_values)``.
     """
     count = count_probes(n_nodes, n_values)
-    return np.eye(count) if count == n_nodes else rng.choice([-1.0, 1.0], (n_nodes, count))
+    if count == n_nodes:
+        return np.eye(count)
+    # The graph may have been drawn from the same seed, whose numbers are then smooth on it.
+    apart = np.random.default_rng(rng.integers(2**63, size=4))
+    return apart.choice([-1.0, 1.0], (n_nodes, count))
 
 
 def _step(laplacian: Laplacian, degree: int) -> Step:
