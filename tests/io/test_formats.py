@@ -182,7 +182,7 @@ BAD = {
     "empty gml": ("graph [ ]", "without nodes"),
     "cut xml": (GRAPHML[:-30], r"line \d+: the XML is damaged or truncated"),
     "entity": ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml/>', "entities are not expanded"),
-    "gexf": ('<?xml version="1.0"?><gexf/>', "a <gexf>, not GraphML"),
+    "svg": ('<?xml version="1.0"?><svg/>', "a <svg>, not GraphML"),
     "two graphs": (GRAPHML.replace("</graphml>", "<graph/></graphml>"), "a second graph"),
     "xml end": (GRAPHML.replace('target="b"', 'target="z"'), "line 8: an edge names 'z'"),
     "xml direction": (GRAPHML.replace("edgedefault", "x"), "if it is directed"),

@@ -6,6 +6,7 @@ import re
 import secrets
 import shutil
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader, BytesIO
@@ -29,6 +30,7 @@ _CHUNK_BYTES = 1 << 24
 # dense tables of zeros shrink nearly that much
 _MOST_EXPANSION = 500
 _FREE_BYTES = 1 << 28
+_ARRAY_ALLOWANCE = 3
 #: Of lists in GML and JSON, elements in XML, groups in HDF5, and structs and cells in MATLAB.
 MOST_DEPTH = 100
 
@@ -43,6 +45,23 @@ def too_expanded(reading: Reading) -> MemoryError:
     return MemoryError(
         f"{reading.path} expands over {_MOST_EXPANSION} times. If you trust it, unpack it first, "
         "or save it without compression."
+    )
+
+
+def most_array_bytes(reading: Reading) -> int:
+    """Arrays of zeros shrink more than text does, and are held three times on their way in."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        memory = sys.maxsize
+    return min(_ARRAY_ALLOWANCE * reading.most_bytes, memory // 3)
+
+
+def arrays_too_large(reading: Reading) -> MemoryError:
+    return MemoryError(
+        f"{reading.path} expands to over {most_array_bytes(reading) / 2**20:,.0f} MiB of arrays, "
+        "which is the limit for a file of its size on this machine. Save the matrix alone, as a "
+        "sparse one."
     )
 
 

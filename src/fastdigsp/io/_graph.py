@@ -11,28 +11,36 @@ import numpy as np
 from .._checks import check_flag
 from .._spelling import spelled
 from ..graph import Digraph
-from ._files import PathLike, as_path, read_bytes
-from ._formats import arrays, dense, gml, graphml, matlab, matrix_market, tntp
-from ._formats.edge_list import read_edge_list, unpack_attributes
-from ._formats.roles import names_both_ends
+from ._containers.archive import is_zip
+from ._containers.excel import is_workbook
+from ._containers.hdf5 import is_hdf5, read_items
+from ._containers.parquet import is_parquet, read_parquet
+from ._files import PathLike, as_path
+from ._formats import arrays, dense, dimacs, hdf5, matlab, matrix_market, neighbours, tntp
+from ._formats.attributes import unpack_attributes
+from ._formats.declared import gexf, gml, graphml, markup, node_link, pajek
+from ._formats.edge_list import Strays, read_edge_list
 from ._reading import Reading
+from ._table.opening import read_content, sheet_text
+from ._table.rules.counts import take_counts
+from ._table.rules.delimiter import detect_delimiter
+from ._table.rules.layout import find_lists, find_matrix, list_delimiter
+from ._table.rules.totals import take_footer
 from ._table.table import Table
 from ._table.text import decode
+from ._table.typed import TypedTable
+from ._table.vocabulary import names_both_ends
 
 # Short names keep the signature readable in ``help``. None leaves the choice to the reader.
 Orientation: TypeAlias = Literal["adjacency", "shift"]
 Weight: TypeAlias = str | Literal[False] | None
-Format: TypeAlias = Literal["edges", "matrix"] | None
+Format: TypeAlias = Literal["edges", "matrix", "adjlist", "sif"] | None
 Roles: TypeAlias = Sequence[int | str] | None
 Mark: TypeAlias = Literal[".", ","] | None
 Flag: TypeAlias = bool | None
 Text: TypeAlias = str | None
 
-_OTHER_FORMATS = {
-    "Pajek": rb"(?:\s*+%[^\n]*+)*+\s*+\*(vertices|network)\s",
-    "Graphviz": rb"\s*+(strict\s++)?(di)?graph\b[^\n{]*+\s*+\{\s",
-    "JSON": rb'\s*+(\{\s*+"[^"\n]*+"\s*+:|\[\s*+[\[{])',
-}
+_GRAPHVIZ = re.compile(rb"\s*+(strict\s++)?(di)?graph\b[^\n{]*+\s*+\{\s", re.IGNORECASE)
 
 
 class _TooLarge(MemoryError, ValueError):
@@ -46,47 +54,87 @@ def _from_matrix(reading: Reading, matrix: Any, nodes: Any = None) -> Digraph:
     return build(matrix, nodes=nodes)
 
 
+def _from_table(table: Table, strays: Strays) -> Digraph:
+    if margins := find_matrix(table):
+        return _from_matrix(table.reading, *dense.read_dense(table, margins, strays))
+    return read_edge_list(table, strays)
+
+
+def _from_rows(reading: Reading, text: bytes, delimiter: str | None) -> Digraph:
+    """Text that declares no format, which is left to the rules."""
+    found = delimiter or detect_delimiter(reading, text)
+    between = delimiter or list_delimiter(reading, text, found)
+    if kind := find_lists(reading, text, between):
+        return neighbours.read_lists(reading, text, between, kind)
+    rows, footer = take_footer(reading, unpack_attributes(reading, text))
+    rows, counts = take_counts(reading, rows)
+    table = Table(reading, rows, names_both_ends, found if rows is text else delimiter)
+    return _from_table(table, Strays(counts, footer))
+
+
 def _from_text(reading: Reading, text: bytes) -> Digraph:
     path = reading.path
+    name = reading.name.lower()
     start = text[: 1 << 16]
     if matrix_market.BANNER.match(start):
         reading.recognize("Matrix Market", "orientation")
         return _from_matrix(reading, matrix_market.read_matrix_market(path, text))
-    # Its size line would pass for an edge.
-    if ".mtx" in path.name.lower()[-7:] or b"%matrixmarket" in start[:4096].lower():
-        raise ValueError(f"{path} does not begin with the '%%MatrixMarket' banner.")
-    if found := gml.START.match(start):
-        return gml.read_gml(reading, text, found.end())
-    if graphml.START.match(start):
-        return graphml.read_graphml(reading, text)
+    # It could be symmetric, and nothing would say so.
+    if (name.endswith(".mtx") or b"%matrixmarket" in start[:4096].lower()) and not reading.format:
+        raise ValueError(
+            f"{path} does not begin with the '%%MatrixMarket' banner. To read its lines as edges, "
+            f"set {spelled('format')} to 'edges'."
+        )
+    if gml.is_gml(start) or (
+        name.endswith(".gml") and re.match(rb"(?i)\s*+(creator|graph)", start)
+    ):
+        return gml.read_gml(reading, text)
+    if markup.START.match(start):
+        is_gexf = markup.root_tag(start) == "gexf"
+        return (gexf.read_gexf if is_gexf else graphml.read_graphml)(reading, text)
     if tntp.START.match(start):
         return tntp.read_tntp(reading, text)
-    for name in ".gml", ".graphml":
-        if name in map(str.lower, path.suffixes[-2:]) and re.match(
-            rb"\s*(creator|graph|<)", start, re.I
-        ):
-            raise ValueError(f"{path} is damaged or truncated: no graph opens in it.")
-    for name, pattern in _OTHER_FORMATS.items():
-        if re.match(pattern, start, re.IGNORECASE):
-            raise ValueError(
-                f"{path} looks like {name}, which cannot be read. Open it with NetworkX, and "
-                f"{spelled('use Digraph.from_networkx')}."
-            )
-    table = Table(reading, unpack_attributes(text), names_both_ends)
-    if margins := dense.find_matrix(table):
-        return _from_matrix(reading, *dense.read_dense(table, margins))
-    return read_edge_list(table)
+    if pajek.START.match(start):
+        return pajek.read_pajek(reading, text)
+    if node_link.START.match(start):
+        return node_link.read_node_link(reading, text)
+    if problem := dimacs.START.match(start):
+        return dimacs.read_dimacs(reading, text, problem)
+    if name.endswith((".gml", ".graphml", ".gexf", ".json")) and re.match(rb"\s*+[<{[]", start):
+        raise ValueError(f"{path} is damaged or truncated: no graph opens in it.")
+    if _GRAPHVIZ.match(start):
+        raise ValueError(
+            f"{path} looks like Graphviz, which cannot be read. Open it with NetworkX, and "
+            f"{spelled('use Digraph.from_networkx')}."
+        )
+    return _from_rows(reading, text, reading.delimiter)
+
+
+def _from_hdf5(reading: Reading, data: bytes) -> Digraph:
+    items = read_items(reading, data)
+    with arrays.blaming(reading):
+        variables = hdf5.hdf5_variables(items)
+    if frame := hdf5.find_table(reading, items, variables):
+        return _from_table(TypedTable(reading, frame), Strays())
+    settled = ["format"] if reading.format == "matrix" else []
+    reading.recognize("HDF5", "orientation", "variable", "text_labels", *settled)
+    return _from_matrix(reading, *arrays.pick_matrix(reading, variables))
 
 
 def _from_file(reading: Reading) -> Digraph:
-    with reading.path.open("rb") as file:
-        data = read_bytes(reading, file)
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    data = read_content(reading)
+    if is_workbook(reading, data):
+        return _from_rows(reading, sheet_text(reading, data), "\t")
+    if is_zip(data):
         return _from_matrix(reading, *arrays.read_npz(reading, data))
     if data.startswith(np.lib.format.MAGIC_PREFIX):
         return _from_matrix(reading, *arrays.read_npy(reading, data))
-    if matlab.is_matlab(reading.path, data):
+    if is_parquet(data):
+        return _from_table(TypedTable(reading, read_parquet(reading, data)), Strays())
+    if matlab.is_matlab(reading.name, data):
         return _from_matrix(reading, *matlab.read_matlab(reading, data))
+    if is_hdf5(data):
+        return _from_hdf5(reading, data)
     data = decode(reading, data)
     return _from_text(reading, data)
 
@@ -114,21 +162,26 @@ def read_graph(
     weight: Weight = None,
     undirected: Flag = None,
     variable: Text = None,
+    sheet: str | int | None = None,
+    member: Text = None,
     format: Format = None,
     header: Flag = None,
     columns: Roles = None,
+    totals: Flag = None,
     delimiter: Text = None,
     decimal: Mark = None,
     comments: str = "#%",
     text_labels: bool = False,
     encoding: Text = None,
 ) -> Digraph:
-    """Read a graph from a file, compressed or not, whose format is told from its content.
+    """Read a graph from a file, compressed or zipped or not, whose format is told from its content.
 
-    The formats are edge lists, matrices as tables, Matrix Market, SciPy and NumPy ``.npz`` and
-    ``.npy``, MATLAB ``.mat``, GML, GraphML and TNTP. The nodes of an edge list are the ids that
-    occur, sorted; the other formats keep their own order. A doubtful reading gives a warning, and
-    an ambiguous file a ``ValueError``. Both name the argument that settles it.
+    The formats are edge lists, adjacency lists and matrices as text, Excel, Parquet or HDF5;
+    Matrix Market; SciPy and NumPy ``.npz`` and ``.npy``; MATLAB ``.mat``; GML, GraphML, GEXF,
+    node-link JSON, Pajek, SIF, DIMACS and TNTP. Excel, Parquet, HDF5 and MATLAB 7.3 need the ``io``
+    extra. The nodes of a list are the ids that occur, sorted; the other formats keep their own
+    order. A doubtful reading gives a warning, and an ambiguous file a ``ValueError``. Both name the
+    argument that settles it.
 
     Parameters
     ----------
@@ -143,13 +196,21 @@ def read_graph(
     undirected : bool, optional
         Whether each row of an edge list stands for both directions. By default, only if it says so.
     variable : str, optional
-        The matrix to take from a file with several, such as ``"A"``, ``"Problem.A"`` or ``"W[3]"``.
-    format : {"edges", "matrix"}, optional
+        The matrix or table to take from a file with several, such as ``"A"``, ``"Problem.A"``,
+        ``"W{2}"``, ``"W[3]"`` or ``"graphs/roads"``.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by position from 0, if several are filled.
+    member : str, optional
+        The file to take from a ZIP archive with several.
+    format : {"edges", "matrix", "adjlist", "sif"}, optional
         What a table holds. Detected by default.
     header : bool, optional
         Whether the first row of a table names the columns. Detected by default.
     columns : (source, target) or (source, target, weight), optional
         Names, or positions from 0. By default they are found from the header, or taken in order.
+    totals : bool, optional
+        Whether the last row of a table, and the last column of a matrix, hold totals that are to
+        be left out. Detected by default.
     delimiter : str, optional
         One character; ``" "`` is any white space. Tabs, semicolons, commas, bars and spaces are
         detected.
@@ -161,6 +222,15 @@ def read_graph(
         Keep the ids as text even if they are numbers.
     encoding : str, optional
         For text that is not UTF-8 or UTF-16.
+
+    Returns
+    -------
+    Digraph
+
+    See Also
+    --------
+    read_signals : Read signals on the graph's nodes.
+    load : Open a graph that `save` wrote.
 
     Examples
     --------
@@ -178,6 +248,9 @@ def read_graph(
         columns=columns,
         weight=weight,
         variable=variable,
+        sheet=sheet,
+        member=member,
+        totals=totals,
         delimiter=delimiter,
         decimal=decimal,
         comments=comments,

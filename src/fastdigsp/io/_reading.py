@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass, field
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -12,6 +12,8 @@ from .._checks import check_choice, check_flag
 from .._spelling import spelled
 from .._warnings import warn
 
+#: What a table may hold.
+FORMATS = ("edges", "matrix", "adjlist", "sif")
 #: The arguments that only some formats take, and their values when they are not set.
 _UNSET: dict[str, object] = {
     "format": None,
@@ -26,6 +28,7 @@ _UNSET: dict[str, object] = {
     "delimiter": None,
     "decimal": None,
     "text_labels": False,
+    "totals": None,
 }
 
 
@@ -50,13 +53,13 @@ class Reading:
     comments: str = "#%"
     text_labels: bool = False
     encoding: str | None = None
-    sheet: InitVar[str | int | None] = None
-    member: InitVar[str | None] = None
+    sheet: str | int | None = None
+    member: str | None = None
+    totals: bool | None = None
     #: How the file was read, for ``fastdigsp info``.
     notes: dict[str, str] = field(default_factory=dict)
 
-    def __post_init__(self, sheet: str | int | None, member: str | None) -> None:
-        vars(self).update(sheet=sheet, member=member)
+    def __post_init__(self) -> None:
         #: The arguments that a container has taken.
         self.used = set[str]()
         #: The file's name, inside any archive and without the suffix of its compression.
@@ -66,14 +69,14 @@ class Reading:
         #: The most that the file may expand to.
         self.most_bytes = sys.maxsize
 
-        if isinstance(sheet, bool) or not isinstance(sheet, str | Integral | None):
-            raise TypeError(f"sheet must be a name or a position, not {sheet!r}.")
+        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | Integral | None):
+            raise TypeError(f"sheet must be a name or a position, not {self.sheet!r}.")
         check_choice(self.orientation, "orientation", ("adjacency", "shift"))
         check_flag(self.text_labels, "text_labels")
-        for name, choices in ("format", ("edges", "matrix")), ("decimal", (".", ",")):
+        for name, choices in ("format", FORMATS), ("decimal", (".", ",")):
             if getattr(self, name) is not None:
                 check_choice(getattr(self, name), name, choices)
-        for name in "header", "undirected":
+        for name in "header", "undirected", "totals":
             check_flag(getattr(self, name), name, optional=True)
         for name in "variable", "member", "delimiter", "comments", "encoding":
             value = getattr(self, name)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from .._files import too_expanded
+from .._files import arrays_too_large
 from .._reading import Reading
 from .packages import require
 from .process import convert
@@ -34,7 +34,7 @@ class Item:
             return self.values
         if self.refusal:
             raise self.reading.error(None, f"{self.name!r} cannot be read: {self.refusal}.")
-        raise too_expanded(self.reading)
+        raise arrays_too_large(self.reading)
 
     def child(self, name: str) -> "Item":
         if name not in self.children:
@@ -47,9 +47,9 @@ def is_hdf5(data: bytes) -> bool:
     return any(data.startswith(_SIGNATURE, at) for at in (0, *(512 << k for k in range(16))))
 
 
-def read_items(reading: Reading, data: bytes) -> dict[str, Item]:
+def read_items(reading: Reading, data: bytes, kind: str = "an HDF5 file") -> dict[str, Item]:
     """Every group and dataset by name, each group before its members. The root's name is empty."""
-    require(reading, "h5py", "an HDF5 file")
+    require(reading, "h5py", kind)
     program = Path(__file__).with_name("hdf5_converter.py")
     stream = io.BytesIO(convert(reading, program, data, "HDF5 file"))
     items: dict[str, Item] = {}

@@ -13,17 +13,17 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._checks import check_memory
 from ..._spelling import spelled
 from ..._types import Array
 from ...graph._matrices import check_size
 from .._archive.container import ARCHIVE_DAMAGE, HEADER, damaged
+from .._files import arrays_too_large, most_array_bytes
 from .._reading import Reading
 from .._table.cells import typed_labels
 
 #: A foreign file may also be compressed, or lack a part that its format needs.
 _DAMAGE = (*ARCHIVE_DAMAGE, zlib.error, AttributeError, LookupError, OSError)
-_LABELS = re.compile(r"(.*_)?(nodes?|ids?|names?|labels?|words)", re.IGNORECASE)
+_LABELS = re.compile(r"(.*[_/])?(nodes?|ids?|names?|labels?|words)", re.IGNORECASE)
 
 
 class Variable(NamedTuple):
@@ -35,14 +35,16 @@ class Variable(NamedTuple):
 
 
 @contextmanager
-def _blaming(reading: Reading) -> Iterator[None]:
+def blaming(reading: Reading) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
+        if str(reading.path) in str(error):  # it has been explained already
+            raise
         raise damaged(reading.path, error) from None
 
 
-def _describe(opener: Callable[[], IO[bytes]], size: int) -> Variable:
+def _describe(reading: Reading, opener: Callable[[], IO[bytes]], size: int) -> Variable:
     """Nothing is allocated until the declared shape is seen to match the bytes that are there."""
     with opener() as stream:
         if np.lib.format.read_magic(stream) == (1, 0):
@@ -53,7 +55,8 @@ def _describe(opener: Callable[[], IO[bytes]], size: int) -> Variable:
             raise ValueError("an array does not have the size that it declares")
 
     def load() -> Array:
-        check_memory(size, "An array")
+        if size > most_array_bytes(reading):
+            raise arrays_too_large(reading)
         with opener() as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -61,10 +64,10 @@ def _describe(opener: Callable[[], IO[bytes]], size: int) -> Variable:
 
 
 def zipped_variables(reading: Reading, data: bytes) -> dict[str, Variable]:
-    with _blaming(reading):
+    with blaming(reading):
         archive = zipfile.ZipFile(io.BytesIO(data))
         variables = {
-            part.filename[:-4]: _describe(partial(archive.open, part), part.file_size)
+            part.filename[:-4]: _describe(reading, partial(archive.open, part), part.file_size)
             for part in archive.infolist()
             if part.filename.endswith(".npy")
         }
@@ -104,6 +107,14 @@ def sparse_variable(variables: dict[str, Variable], prefix: str = "") -> Variabl
     return Variable(shape, variables[prefix + "data"].kind, load)
 
 
+def is_matrix(variable: Variable) -> bool:
+    """Whether it is a square matrix of numbers, or a stack of them."""
+    shape = variable.shape
+    return (
+        variable.kind in "biufc" and len(shape) in (2, 3) and shape[-1] == shape[-2] and all(shape)
+    )
+
+
 def _why_no_matrix(variables: dict[str, Variable]) -> str:
     held = [f"{name or 'an array'} {found.shape}" for name, found in variables.items()]
     cause = f"it has no square matrix of numbers, only {', '.join(held[:20]) or 'nothing'}."
@@ -114,11 +125,7 @@ def _why_no_matrix(variables: dict[str, Variable]) -> str:
 
 def _choose(reading: Reading, variables: dict[str, Variable]) -> tuple[str, int | None]:
     """The name of the matrix, and its place if it is one of a stack."""
-    square = {
-        name: shape
-        for name, (shape, kind, _) in variables.items()
-        if kind in "biufc" and len(shape) in (2, 3) and shape[-1] == shape[-2] and all(shape)
-    }
+    square = {name: found.shape for name, found in variables.items() if is_matrix(found)}
     # MATLAB keeps every number as a 1 by 1 matrix.
     square = {name: shape for name, shape in square.items() if shape != (1, 1)} or square
     if not square:
@@ -159,7 +166,7 @@ def pick_matrix(reading: Reading, variables: dict[str, Variable]) -> tuple[Any, 
     name, place = _choose(reading, variables)
     if name or place is not None:
         reading.notes["variable"] = name if place is None else f"{name}[{place}]"
-    with _blaming(reading):
+    with blaming(reading):
         matrix = variables[name].load()
         labels = _find_labels(reading, variables, matrix.shape[-1])
     return matrix if place is None else matrix[place], labels
@@ -169,12 +176,11 @@ def read_npz(reading: Reading, data: bytes) -> tuple[Any, Any]:
     variables = zipped_variables(reading, data)
     if not variables:
         raise ValueError(
-            f"{reading.path} is a ZIP archive without arrays, such as .xlsx. Unpack it, or save it "
-            "as CSV."
+            f"{reading.path} is a document of an unknown kind. Save it as .xlsx or CSV."
         )
     if {"format", "shape", "data"} <= set(variables):
         reading.recognize("SciPy .npz", "orientation")
-        with _blaming(reading):
+        with blaming(reading):
             variables = {"": sparse_variable(variables)}
     else:
         reading.recognize("NumPy .npz", "orientation", "variable", "text_labels")
@@ -183,6 +189,6 @@ def read_npz(reading: Reading, data: bytes) -> tuple[Any, Any]:
 
 def read_npy(reading: Reading, data: bytes) -> tuple[Any, Any]:
     reading.recognize("NumPy .npy", "orientation", "variable")
-    with _blaming(reading):
-        variable = _describe(partial(io.BytesIO, data), len(data))
+    with blaming(reading):
+        variable = _describe(reading, partial(io.BytesIO, data), len(data))
     return pick_matrix(reading, {"": variable})

@@ -1,6 +1,5 @@
 """Edge lists: a source, a target and perhaps a weight on each line."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +9,27 @@ from ..._spelling import spelled
 from ..._types import Array
 from ...graph import Digraph
 from ...graph._labels import factorize
-from ...graph._matrices import canonical, index_dtype
-from .._table.cells import SPREADSHEET_ERROR, as_whole, is_fraction, normalized_name, typed_labels
+from ...graph._matrices import canonical, check_size, index_dtype
+from .._table.cells import as_whole, typed_labels
 from .._table.columns import Columns, read_columns
+from .._table.rows import Row
+from .._table.rules import counts, direction, times, totals
+from .._table.rules.decimal import check_commas
+from .._table.rules.header import doubt_first_row, has_header
+from .._table.rules.ids import check_text_ids, check_text_rows
+from .._table.rules.layout import doubt_neighbours
+from .._table.rules.roles import doubt_times, find_roles, is_by_place, note_roles
 from .._table.table import Table
-from .roles import find_roles, has_header, names_both_ends
 
 #: The arguments that every table takes.
-TABLE_ARGUMENTS = ("format", "header", "delimiter", "decimal", "text_labels")
+TABLE_ARGUMENTS = ("format", "header", "delimiter", "decimal", "text_labels", "totals")
 
-_ATTRIBUTES = re.compile(rb"(?m)^([^{\n]*+(?<=[ \t,;]))(\{(?:'.*)?\})$")
-_WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
-_NUMERIC = re.compile(r"[+-]?([0-9][0-9.,]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_UNDIRECTED = re.compile(r"#\s*undirected graph|%\s*sym\s", re.IGNORECASE)  # SNAP and KONECT
+
+class Strays(NamedTuple):
+    """Lines that lack the shape of the rows, and were taken out of the table to be checked."""
+
+    counts: Row | None = None
+    footer: Row | None = None
 
 
 class Edges(NamedTuple):
@@ -31,111 +38,6 @@ class Edges(NamedTuple):
     nodes: Array
     ends: Array
     weights: Array | None
-    columns_read: list[int]
-
-
-def unpack_attributes(text: bytes) -> bytes:
-    """Replace the dictionary with which NetworkX ends each line by its weight, or by 1."""
-
-    def weight(line: re.Match[bytes]) -> bytes:
-        found = _WEIGHT_ATTRIBUTE.search(line[2])
-        return line[1] + (found[1] if found else b"1")
-
-    return _ATTRIBUTES.sub(weight, text) if text[-200:].rstrip().endswith(b"}") else text
-
-
-def _check_commas(table: Table) -> None:
-    """A line such as ``a b 0,5`` splits at its comma as well as at its spaces."""
-    rows = (",".join(row.cells) for row in table.sample)
-    if (table.delimiter, table.reading.delimiter) == (",", None) and all(
-        re.fullmatch(r"\S++ \S++ -?[0-9]+,[0-9]+", row) for row in rows
-    ):
-        raise table.error(
-            table.sample[0].line,
-            f"the comma may mark decimals or end a label. Set {spelled('delimiter')}.",
-        )
-
-
-def _refuse_id(table: Table, names: list[str], codes: Array, odd: Any, cause: str) -> None:
-    is_odd = np.array(odd, bool)[codes]
-    if is_odd.any():
-        first = int(is_odd.argmax())
-        raise table.error(
-            table.row(first).line,
-            f"{names[codes[first]][:60]!r} {cause}. If it names a node, "
-            f"set {spelled('text_labels')}; otherwise remove the line, or set {spelled('columns')} "
-            "to those that hold the ids.",
-        )
-
-
-def _check_text_ids(table: Table, names: list[str], ids: Array) -> None:
-    """Refuse ids that are more likely a stray header, a total, a gap or a weight than nodes."""
-    is_word = np.array([not _NUMERIC.fullmatch(name) for name in names])
-    is_from_r = table.text.startswith(b'"') and b'"NA"' not in table.text  # it leaves NA bare
-    gaps = [name for name in names if name[0] == "#" and SPREADSHEET_ERROR.match(name)]
-    if is_from_r and "NA" in names:
-        gaps.append("NA")
-
-    for codes in ids:
-        if 2 * np.count_nonzero(is_word[codes]) < codes.size:
-            _refuse_id(table, names, codes, is_word, "stands among numeric ids")
-            _refuse_id(table, names, codes, list(map(is_fraction, names)), "is not whole")
-        elif gaps:
-            _refuse_id(table, names, codes, np.isin(names, gaps), "marks a missing value")
-
-
-def _check_text_rows(table: Table, found: Columns, ends: list[int]) -> None:
-    """With text for ids, a header can pass for an edge, and an edge for a comment."""
-    for row in table.comment_rows():
-        if not names_both_ends(row.cells):
-            raise table.error(
-                row.line,
-                f"{row.cells[0]!r} may begin a comment or name a node. Put a space after the mark "
-                f"of a comment, or set {spelled('comments')} to '' if there are none.",
-            )
-    names = found.names or []
-    if table.header and all(table.header[k] in names for k in ends):
-        source, target = (names.index(table.header[k]) for k in ends)
-        repeats = np.flatnonzero((found.ids[0] == source) & (found.ids[1] == target))
-        repeat = table.row(repeats[0]) if repeats.size else None
-        if repeat and repeat.cells == table.header:
-            raise table.error(repeat.line, "this repeats the header. Start it with '#'.")
-
-
-def _nodes_and_ends(table: Table, found: Columns, ends: list[int]) -> tuple[Any, Any]:
-    """The sorted labels, and the positions among them of the sources and the targets."""
-    if found.names is None:
-        if found.ids.shape[1] <= MOST_EDGES:
-            return number_ids(found.ids)
-        nodes, positions = factorize(found.ids.ravel())
-        return nodes, positions.reshape(2, -1)
-    labels = typed_labels(found.names, table.reading.text_labels)
-    if isinstance(labels[0], str):
-        if not table.reading.text_labels:
-            _check_text_ids(table, found.names, found.ids)
-        _check_text_rows(table, found, ends)
-        names = found.names  # which are distinct, so they need only be sorted
-        order = np.array(sorted(range(len(names)), key=names.__getitem__))
-        return labels[order], np.argsort(order).astype(index_dtype(order.size, 0))[found.ids]
-    nodes, positions = factorize(labels)
-    return nodes, positions[found.ids]
-
-
-def _undirected_rows(table: Table, used: list[int]) -> Any:
-    """Whether the edges go both ways: one answer, or one for each row of Gephi's column Type."""
-    if table.reading.undirected is not None:
-        return table.reading.undirected
-    for k, name in enumerate(table.header or []):
-        kinds = {row.cells[k].casefold() for row in table.sample}
-        if (
-            k not in used
-            and normalized_name(name) == "type"
-            and kinds <= {"directed", "undirected"}
-        ):
-            found = read_columns(table, [k], [], as_text=True)
-            is_both = np.array([kind.casefold() == "undirected" for kind in found.names or []])
-            return is_both[found.ids[0]]
-    return any(_UNDIRECTED.match(line) for line in table.comments_above())
 
 
 def build_shift(ends: Array, weights: Array | None, n_nodes: int) -> Any:
@@ -151,24 +53,7 @@ def build_shift(ends: Array, weights: Array | None, n_nodes: int) -> Any:
     )
 
 
-def _with_mirror(shift: Any, undirected: Any) -> Any:
-    """Some lists hold each pair once and some twice, so a direction that is listed stands."""
-    mirror = undirected.T.tocsr()
-    return canonical(shift + (mirror - mirror.multiply(shift != 0)), "The shift")
-
-
-def _doubt_first_row(table: Table, ends: Array) -> None:
-    """A first row whose ids never come again may be a header."""
-    later = ends[:, 1:]
-    if later.size and not ((later == ends[0, 0]) | (later == ends[1, 0])).any():
-        line, cells = table.sample[0]
-        table.reading.doubt(
-            line, f"{cells} was read as an edge, but may be a header. {spelled('Set header')}"
-        )
-
-
-def read_edges(table: Table, weights_are_optional: bool = False) -> Edges:
-    reading = table.reading
+def _choose_columns(table: Table, header: bool | None, weights_are_optional: bool) -> list[int]:
     first = table.sample[0]
     if table.n_columns < 2:
         raise table.error(
@@ -176,44 +61,182 @@ def read_edges(table: Table, weights_are_optional: bool = False) -> Edges:
             f"{first.cells[0][:60]!r} is not a source and a target, and the file is in no other "
             f"known format. Set {spelled('delimiter')} if it is an edge list.",
         )
-    _check_commas(table)
-
-    header = reading.header
-    if header is None:
-        by_name = any(
-            isinstance(column, str) for column in [*(reading.columns or []), reading.weight]
-        )
-        header = (by_name and not names_both_ends(table.commented_header())) or has_header(table)
-    reading.notes["header"] = "none"
+    check_commas(table)
+    table.reading.notes["header"] = "none"
     if header:
         table.skip_header()
+    return find_roles(table, weights_are_optional)
 
-    used = find_roles(table, weights_are_optional)
+
+def _read(table: Table, used: list[int]) -> Columns:
     is_plain = all(as_whole(row.cells[k]) is not None for row in table.sample for k in used[:2])
-    found = read_columns(table, used[:2], used[2:], as_text=reading.text_labels or not is_plain)
-    weights = found.numbers[0] if used[2:] else None
-    if weights is not None and not np.isfinite(weights).all():
-        row = table.row(int(np.isfinite(weights).argmin()))
+    as_text = table.reading.text_labels or not is_plain
+    found = read_columns(table, used[:2], used[2:], as_text=as_text)
+    if not np.isfinite(found.numbers).all():
+        row = table.row(int(np.isfinite(found.numbers[0]).argmin()))
         raise table.error(row.line, f"the weight {row.cells[used[2]]!r} is not finite.")
-
-    nodes, ends = _nodes_and_ends(table, found, used[:2])
-    if header is None:
-        _doubt_first_row(table, ends)
-    reading.notes["rows"] = f"{ends.shape[1]:,}"
-    return Edges(nodes, ends, weights, used)
+    return found
 
 
-def read_edge_list(table: Table) -> Digraph:
-    table.reading.recognize("edge list", *TABLE_ARGUMENTS, "columns", "weight", "undirected")
-    nodes, ends, weights, used = read_edges(table)
+def _weights(found: Columns) -> Array | None:
+    return found.numbers[0] if len(found.numbers) else None
 
+
+def _without_times(table: Table, found: Columns, used: list[int]) -> tuple[Columns, list[int]]:
+    """Times that look like other numbers show only in the whole column."""
+    if len(used) < 3 or table.sample[0].line == 0 or not is_by_place(table):
+        return found, used
+    if found.names is None and times.leads_with_times(found.ids, found.numbers[0]):
+        time, *ends = used
+    elif times.ends_with_times(found.ids, found.numbers[0]):
+        *ends, time = used
+    else:
+        return found, used
+    doubt_times(table, time)
+    note_roles(table, ends)
+    return _read(table, ends), ends
+
+
+def _only(found: Columns, rows: Array) -> Columns:
+    """These rows, and only the names that they hold."""
+    if found.names is None:
+        return Columns(np.ascontiguousarray(found.ids[:, rows]), None, found.numbers[:, rows])
+    present, ids = np.unique(found.ids[:, rows], return_inverse=True)
+    names = [found.names[k] for k in present]
+    return Columns(ids.reshape(2, -1), names, found.numbers[:, rows])
+
+
+def _as_edges(table: Table, found: Columns, used: list[int], kept: Array | None = None) -> Edges:
+    """With the nodes sorted. `kept` has the positions in the table of the rows that are left."""
+    table.reading.notes["rows"] = f"{found.ids.shape[1]:,}"
+    if found.names is None and found.ids.shape[1] <= MOST_EDGES:
+        return Edges(*number_ids(found.ids), _weights(found))
+    if found.names is None:
+        nodes, positions = factorize(found.ids.ravel())
+        return Edges(nodes, positions.reshape(2, -1), _weights(found))
+    labels = typed_labels(found.names, table.reading.text_labels)
+    if not isinstance(labels[0], str):
+        nodes, positions = factorize(labels)
+        return Edges(nodes, positions[found.ids], _weights(found))
+
+    def row(position: int) -> Row:
+        return table.row(position if kept is None else int(kept[position]))
+
+    if not table.reading.text_labels:
+        check_text_ids(table, found.names, found.ids, row)
+    check_text_rows(table, found.names, found.ids, used[:2], row)
+    names = found.names  # which are distinct, so they need only be sorted
+    order = np.array(sorted(range(len(names)), key=names.__getitem__))
+    ranks = np.argsort(order).astype(index_dtype(order.size, 0))
+    return Edges(labels[order], ranks[found.ids], _weights(found))
+
+
+def read_edges(table: Table, weights_are_optional: bool = False) -> Edges:
+    """Every row below any header, for a format that leaves no doubt about which are edges."""
+    used = _choose_columns(table, table.reading.header, weights_are_optional)
+    return _as_edges(table, _read(table, used), used)
+
+
+def number_from_one(table: Table, edges: Edges, n_nodes: int) -> Array:
+    """The ends as positions among nodes that are numbered from 1."""
+    is_known = np.array([isinstance(k, int) and 1 <= k <= n_nodes for k in edges.nodes.tolist()])
+    if not is_known.all():
+        line = table.row(int(is_known[edges.ends].all(axis=0).argmin())).line
+        raise table.error(line, f"the nodes must be numbered from 1 to {n_nodes:,}.")
+    return edges.nodes[edges.ends] - 1
+
+
+def _edge_rows(table: Table, found: Columns, has_counts: bool, has_footer: bool) -> Array | None:
+    """The positions of the rows that are neither counts nor totals; None if all are edges."""
+    n_rows = found.ids.shape[1]
+    left_out = [0] if has_counts else []
+    if table.reading.totals is None and found.names is not None:
+        sums = totals.total_rows(table, found.ids, found.names, _weights(found))
+        if sums.size:
+            table.reading.notes["totals"] = f"{sums.size:,} of the rows, left out"
+        left_out += sums.tolist()
+    elif table.reading.totals and not has_footer:
+        left_out.append(n_rows - 1)
+    if len(left_out) >= n_rows:
+        raise ValueError(f"{table.reading.path} holds a total and no data.")
+    return np.delete(np.arange(n_rows), left_out) if left_out else None
+
+
+def _two_kinds(table: Table, edges: Edges) -> Edges:
+    if direction.konect_marks(table)[0] != "bip":
+        return edges
+    if edges.nodes.dtype.kind != "i" or edges.nodes[0] < 0 or edges.nodes[-1] > 2**61:
+        if np.intersect1d(*edges.ends).size:
+            raise table.error(
+                None, "under '% bip' the ids must be numbers, or differ between sides."
+            )
+        return edges
+    ids = edges.nodes[edges.ends]
+    ids[1] += direction.second_kind_offset(table, ids)
+    nodes, positions = factorize(ids.ravel())
+    return Edges(nodes, positions.reshape(2, -1), edges.weights)
+
+
+def _with_lone_nodes(edges: Edges, n_nodes: int) -> Edges:
+    """All the nodes that a line of counts declares: from 0 if that occurs, and else from 1."""
+    nodes = edges.nodes
+    if nodes.dtype.kind != "i" or n_nodes <= nodes.size or nodes[0] < 0:
+        return edges
+    first = min(int(nodes[0]), 1)
+    if nodes[-1] >= first + n_nodes:
+        return edges
+    check_size(n_nodes)
+    return Edges(np.arange(first, first + n_nodes), nodes[edges.ends] - first, edges.weights)
+
+
+def _undirected_rows(table: Table, used: list[int], kept: Array | None) -> Any:
+    """Whether the edges go both ways: one answer, or one for each row of Gephi's column Type."""
+    if table.reading.undirected is not None:
+        return table.reading.undirected
+    column = direction.type_column(table, used)
+    if column is None:
+        return direction.is_marked_undirected(table)
+    found = read_columns(table, [column], [], as_text=True)
+    is_both = np.array([kind.casefold() in ("undirected", "mutual") for kind in found.names or []])
+    return is_both[found.ids[0] if kept is None else found.ids[0, kept]]
+
+
+def _as_graph(table: Table, edges: Edges, undirected: Any) -> Digraph:
     def shift_of(rows: Any) -> Any:
-        values = None if weights is None else weights[rows]
-        return build_shift(ends[:, rows], values, nodes.size)
+        weights = None if edges.weights is None else edges.weights[rows]
+        return build_shift(edges.ends[:, rows], weights, edges.nodes.size)
 
-    shift = shift_of(slice(None))
-    undirected = _undirected_rows(table, used)
-    if np.any(undirected):
-        table.reading.notes["direction"] += ", and back where undirected"
-        shift = _with_mirror(shift, shift if np.all(undirected) else shift_of(undirected))
-    return Digraph._adopt(shift, nodes)
+    if not np.any(undirected):
+        return Digraph._adopt(shift_of(slice(None)), edges.nodes)
+    is_mixed = not np.all(undirected)
+    shift = shift_of(undirected if is_mixed else slice(None))
+    shift = direction.both_ways(table.reading, shift, direction.lists_each_meeting(table))
+    if is_mixed:
+        shift = canonical(shift + shift_of(~undirected), "The shift")
+    return Digraph._adopt(shift, edges.nodes)
+
+
+def read_edge_list(table: Table, strays: Strays) -> Digraph:
+    reading = table.reading
+    reading.recognize("edge list", *TABLE_ARGUMENTS, "columns", "weight", "undirected")
+    header = has_header(table)
+    used = _choose_columns(table, header, False)
+    found, used = _without_times(table, _read(table, used), used)
+
+    n_nodes = None
+    if reading.header is None and not header and not strays.counts and used[:2] == [0, 1]:
+        n_nodes = counts.counts_in_first_row(table, found.ids, found.names is None)
+    kept = _edge_rows(table, found, n_nodes is not None, bool(strays.footer))
+    edges = _as_edges(table, found if kept is None else _only(found, kept), used, kept)
+
+    n_rows = edges.ends.shape[1]
+    if strays.footer:
+        totals.check_footer(reading, strays.footer, edges.weights, n_rows)
+    if strays.counts:
+        n_nodes = counts.check_counts(table, strays.counts, edges.nodes.size, n_rows)
+    if header is None and n_nodes is None:
+        doubt_first_row(table, edges.ends)
+    if is_by_place(table):
+        doubt_neighbours(table, *edges)
+    edges = _with_lone_nodes(_two_kinds(table, edges), n_nodes or 0)
+    return _as_graph(table, edges, _undirected_rows(table, used, kept))

@@ -9,10 +9,11 @@ import scipy.io
 
 from ...graph._matrices import check_size
 
-BANNER = re.compile(rb"\s*%%MatrixMarket", re.IGNORECASE)
+#: The Network Repository writes it with one percent sign.
+BANNER = re.compile(rb"\s*+%++ ?MatrixMarket(?=\s++matrix\s)|\s*+%%MatrixMarket", re.IGNORECASE)
 
-_INTEGER = rb"-?[0-9]+"
-_REAL = rb"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_INTEGER = rb"-?[0-9]++"
+_REAL = rb"-?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 _VALUES = {
     "pattern": [],
     "integer": [_INTEGER],
@@ -25,7 +26,7 @@ _VALUES = {
 
 def _check_entries(path: Path, text: bytes, fields: list[bytes], n_entries: int) -> None:
     """SciPy reads as much of a number as it can and drops the rest, which turns 1,5 into 1."""
-    entry = rb"[ \t]+".join(fields)
+    entry = rb"[ \t]++".join(fields)
     pattern = rb"(?:[ \t]*+(?:%.*)?\n)*+[^\n]*\n((?:[ \t]*+(?:" + entry + rb")?[ \t]*+\n)*+)"
     match = re.match(pattern, text)
     end = match.end() if match else 0
@@ -42,7 +43,8 @@ def _check_entries(path: Path, text: bytes, fields: list[bytes], n_entries: int)
 
 def read_matrix_market(path: Path, text: bytes) -> Any:
     """A square matrix, dense or sparse."""
-    text = BANNER.sub(b"%%MatrixMarket", text, count=1)
+    banner, _, rest = BANNER.sub(b"", text, count=1).partition(b"\n")
+    text = b"%%MatrixMarket" + banner.lower() + b"\n" + re.sub(rb"%[^\n]*+", b"", rest)
     invalid = f"{path} is not a valid Matrix Market file"
     try:
         n_rows, n_columns, n_entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(text))

@@ -5,7 +5,6 @@ line that a complaint must name.
 """
 
 import re
-from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,17 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.scanner import Scan, can_scan, scan
-from ..._spelling import spelled
 from ..._types import Array
 from .cells import GAPS, as_number
 from .rows import Row
+from .rules.decimal import GROUPED, find_decimal
 from .table import Table
 from .typed import TypedTable, typed_ids, typed_numbers
 
-_GROUPED = {  # for each decimal mark, a number whose thousands the other mark groups
-    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
-    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
-}
 _OTHER_MARK = {".": ",", ",": "."}
 _WIDE_SPACE = re.compile(r"[^\S \t]")
 
@@ -36,31 +31,9 @@ class Columns(NamedTuple):
     numbers: Array
 
 
-def _find_decimal(table: Table, rows: Iterable[Row], columns: list[int]) -> str:
-    """A comma is surely decimal only if it cannot group thousands, and no point competes."""
-    if table.reading.decimal:
-        return table.reading.decimal
-    first = None
-    has_point = False
-    is_sure = False
-    for line, cells in rows:
-        for cell in map(cells.__getitem__, columns):
-            has_point |= "." in cell
-            if "," in cell and as_number(cell.replace(".", "").replace(",", "")) is not None:
-                first = first or (line, cell)
-                is_sure |= not _GROUPED["."].fullmatch(cell)
-    if first and (has_point or not is_sure):
-        raise table.error(
-            first[0],
-            f"the comma in {first[1]!r} may mark decimals or thousands. "
-            f"Set {spelled('decimal')} to ',' or '.'.",
-        )
-    return "," if first else "."
-
-
 def _number(table: Table, row: Row, column: int, decimal: str, advice: str) -> complex:
     cell = row.cells[column]
-    text = cell.replace(_OTHER_MARK[decimal], "") if _GROUPED[decimal].fullmatch(cell) else cell
+    text = cell.replace(_OTHER_MARK[decimal], "") if GROUPED[decimal].fullmatch(cell) else cell
     value = None if _OTHER_MARK[decimal] in text else as_number(text)
     if value is None:
         cause = f"{cell[:60]!r} is not a number." if cell else f"field {column + 1} is empty."
@@ -83,7 +56,7 @@ def _scan(
     if not can_scan(table.delimiter, comments):
         return None
     try:
-        decimal = _find_decimal(table, table.sample, numbers)
+        decimal = find_decimal(table, table.sample, numbers)
     except ValueError:  # later rows may settle it
         return None
     for is_text in [True] if as_text or not ids else [False, True]:
@@ -142,7 +115,7 @@ def read_columns(
     positions = [[codes.setdefault(_id(table, r, k), len(codes)) for r in rows] for k in ids]
     if gaps:
         rows = [Row(n, ["nan" if c.casefold() in GAPS else c for c in cells]) for n, cells in rows]
-    decimal = _find_decimal(table, rows, numbers)
+    decimal = find_decimal(table, rows, numbers)
     if decimal == ",":
         table.reading.notes["decimal mark"] = "comma"
 

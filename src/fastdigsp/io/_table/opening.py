@@ -20,18 +20,11 @@ def read_content(reading: Reading) -> bytes:
         return unpack(reading, read_bytes(reading, file))
 
 
-def is_binary_table(reading: Reading, data: bytes) -> bool:
-    return is_parquet(data) or is_hdf5(data) or is_workbook(reading, data)
-
-
-def _binary_table(reading: Reading, data: bytes, is_header: Callable[[list[str]], bool]) -> Table:
+def sheet_text(reading: Reading, data: bytes) -> bytes:
+    """A sheet of a workbook, as lines with tabs between the cells."""
     reading.unit = "row"
-    if is_parquet(data):
-        return TypedTable(reading, read_parquet(reading, data))
-    if is_hdf5(data):
-        return TypedTable(reading, read_hdf5_table(reading, read_items(reading, data)))
-    text = tidy(read_workbook(reading, data)).encode(errors="replace")
-    return Table(reading, text + b"\n", is_header, delimiter="\t")
+    reading.refuse_unused("Excel", "delimiter", "encoding")
+    return tidy(read_workbook(reading, data)).encode(errors="replace") + b"\n"
 
 
 def open_table(
@@ -50,9 +43,13 @@ def open_table(
     columns. `data` is the file's bytes, if they have been read already.
     """
     data = read_content(reading) if data is None else unpack(reading, data)
-    if is_binary_table(reading, data):
-        table = _binary_table(reading, data, is_header)
-        reading.refuse_unused(reading.notes["container"], "delimiter", "encoding")
+    table: Table
+    if is_parquet(data):
+        table = TypedTable(reading, read_parquet(reading, data))
+    elif is_hdf5(data):
+        table = TypedTable(reading, read_hdf5_table(reading, read_items(reading, data)))
+    elif is_workbook(reading, data):
+        table = Table(reading, sheet_text(reading, data), is_header, delimiter="\t")
     else:
         table = Table(reading, decode(reading, data), is_header)
     reading.refuse_unused(reading.notes.get("container", "text"), "member", "sheet", "variable")

@@ -6,8 +6,9 @@ from itertools import islice
 
 from ..._spelling import spelled
 from .._reading import Reading
-from .rows import DELIMITERS, SAMPLE, Row, detect_delimiter, lines, split, split_line
-from .titles import count_titles, filled_width
+from .rows import DELIMITERS, SAMPLE, Row, lines, split, split_line
+from .rules.delimiter import detect_delimiter
+from .rules.titles import count_titles, filled_width
 
 _CLOSED = re.compile(rb"(?m)[ \t];[ \t]*$")
 
@@ -120,8 +121,8 @@ class Table:
         cells = split_line(line.replace('"', ""), self.delimiter)
         return cells if len(cells) == self.n_columns else []
 
-    def comment_rows(self) -> Iterator[Row]:
-        """The comments that could equally be rows whose first label starts with the mark."""
+    def comment_rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The first byte and the cells of each comment that could as well be a row."""
         for mark in self.reading.comments:
             if mark.encode() not in self.text:
                 continue
@@ -129,7 +130,7 @@ class Table:
                 line = found[1].decode()
                 cells = split_line(line.replace('"', ""), self.delimiter)
                 if line[1:2].isalnum() and len(cells) == self.n_columns:
-                    yield Row(self.text.count(b"\n", 0, found.start()) + 1, cells)
+                    yield found.start(), cells
 
     def _fit(self, row: Row) -> Row:
         """Drop empty cells beyond the last column, and check that the others fill the columns."""

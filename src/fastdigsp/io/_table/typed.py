@@ -29,6 +29,8 @@ class TypedTable(Table):
     """
 
     def __init__(self, reading: Reading, frame: Frame) -> None:
+        reading.unit = "row"
+        reading.refuse_unused(reading.notes["container"], "delimiter", "encoding")
         self.reading = reading
         self.error = reading.error
         self.text = b""

@@ -1,12 +1,12 @@
-"""Finds the lines of prose above a table."""
+"""Rule 3: the lines of prose above a table."""
 
 from collections import Counter
 from collections.abc import Callable
 from typing import TypeAlias, TypeVar
 
-from .._reading import Reading
-from .cells import as_number
-from .rows import DELIMITERS, Row
+from ..._reading import Reading
+from ..cells import as_number
+from ..rows import DELIMITERS, Row
 
 Item = TypeVar("Item")
 Test: TypeAlias = Callable[[Item], bool]

@@ -1,0 +1,115 @@
+"""Rule 9: a first line that counts the nodes and the edges."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...._spelling import spelled
+from ...._types import Array
+from ..._reading import Reading
+from ..cells import as_whole
+from ..rows import Row, filled_lines, rough_cells
+
+if TYPE_CHECKING:
+    from ..table import Table
+
+_COUNTS = re.compile(r"([0-9]{1,18})(?:[ \t,;]++([0-9]{1,18}))?(?:[ \t,;]++([0-9]{1,18}))?[\t,;]*+")
+_LEAST_EDGES = 8  # among fewer, an edge may well count the rest by chance
+
+
+def _find_counts(reading: Reading, text: bytes) -> Row | None:
+    """``n``, ``n m`` or ``n n m`` on a line, or n and m on two, above rows of another width."""
+    top = list(islice(filled_lines(reading, text), 4))
+    found = _COUNTS.fullmatch(top[0][1]) if len(top) > 1 else None
+    if not found:
+        return None
+    cells = [cell for cell in found.groups() if cell]
+    below = [[cell for cell in rough_cells(line) if cell] for _, line in top[1:]]
+    widths = list(map(len, below))
+    if len(cells) == widths[0] == 1 and _COUNTS.fullmatch(top[1][1]):
+        return Row(top[1][0], cells + below[0]) if min(widths[1:], default=0) > 1 else None
+    is_other_width = len(set(widths)) == 1 and widths[0] not in (0, 1, len(cells))
+    if not is_other_width or [row[0] for row in below] == cells:  # the columns of a matrix
+        return None
+    return Row(top[0][0], cells) if len(cells) < 3 or cells[0] == cells[1] else None
+
+
+def take_counts(reading: Reading, text: bytes) -> tuple[bytes, Row | None]:
+    """The text with blank lines in place of any counts that do not have the shape of its rows."""
+    counts = _find_counts(reading, text) if reading.header is None else None
+    if counts is None:
+        return text, None
+    *above, rest = text.split(b"\n", counts.line)
+    marks = tuple(mark.encode() for mark in reading.comments)
+    return b"\n".join([*(line if line.startswith(marks) else b"" for line in above), rest]), counts
+
+
+def _declared_nodes(counts: list[int], n_ids: int, n_rows: int) -> int | None:
+    """The number of nodes that a line declares, if it is true of the rows below."""
+    if len(counts) == 1:
+        if n_ids <= counts[0] <= 2 * n_ids and counts[0] != n_rows:
+            return counts[0]
+        return n_ids if counts[0] == n_rows else None
+    for n_nodes, n_edges in (counts[0], counts[-1]), (counts[1], counts[0]):
+        if n_rows in (n_edges, 2 * n_edges) and n_ids <= n_nodes:  # each may be listed both ways
+            return n_nodes
+    return None
+
+
+def check_counts(table: Table, counts: Row, n_ids: int, n_rows: int) -> int:
+    """The number of nodes that the line which `take_counts` found declares."""
+    n_nodes = _declared_nodes(list(map(int, counts.cells)), n_ids, n_rows)
+    if n_nodes is None:
+        raise table.error(
+            table.sample[0].line,
+            f"found {table.n_columns} fields, but line {counts.line} has {len(counts.cells)}, "
+            f"which are not the counts of the {n_ids:,} nodes and {n_rows:,} edges below.",
+        )
+    table.reading.notes["counts"] = f"{table.reading.unit} {counts.line}"
+    return n_nodes
+
+
+def _doubt(table: Table, guess: str) -> None:
+    table.reading.doubt(table.sample[0].line, f"this was read as {guess}. {spelled('Set header')}")
+
+
+def _first_row(table: Table) -> list[int]:
+    """Its two counts, if it could be ``n m``, ``n n m``, or ``n m`` and a flag."""
+    wholes = [as_whole(cell) for cell in table.sample[0].cells[:4]]
+    counts = [whole for whole in wholes if whole is not None]
+    if len(counts) < len(wholes) or len(counts) > 3:
+        return []
+    if len(counts) == 3 and counts[2] not in (0, 1):
+        return counts[1:] if counts[0] == counts[1] else []
+    return counts[:2]
+
+
+def counts_in_first_row(table: Table, ids: Array, are_numbers: bool) -> int | None:
+    """The number of nodes, if the first row has the shape of an edge but counts the others."""
+    counts = _first_row(table)
+    n_rows = ids.shape[1] - 1
+    if not counts or n_rows < 2:
+        return None
+    if n_rows not in (*counts, 2 * counts[1]):
+        could_be_cut = are_numbers and _LEAST_EDGES < counts[0] < counts[1] - 1
+        if could_be_cut and counts[0] - 1 <= ids[:, 1:].max() <= counts[0]:
+            _doubt(table, f"an edge, but may count {counts[1]:,} edges, of which {n_rows:,} follow")
+        return None
+
+    later = np.unique(ids[:, 1:])
+    n_nodes = _declared_nodes(counts, later.size, n_rows)
+    if n_nodes is None or n_nodes > 2 * later.size or (are_numbers and later[-1] > n_nodes):
+        return None
+    recurs = bool(np.isin(ids[:, 0], later).all())
+    if recurs and n_rows < _LEAST_EDGES:
+        if n_rows > 3:
+            _doubt(table, "an edge, but may count the nodes and edges")
+        return None
+    if recurs or n_rows < _LEAST_EDGES:
+        _doubt(table, "the counts of the nodes and edges, but may be an edge")
+    table.reading.notes["counts"] = f"{table.reading.unit} {table.sample[0].line}"
+    return n_nodes

@@ -1,0 +1,215 @@
+"""What is guessed about a table: lines that are not edges, and columns that are not ends."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastdigsp as fd
+from fastdigsp.io._table import rules
+
+ROUTES = {("a", "b"): 2, ("b", "c"): 3, ("c", "a"): 5, ("a", "c"): 7}
+ROWS = [(*ends, weight) for ends, weight in ROUTES.items()]
+RING = [(k, (k + step) % 9) for k in range(9) for step in (1, 3)]
+
+
+def lines(rows, delimiter=" "):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def ones(pairs):
+    return dict.fromkeys(pairs, 1)
+
+
+def test_the_manual_repeats_the_rules():
+    manual = Path(__file__).parents[2] / "docs/guide/files.md"
+    if not manual.exists():
+        pytest.skip("the docs are not beside the tests")
+    listed = " ".join(rules.__doc__[rules.__doc__.index("1. ") :].split())
+    assert listed in " ".join(manual.read_text(encoding="utf-8").replace("**", "").split())
+    modules = [path.read_text("utf-8") for path in Path(rules.__file__).parent.glob("[a-z]*.py")]
+    numbers = sorted(int(re.match(r'"""Rule (\d+)', module)[1]) for module in modules)
+    assert numbers == [int(number) for number in re.findall(r"(?m)^ *(\d+)\. ", rules.__doc__)]
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        "Total,All,17",
+        "TOTAL,,17",
+        ",Total,17",
+        ",,17",
+        "Grand Total,17",
+        "Sum,Sum,17.0",
+        "All,All,17",
+        "(4 rows)",
+        "a,Total,9\nb,Total,3\nc,Total,5\nTotal,Total,17",
+    ],
+)
+def test_totals_below_an_edge_list(read, last):
+    text = "source,target,weight\n" + lines(ROWS, ",") + last + "\n"
+    assert read(text) == ROUTES
+    numbered = text.replace("a,", "1,").replace("b,", "2,").replace("\nc,", "\n3,")
+    assert sum(read(numbered.replace(",c,", ",3,")).values()) == 17
+
+
+def test_a_total_may_count_the_edges(read):
+    assert read(lines(RING) + "Total 18\n") == ones(RING)
+    assert read("a b\nb c\nc a\nTotal: 3\n") == ones(zip("abc", "bca", strict=True))
+
+
+def test_a_node_may_be_called_total(read):
+    text = lines([*ROWS, ("Total", "a", 4)], ",")
+    with pytest.warns(UserWarning, match="line 5: 'Total' was read as a node"):
+        assert read(text) == read(text, totals=False) == ROUTES | {("Total", "a"): 4}
+    assert read(text, totals=True) == ROUTES
+    assert len(read(lines([*ROWS, ("all", "b", 2), ("a", "all", 1)]))) == 6
+    with pytest.warns(UserWarning, match="do not add up"):
+        assert read(lines(ROWS, ",") + "Total,,99\n") == ROUTES
+
+
+@pytest.mark.parametrize("name", ["Total", "All", "Grand Total"])
+@pytest.mark.parametrize("part", [np.s_[:, :], np.s_[:-1, :], np.s_[:, :-1], np.s_[::-1, ::-1]])
+def test_the_totals_of_a_matrix(read, name, part):
+    sources, targets, weights = map(list, zip(*ROWS, strict=True))
+    table = pd.crosstab(sources, targets, weights, aggfunc="sum", margins=True, margins_name=name)
+    assert read(table.fillna(0).iloc[part].to_csv()) == ROUTES
+
+
+def test_totals_without_a_name_are_known_by_their_sums(read):
+    W = np.arange(16).reshape(4, 4)
+    text = lines(np.block([[W, W.sum(1)[:, None]], [W.sum(0), W.sum()]]))
+    with pytest.warns(UserWarning, match="totals"):
+        assert read(text) == read(text, totals=True) == read(lines(W))
+    assert len(read(text, totals=False)) == 24
+
+
+@pytest.mark.parametrize("first", ["9 18", "18 9", "9", "18", "9\n18", "9 9 18", "% note\n9 18"])
+@pytest.mark.parametrize("weight", [(), (2.5,)])
+def test_a_first_line_of_counts(read, first, weight):
+    text = f"{first}\n" + lines(pair + weight for pair in RING)
+    assert read(text) == dict.fromkeys(RING, 2.5 if weight else 1)
+
+
+def test_counts_declare_lone_nodes_and_can_be_overruled(read, tmp_path):
+    read(lines([(11, 18), *RING]))
+    assert fd.read_graph(tmp_path / "graph.txt").nodes.tolist() == list(range(11))
+    assert read(lines([(11, 18), *RING]), header=False) == ones([(11, 18), *RING])
+    with pytest.warns(UserWarning, match="line 1.*counts"):
+        assert len(read("4 5\n0 1\n1 2\n2 3\n3 0\n0 2\n")) == 5
+    with pytest.warns(UserWarning, match="may count 30 edges, of which 18 follow"):
+        read(lines([(9, 30), *RING]))
+    assert len(read("4\n0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n")) == 4
+
+
+def test_dimacs(read):
+    assert read("c roads\np sp 3 2\nc note\na 1 2 7\na 3 1 4\n") == {(1, 2): 7, (3, 1): 4}
+    assert read("p edge 3 1\ne 1 3\n") == {(1, 3): 1, (3, 1): 1}
+    with pytest.raises(ValueError, match="declares 2 edges and lists 1"):
+        read("p sp 3 2\na 1 2 7\n")
+
+
+@pytest.mark.parametrize("write", [nx.write_adjlist, nx.write_multiline_adjlist])
+@pytest.mark.parametrize("label", [int, "v{}".format])
+@pytest.mark.parametrize("seed", range(4))
+def test_adjacency_lists_of_networkx(tmp_path, write, label, seed):
+    g = nx.gnp_random_graph(8, 0.25, seed, directed=True) if seed else nx.DiGraph(RING)
+    g = nx.relabel_nodes(g, label)
+    if write is nx.write_multiline_adjlist:
+        nx.set_edge_attributes(g, {edge: k + 0.5 for k, edge in enumerate(g.edges)}, "weight")
+    write(g, tmp_path / "g")
+    graph = fd.read_graph(tmp_path / "g")
+    assert graph.nodes.tolist() == sorted(g)
+    assert (graph.adjacency.toarray() == nx.to_numpy_array(g, sorted(g))).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1: 2 3 4\n2: 3\n3:\n",
+        "1: 2, 3, 4\n2: 3\n",
+        "1 : [2, 3, 4]\n2 : [3]\n4 : []\n",
+        "1:2,3,4\n2:3\n",
+        "1 -> 2,3,4\n2 -> 3\n",
+        "1 2 3 4\n2 3\n3\n4\n",
+        "1,2,3,4\n2,3,,\n3,,,\n4,,,\n",
+        "1 pp 2 3 4\n2 pd 3\n4\n",
+        "1 -> 2\n1 -> 3\n1 -> 4\n2 -> 3\n",
+    ],
+)
+def test_other_lists_of_neighbours(read, text):
+    assert read(text) == ones([(1, 2), (1, 3), (1, 4), (2, 3)])
+
+
+def test_lists_that_could_be_tables(read):
+    text = lines((k, (k + 1) % 9, (k + 3) % 9) for k in range(9))
+    with pytest.warns(UserWarning, match="may be an adjacency list"):
+        assert read(text) == read(text, format="edges")
+    assert read(text, format="adjlist") == read(text, "g.adjlist") == ones(RING)
+    assert read("a b\tlikes\tc\td\n", "g.sif") == ones([("a b", "c"), ("a b", "d")])
+    assert read("GO:1 GO:2\nGO:2 GO:3\n") == ones([("GO:1", "GO:2"), ("GO:2", "GO:3")])
+    assert read("a -> b 2\nb -> c 3\n") == {("a", "b"): 2, ("b", "c"): 3}
+    for text, cause in ("1: 2 0.5\n2: 1 3\n", "weight"), ("1 on 2\n2 on 3\n3 on 4\n", "columns"):
+        with pytest.raises(ValueError, match=cause):
+            read(text)
+
+
+@pytest.mark.parametrize("start", [0, 31_220, 1_300_000_000, 1_300_000_000_000])
+@pytest.mark.parametrize("place", [0, 2])
+def test_times_are_neither_ids_nor_weights(read, rng, start, place):
+    pairs = [tuple(rng.choice(12, 2, replace=False).tolist()) for _ in range(200)]
+    rows = [(*pair[:place], start + 20 * k, *pair[place:]) for k, pair in enumerate(pairs)]
+    with pytest.warns(UserWarning, match=f"column {place} was read as times"):
+        assert read(lines(rows)) == Counter(pairs)
+    assert read(lines(rows), columns=[k for k in range(3) if k != place]) == Counter(pairs)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", "2024-01-0{w},{i},{j},{w}"),
+        ("", "2024-01-0{w} 08:00:00 {i} {j} {w}"),
+        ("", "{i},{j},{w},13000{w}0000"),
+        ("", "{i},{j},13000{w}0000,{w}"),
+        ("t,i,j,weight\n", "0,{i},{j},{w}"),
+        ("post,pre,weight\n", "{j},{i},{w}"),
+        ("pre\tpost\ttype\tsynapses\n", "{i}\t{j}\tchemical\t{w}"),
+        ("post_root_id,pre_root_id,syn_count\n", "{j},{i},{w}"),
+        ("cited,citing,Weight\n", "{j},{i},{w}"),
+        ("end,start,value\n", "{j},{i},{w}"),
+        ("", "{i} {j} {{'Weight': {w}}}"),
+        ("", "{i} {j} {{'note': \"'weight': 9\", 'in': {{'weight': 8}}, 'weight': '{w}'}}"),
+        ("", '{i},{j},{{"value": {w}}}'),
+    ],
+)
+def test_roles(read, header, row):
+    assert read(header + "".join(row.format(i=i, j=j, w=w) + "\n" for i, j, w in ROWS)) == ROUTES
+
+
+def test_another_attribute_may_be_the_weight(read):
+    text = lines((i, j, {"km": w}) for i, j, w in ROWS)
+    with pytest.warns(UserWarning, match="km"):
+        assert read(text) == read(text, weight=False) == ones(ROUTES)
+    assert read(text, weight="km") == ROUTES
+
+
+def test_ordinary_weights_are_not_times(read, rng):
+    pairs = rng.permutation(RING).tolist()
+    assert sum(read(lines((*pair, k) for k, pair in enumerate(pairs))).values()) == 153
+    ratings = [(1000 + k // 5, rng.integers(1, 40), rng.integers(1, 6)) for k in range(200)]
+    assert sum(read(lines(ratings)).values()) == sum(row[2] for row in ratings)
+
+
+def test_the_marks_of_konect(read):
+    members = read("% bip unweighted\n% 3 3 2\n1 1\n1 2\n2 1\n", undirected=False)
+    assert members == ones([(1, 4), (1, 5), (2, 4)])
+    assert read("% bip unweighted\n1 1\n") == ones([(1, 2), (2, 1)])
+    assert read("% sym positive\n1 2 1\n2 1 1\n") == {(1, 2): 2, (2, 1): 2}
+    assert read("1 2\n2 1\n1 2\n3 3\n", undirected=True) == {(1, 2): 3, (2, 1): 3, (3, 3): 1}
+    assert read("% asym posweighted\n1 2 5 17\n2 3 4 18\n") == {(1, 2): 5, (2, 3): 4}
+    gephi = "Source,Target,Type\n1,2,Undirected\n2,1,Directed\n"
+    assert read(gephi) == {(1, 2): 1, (2, 1): 2}
