@@ -66,6 +66,7 @@ def read(tmp_path):
         ),
         # A row for each node
         ("1.5,2 / 3, / 5,-6", NAMED, {}),
+        ("node,x,y,note / a,1.5,2, / b,3,, / c,5,-6,", NAMED, {}),
         ("b,3,NA / a,1.5,2 / c,5,-6", NAMED, {}),
         ("node,time,y / c,5,-6 / a,1.5,2 / b,3,missing", NAMED, {}),
         ("station,x,y / 30,5,-6 / 10,1.5,2 / 20,3,#N/A", NUMBERED, {}),
@@ -114,6 +115,7 @@ def test_a_square_table_is_not_transposed(read, text, graph, options):
         ("t,a,b,c,c / 0,1,2,3,4", NAMED, "several columns: 'c'"),
         ("t,a,b,c,Total / 0,1,2,3,6", NAMED, "not nodes: 'Total'.*columns"),
         ("t,a,b,c / 0,1,2,3 / Total,1,2,3", NAMED, "line 3: 'Total' is not a time"),
+        ("t,a,b,c / ,mm,mm,mm / 0,1,2,3", NAMED, "line 2: field 1 is empty.*row of units"),
         ("id,t,x,y / a,0,1,2 / a,1,3,4", NAMED, "columns to one of 'x', 'y'"),
         ("id,t,x / a,0,1 / b,0,1 / c,0,1 / a,0,2", NAMED, "line 5: the node 'a' has several rows"),
         ("id,t,x / a,0,1 / a,1,2 / d,0,3", NAMED, "line 4: these labels are not nodes: 'd'"),

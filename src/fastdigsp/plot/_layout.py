@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from .._checks import as_finite
 from .._types import Array
 from ..graph import Digraph
+from ..graph._headings import labelled_rows
 from ..graph._labels import quote
 from ..graph._signals import node_order
 
@@ -73,6 +74,7 @@ def as_positions(positions: ArrayLike | Mapping[Any, ArrayLike] | None, graph: D
             raise ValueError(f"positions lacks the nodes {quote(missing)}.")
         pairs: Any = [positions[node] for node in graph.nodes.tolist()]
         positions = as_finite(pairs, "positions")
+    positions = labelled_rows(positions, graph, "positions")
     points = as_finite(positions, "positions", real=True)
     if points.shape != (graph.n_nodes, 2):
         raise ValueError(

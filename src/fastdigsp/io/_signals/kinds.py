@@ -25,6 +25,7 @@ _TIME_NAMES = (
     "seconds?",
     "t|times?|datetime|timestamp|ts|zeit|when|step|timestep|epoch|frame|snapshot",
 )
+_NOTE_NAMES = ("", "note", "notes", "comment", "comments", "remark", "remarks", "flag")
 _UNIT = "(s|ms|sec|min|h|utc|gmt|local|index|id)?"
 _AMOUNT = re.compile(
     r"([A-Z]{3} |[<>~≤≥±] ?=? ?|[A-Z]{0,2}[$€£¥₹] ?)[-+]?[0-9.][0-9.,' ]*"
@@ -129,14 +130,14 @@ def holds_ids(table: Table, column: int) -> bool:
 
 
 def signal_columns(table: Table, candidates: Iterable[int]) -> list[int]:
-    """Those that are neither ids nor, from top to bottom, notes or unnamed and empty."""
+    """Those that are neither ids nor, from top to bottom, notes or the empty room for them."""
     columns = [k for k in candidates if not holds_ids(table, k)]
     unsure = [k for k in columns if not _starts_with_numbers(table, k)]
     rows = [[row.cells[k] for k in unsure] for row in table.rows()] if unsure else []
     left_out = set()
     for k, cells in zip(unsure, zip(*rows, strict=True), strict=True):
-        is_spacer = table.header is not None and not table.header[k] and not any(cells)
-        if is_spacer or _are_words(cells):
+        is_spacer = table.header is not None and normalized_name(table.header[k]) in _NOTE_NAMES
+        if (is_spacer and not any(cells)) or _are_words(cells):
             left_out.add(k)
     return [k for k in columns if k not in left_out]
 

@@ -88,19 +88,21 @@ def _has_header_of_numbers(table: Table, names: Names, choices: Choices) -> bool
 
 def has_header(table: Table, names: Names, choices: Choices) -> bool:
     first, *rest = cells = table.sample[0].cells
-    headings = [cell for cell in rest or cells if not is_gap(cell)]
-    if as_number(first) is not None and all(as_number(cell) is not None for cell in headings):
+    filled = [cell for cell in rest or cells if not is_gap(cell)]
+    if as_number(first) is not None and all(as_number(cell) is not None for cell in filled):
         return _has_header_of_numbers(table, names, choices)
-    if headings and all(as_number(respelled(cell)) is None for cell in (first or "x", *headings)):
+    if not names.are_whole and names.count(cells) == names.graph.n_nodes > 1:
         return True
-    if not rest or is_date(first) or as_number(respelled(first or "x")) is not None:
-        return not names.are_whole and names.count(cells) == names.graph.n_nodes > 1
+    is_node = names.count([first]) > 0
+    starts_with_value = bool(first) and as_number(respelled(first)) is not None
+    if filled and not starts_with_value and all(as_number(respelled(c)) is None for c in filled):
+        return not (is_node and len(filled) < len(rest))
+    if not rest or is_node or starts_with_value or is_date(first):
+        return False
 
     # Columns may be named by numbers, such as years or ids, beside a corner that names no node.
-    if names.count([first]):
-        return not names.are_whole and names.count(cells) == names.graph.n_nodes > 1
     if not first:  # or that is a gap
-        return not any(is_fraction(cell) for cell in rest) or _is_key(table, names)
+        return bool(filled) and (not any(map(is_fraction, rest)) or _is_key(table, names))
     if normalized_name(first) in LABEL_NAMES or time_rank(first) is not None:
         return True
     n_nodes = names.graph.n_nodes
@@ -138,10 +140,12 @@ def is_wide(table: Table, names: Names, choices: Choices) -> bool:
             if is_whole_column or (not names.are_whole and len(set(cells)) > 1):
                 return False
 
-    # pandas numbers the columns of any array from 0.
+    # Headings that count from 0, as pandas' do, or from 1 may only number the signals.
     headings = [cell for cell in table.header if cell]
-    is_counted = headings == list(map(str, range(len(headings))))
-    return not (is_counted and count_rows(table, n_nodes + 1) == n_nodes)
+    starts = (0,) if len(headings) == n_nodes else (0, 1)
+    is_counted = any(headings == [str(k + low) for k in range(len(headings))] for low in starts)
+    may_be_signals = is_counted or (n_nodes == 1 and not others)
+    return not (may_be_signals and count_rows(table, n_nodes + 1) == n_nodes)
 
 
 def _check_first_column(table: Table, names: Names) -> bool:
@@ -193,7 +197,8 @@ def starts_with_times(table: Table, names: Names) -> bool:
     if time_rank(heading(table, 0)) is None:
         return False
     n_nodes = names.graph.n_nodes
-    is_square = table.n_columns == n_nodes + 1 > 2 and rises(table, 0)
+    n_ids = sum(cell.isdigit() for cell in table.header or [])
+    is_square = n_ids == n_nodes == table.n_columns - 1 > 1 and rises(table, 0)
     return is_square or count_rows(table, n_nodes + 1) != n_nodes
 
 

@@ -15,6 +15,7 @@ from .._table.table import Table
 from .._table.typed import TypedTable
 
 _GAPS = GAPS | {"missing", "n.a.", "nd", "n.d.", "-", "--", "---", "\N{EN DASH}", "?", ".", ".."}
+_NO_KEY = "Each row needs its node or time; delete a row of units or totals."
 _REAL = r"[0-9]*[.,]?[0-9]+\.?(?:[eE][-+]?[0-9]+)?"
 _IMAGINARY = re.compile(rf"[-+]?(?:{_REAL} ?[-+] ?)?{_REAL}(?:i|im)")  # MATLAB, R and Julia
 _FORTRAN = re.compile(r"[-+]?[0-9]*\.[0-9]*[dD][-+]?[0-9]+")
@@ -58,7 +59,9 @@ def read_values(table: Table, ids: list[int], columns: list[int], as_text: bool)
     advice = f"Leave a missing value empty, or choose the signals with {spelled('columns')}."
     try:
         return read_columns(table, ids, columns, as_text=as_text, advice=advice, gaps=True)
-    except ValueError:
+    except ValueError as error:
+        if str(error).endswith("is empty."):
+            raise ValueError(f"{error} {_NO_KEY}") from None
         cells = (row.cells[k] for row in table.rows() for k in columns)
         is_foreign = any(cell.casefold() not in GAPS and respelled(cell) != cell for cell in cells)
         if not is_foreign or isinstance(table, TypedTable):
