@@ -61,7 +61,8 @@ def _time_calls(n_rounds: int) -> dict[str, tuple[float, list[str]]]:
         return seconds, [title for title, module in _PACKAGES.items() if module in sys.modules]
 
     def measure(name: str) -> tuple[float, list[str]]:
-        return _in_fork(lambda: first_call(name))
+        seconds, packages = _in_fork(lambda: first_call(name))
+        return seconds, packages
 
     if "numba" in sys.modules:
         raise SystemExit("Numba was loaded with the catalogue, so its cache would not be empty.")

@@ -13,14 +13,17 @@ from tests.reference import run_python
 WORK = """
 import numpy as np
 import fastdigsp as fd
+from fastdigsp._kernels.edges.products import edge_products
 
 def work(seed=0):
     n, x = 40_000, np.random.default_rng(seed).standard_normal((40_000, 8))
     graph, last = fd.graphs.cycle(n), np.roll(x, 1, axis=0)
+    S = graph.shift
     frames = fd.stiefel.retract(np.tile(np.eye(8, 3), (900, 1, 1)), x[:2700].reshape(900, 8, 3))
     return bool(
         np.allclose(fd.filters.Polynomial(graph, [1, 2]) @ x, x + 2 * last)
         and np.array_equal(fd.filters.maximum(graph, x), np.maximum(x, last))
+        and np.allclose(edge_products(S.indptr, S.indices, x, x), (x * last).sum(axis=1))
         and np.allclose(frames.transpose(0, 2, 1) @ frames, np.eye(3))
     )
 """

@@ -1,4 +1,4 @@
-"""Compiles the Numba kernels.
+"""Compiles the Numba kernels: loops so short that their first call takes well under a second.
 
 They are serial and release the GIL, for `pool.spread`. Numba's own ``parallel=True`` would abort
 under Python threads or after a fork, depending on its threading layer.
@@ -19,11 +19,6 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
-
-
-def inlined(function: Function) -> Function:
-    """For a tiny function of arrays, whose call would cost more than its work."""
-    return numba.njit(inline="always", error_model="numpy")(function)
 
 
 def reordering(function: Function) -> Function:
