@@ -215,6 +215,7 @@ CALLS = {
     "gft.laplacian": lambda g: call(gft.laplacian, graph=g, symmetrize=True),
     "gft.magnetic": lambda g: call(gft.magnetic, graph=g),
     "gft.min_cut": lambda g: call(gft.min_cut, graph=g, tol=0.01),
+    "gft.multiscale": lambda g: call(gft.multiscale, graph=g, block=4),
     "gft.projectors": lambda g: call(gft.projectors, graph=g),
     "gft.random_walk": lambda g: call(gft.random_walk, graph=g),
     "gft.spread": lambda g: call(gft.spread, graph=g),
@@ -224,6 +225,9 @@ CALLS = {
     "gft.Basis.forward": lambda g: call(gft.magnetic(g).forward, x=SIGNALS),
     "gft.Basis.inverse": lambda g: call(gft.magnetic(g).inverse, c=SIGNALS),
     "gft.Basis.projector": lambda g: call(gft.projectors(g).projector, group=0),
+    "gft.Multiscale.filter": lambda g: call(gft.multiscale(g).filter, x=SIGNALS, response=X),
+    "gft.Multiscale.forward": lambda g: call(gft.multiscale(g).forward, x=SIGNALS),
+    "gft.Multiscale.inverse": lambda g: call(gft.multiscale(g).inverse, c=SIGNALS),
     "graphs.block_model": lambda g: call(
         graphs.block_model, sizes=NODES[1:3], probabilities=np.eye(2)
     ),
@@ -408,6 +412,8 @@ def numbers(result):
         return [result.shift.toarray()]
     if isinstance(result, gft.Basis):
         return [result.vectors, result.frequencies]
+    if isinstance(result, gft.Multiscale):
+        return [result.inverse(np.eye(result.graph.n_nodes)), result.frequencies]
     if isinstance(result, stationary.Process):
         return [result.covariance()]
     if isinstance(result, sp.linalg.LinearOperator):

@@ -31,6 +31,11 @@ def round_trip(s):
     return s.signal_back(basis.inverse(basis.forward(s.X)))
 
 
+def multiscale_round_trip(s):
+    T = gft.multiscale(s.graph, block=4)
+    return s.signal_back(T.inverse(T.forward(s.X)))
+
+
 def components(s):
     parts = gft.projectors(s.graph).components(s.x)
     return s.signal_back(parts[0]), s.signal_back(parts.sum(axis=0))
@@ -71,6 +76,10 @@ LAWS = {
     "gft.projectors": transform(gft.projectors),
     "gft.random_walk": transform(gft.random_walk),
     "gft.transform": transform(lambda g: gft.transform(g, "magnetic", k=5), 1e-5),
+    "gft.multiscale": transform(lambda g: gft.multiscale(g, block=4)),
+    "gft.Multiscale.filter": transform(gft.multiscale),
+    "gft.Multiscale.forward": Law(lambda s: gft.multiscale(s.graph).forward(s.X) / s.u),
+    "gft.Multiscale.inverse": Law(multiscale_round_trip),
     "gft.min_cut": learned(gft.min_cut, 1),
     "gft.spread": learned(gft.spread, 1),
     "gft.Basis.forward": Law(lambda s: abs(gft.magnetic(s.graph).forward(s.X)) / s.u),
