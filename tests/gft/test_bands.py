@@ -66,7 +66,7 @@ def test_windows_are_tight_wherever_their_edges_lie(seed):
     rng = np.random.default_rng(seed)
     n_bands = rng.integers(2, 12)
     n_taps = int(4 * n_bands * 2 ** rng.uniform(0.5, 4))
-    widths = np.full(n_bands, 3 * windows.BLUR / n_taps)
+    widths = np.full(n_bands, 2.75 * windows.BLUR / n_taps)
     widths += (np.pi - widths.sum()) * rng.dirichlet(np.full(n_bands, 0.1))
     taps = windows.tight_windows(np.r_[0, np.cumsum(widths)], n_taps)
     gains = np.polynomial.chebyshev.chebval(np.cos(np.linspace(0, np.pi, 5001)), taps.T)
@@ -205,3 +205,17 @@ def test_a_graph_drawn_from_the_same_seed_does_not_bias_the_count():
     d = fd.gft.spectral_density(graph, kind="symmetrized", n_moments=128, seed=1)
     below = np.interp(F.edges, d.frequencies, d.cumulative)
     np.testing.assert_allclose(np.diff(below), 0.25, atol=0.04)
+
+
+def test_a_hub_does_not_blur_the_other_eigenvalues():
+    """A wheel has those of its rim raised by a spoke's weight, and one for the hub."""
+    n = 20_000
+    rim = np.arange(n)
+    wheel = fd.Digraph.from_edges(np.r_[rim, rim], np.r_[np.roll(rim, 1), np.full(n, n)])
+    d = fd.gft.spectral_density(wheel, kind="symmetrized", n_moments=200)
+    exact = np.arccos(np.clip(1.5 - d.frequencies, -1, 1)) / np.pi
+    assert np.abs(d.cumulative - exact)[np.abs(d.frequencies - 0.5) > 0.02].max() < 0.01
+    assert d.frequencies[-1] >= (n + 1) / 2
+    assert d.cumulative[d.frequencies < n / 4].max() == pytest.approx(n / (n + 1))
+    assert d.cumulative[-1] == pytest.approx(1)
+    assert d.resolution.shape == d.frequencies.shape

@@ -12,6 +12,7 @@ OPTIONS = {
     "causal": {},
     "bands": {"n_bands": 3, "laplacian": "chung", "n_taps": 40},
     "magnetic": {"k": 6},
+    "schur": {"k": 6},
     "multiscale": {"block": 8},
 }
 KINDS = list(OPTIONS)

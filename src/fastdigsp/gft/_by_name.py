@@ -12,12 +12,14 @@ from ._causal import causal
 from ._laplacians import chung, laplacian, magnetic
 from ._min_cut import min_cut
 from ._multiscale import multiscale
+from ._schur import schur
 from ._spectral import eigen, jordan, projectors, random_walk
 from ._spread import spread
 
 _ALL: list[Callable[..., Any]] = [
     laplacian,
     eigen,
+    schur,
     jordan,
     projectors,
     random_walk,

@@ -20,6 +20,7 @@ from ._chebyshev import moments as chebyshev
 from ._chebyshev.laplacian import Laplacian, as_recipe
 
 _PROBED_VALUES = 1 << 16
+_N_HUB_POINTS = 64
 _SHARPNESS = 12  # blurs between 0 and the degree of a light node
 #: The entries that one signal may visit: whatever the graph needs, and at most.
 _CHEAP_WORK = 2e9
@@ -35,7 +36,7 @@ class SpectralDensity(BaseResult):
     kind : str
         The name of the Laplacian.
     frequencies : (F,) array
-        Ascending, from 0 to a bound on the eigenvalues. They are closer together near the ends.
+        Ascending, from 0 to a bound on the eigenvalues. They are not evenly spaced.
     density : (F,) or (F, n_signals) array
         The share for each unit of frequency. By the trapezoid rule its integral is 1.
     cumulative : (F,) or (F, n_signals) array
@@ -55,7 +56,7 @@ class SpectralDensity(BaseResult):
 
 
 def _choose_n_moments(laplacian: Laplacian) -> int:
-    """It depends on the graph alone, so that all its curves have the same frequencies."""
+    """It depends on the graph alone, so that all signals have the same frequencies."""
     n_probes = chebyshev.count_probes(laplacian.stencil.n_nodes, _PROBED_VALUES)
     work = laplacian.work * max(n_probes / 8, 1) / 2  # for each moment
     needed = _SHARPNESS * np.pi / laplacian.low_angle
@@ -79,6 +80,17 @@ def _moments(laplacian: Laplacian, signals: Array, n_moments: int, bar: Progress
             bar.step(f"{(k + 1) / n_runs:.0%} of the next {run.shape[1]}", count=0)
         bar.step(count=columns.stop - columns.start)
     return np.concatenate(moments)[:n_moments]
+
+
+def _with_hubs(
+    frequencies: Array, cumulative: Array, hubs: Array, n_nodes: int
+) -> tuple[Array, Array]:
+    """Each hub adds an eigenvalue near its diagonal entry, and none is above twice the largest."""
+    tail = np.geomspace(frequencies[-1], 2 * hubs[-1], _N_HUB_POINTS + 1)[1:]
+    frequencies = np.append(frequencies, tail)
+    counts = (n_nodes - hubs.size) * np.pad(cumulative[:, 0], (0, tail.size), mode="edge")
+    counts += hubs.searchsorted(frequencies)
+    return frequencies, counts[:, None] / n_nodes
 
 
 def _slopes(values: Array, places: Array) -> Array:
@@ -106,6 +118,8 @@ def spectral_density(
     or without a signal the share of the eigenvalues up to :math:`f`. It is within 0.02 of the exact
     curve where that is smooth. No eigenvector is found: the kernel polynomial method takes the
     curve from the Chebyshev moments of `x`, or of random signals, two for each product.
+    In counting eigenvalues, up to 0.2% of the nodes are set aside as hubs, each with an eigenvalue
+    at its degree. That moves the curve by at most 0.002, and saves most of the products.
 
     Parameters
     ----------
@@ -160,35 +174,40 @@ def spectral_density(
     rng = as_generator(seed)
     if n_moments is not None:
         n_moments = as_count(n_moments, "n_moments")
-    if x is None:
-        signals = chebyshev.probes(graph.n_nodes, _PROBED_VALUES, rng)
-    else:
-        signals = as_finite(as_signals(x, graph), "x")
-    columns = signals[:, None] if signals.ndim == 1 else signals
+    signals = None if x is None else as_finite(as_signals(x, graph), "x")
 
-    with Progress("spectral_density", progress, total=columns.shape[1]) as bar:
+    hubs = np.zeros(0)
+    if signals is None:
+        laplacian, hubs = Laplacian.without_hubs(graph, recipe)
+        columns = chebyshev.probes(laplacian.stencil.n_nodes, _PROBED_VALUES, rng)
+    else:
         laplacian = Laplacian.of(graph, recipe)
-        n_moments = n_moments or _choose_n_moments(laplacian)
-        what = f"A density from {n_moments:,} moments"
-        check_memory(128 * n_moments * columns.shape[1], what, "Pass fewer signals at a time.")
+        columns = signals[:, None] if signals.ndim == 1 else signals
+    n_moments = n_moments or _choose_n_moments(laplacian)
+    what = f"A density from {n_moments:,} moments"
+    check_memory(128 * n_moments * columns.shape[1], what, "Pass fewer signals at a time.")
+    with Progress("spectral_density", progress, total=columns.shape[1]) as bar:
         moments = _moments(laplacian, columns, n_moments, bar)
-    if x is None:
+    if signals is None:
         moments = moments.mean(axis=1, keepdims=True)
 
     damped = moments * chebyshev.jackson(n_moments)[:, None]
     angles, cumulative = chebyshev.cumulative(damped, 2 * n_moments)
-    if x is not None:
-        cumulative *= columns.any(axis=0)
     frequencies = laplacian.frequencies(angles)
-    density = _slopes(cumulative, frequencies)
     blur = np.pi / (n_moments + 2)
+    resolution = laplacian.highest * blur / 2 * np.hypot(np.sin(angles), blur)
+    if signals is not None:
+        cumulative *= columns.any(axis=0)
+    elif hubs.size:
+        frequencies, cumulative = _with_hubs(frequencies, cumulative, hubs, graph.n_nodes)
+        resolution = np.append(resolution, np.diff(frequencies[angles.size - 1 :]))
 
-    chosen = 0 if x is None or signals.ndim == 1 else slice(None)
+    chosen = 0 if signals is None or signals.ndim == 1 else slice(None)
     return SpectralDensity(
         kind=kind,
         frequencies=frequencies,
-        density=density[:, chosen].astype(signals.real.dtype),
-        cumulative=cumulative[:, chosen].astype(signals.real.dtype),
-        resolution=laplacian.highest * blur / 2 * np.hypot(np.sin(angles), blur),
+        density=_slopes(cumulative, frequencies)[:, chosen].astype(columns.real.dtype),
+        cumulative=cumulative[:, chosen].astype(columns.real.dtype),
+        resolution=resolution,
         n_moments=n_moments,
     )

@@ -15,6 +15,7 @@ from .._preparation import unit_shift
 
 _KINDS = "magnetic", "chung", "symmetrized"
 _N_POWER_STEPS = 6
+_HUB_SHARE = 0.002
 #: Without jumps, a walk on more nodes may take minutes to find its stationary distribution.
 _MOST_WITHOUT_JUMPS = 200_000
 
@@ -47,6 +48,18 @@ def as_recipe(graph: Digraph, kind: Any, charge: Any, teleport: Any) -> Recipe:
     return Recipe(kind, charge, teleport)
 
 
+def _matrix(graph: Digraph, recipe: Recipe) -> tuple[Any, float, float]:
+    """The Laplacian in multiples of a unit; that unit; and a rough bound on its eigenvalues."""
+    shift, unit = unit_shift(graph)
+    kind, charge, teleport = recipe
+    matrix = _shifts.laplacian(shift, kind, graph.nodes, charge or 0.0, teleport)
+    unit = 1.0 if kind == "chung" else unit
+    bound = (2 + 1e-9) * float(matrix.diagonal().real.max()) or 1.0
+    if not np.isfinite(bound * unit):
+        raise OverflowError("The frequencies overflow; scale the weights down.")
+    return matrix, unit, bound
+
+
 def _eigenvalue_bound(matrix: Any) -> float:
     """No eigenvalue exceeds the largest of ``|L| v / v``, for any positive v (Collatz, Wielandt).
 
@@ -74,16 +87,27 @@ class Laplacian(NamedTuple):
 
     @staticmethod
     def of(graph: Digraph, recipe: Recipe) -> Laplacian:
-        shift, unit = unit_shift(graph)
-        kind, charge, teleport = recipe
-        matrix = _shifts.laplacian(shift, kind, graph.nodes, charge or 0.0, teleport)
-        bound = _eigenvalue_bound(matrix)
-        if kind == "chung":
-            bound = min(bound, 2 + 1e-9)
-            unit = 1.0
-        if not np.isfinite(bound * unit):
-            raise OverflowError("The frequencies overflow; scale the weights down.")
+        return Laplacian._from_matrix(*_matrix(graph, recipe))
 
+    @staticmethod
+    def without_hubs(graph: Digraph, recipe: Recipe) -> tuple[Laplacian, Array]:
+        """Without the rows and columns of a few hubs; and the hubs' diagonal entries, ascending.
+
+        By Cauchy's interlacing theorem, the number of eigenvalues below any frequency falls by at
+        most the number of the hubs, while the spectrum may become hundreds of times as narrow.
+        """
+        matrix, unit, bound = _matrix(graph, recipe)
+        diagonal = matrix.diagonal().real
+        limit = np.quantile(diagonal, 1 - _HUB_SHARE, method="higher")
+        if not 0 < 4 * limit < diagonal.max():
+            return Laplacian._from_matrix(matrix, unit, bound), np.zeros(0)
+        kept = np.flatnonzero(diagonal <= limit)
+        rest = Laplacian._from_matrix(matrix[kept][:, kept], unit, bound)
+        return rest, unit * np.sort(diagonal[diagonal > limit])
+
+    @staticmethod
+    def _from_matrix(matrix: Any, unit: float, known_bound: float) -> Laplacian:
+        bound = min(_eigenvalue_bound(matrix), known_bound)
         diagonal = matrix.diagonal().real
         low = np.quantile(diagonal[diagonal > 0], 0.1) if (diagonal > 0).any() else bound
         angle = 2 * np.arcsin(np.sqrt(min(low / bound, 1)))

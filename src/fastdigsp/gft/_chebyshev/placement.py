@@ -15,7 +15,7 @@ from .moments import cumulative, moment_runs, probes
 from .windows import BLUR
 
 _PROBED_VALUES = 1 << 14
-_NARROWEST = 3  # band, in blurs; narrower windows are slow to become tight
+_NARROWEST = 2.75  # band, in blurs; narrower windows are slow to become tight
 _LEAST_SPREAD = 8  # of the middle 80% of the eigenvalues, in blurs
 #: The emptiest band's part of an equal share: enough, and enough once the taps are dear.
 _FAIR = 0.7

@@ -16,7 +16,7 @@ from ..._kernels.runtime.blas import serial_blas
 from ..._types import Array
 
 #: The standard deviation of the blur, as an angle, times the number of taps.
-BLUR = 3.0
+BLUR = 3.3
 TOLERANCE = 3e-7
 _MOST_STEPS = 60
 
