@@ -61,6 +61,18 @@ def test_filter_points_to_impute(capsys):
     assert "lacks 1 of its 3 values" in capsys.readouterr().err
 
 
+def test_the_flags_of_a_graph_in_a_workbook(optional, capsys):
+    optional("openpyxl")
+    edges = pd.DataFrame(
+        {"source": [*"ab", "Total"], "target": [*"bc", "All"], "weight": [1, 2, 3]}
+    )
+    with pd.ExcelWriter("g.xlsx") as book:
+        edges[:1].to_excel(book, sheet_name="old", index=False)
+        edges.to_excel(book, sheet_name="roads", index=False)
+    run("info g.xlsx --sheet roads --totals")
+    assert "'a', 'b', 'c'\n" in capsys.readouterr().out
+
+
 def test_a_message_names_the_flag(capsys):
     Path("x.csv").write_text("id,t,x,y\na,0,1,2\na,1,3,4\n")
     assert main(["impute", "g.csv", "x.csv", "-o", "y.csv"]) == 1

@@ -46,6 +46,13 @@ def test_missing_values_of_any_type_are_nan(frame):
         assert_array_equal(identity @ table.convert_dtypes(), wanted)
 
 
+def test_positions_with_a_column_of_ids(frame, optional):
+    ax = optional("matplotlib.figure").Figure().subplots()
+    places = frame({"node": [10, 20, 30], "x": [1.0, 2, 3], "y": [4.0, 5, 6]})
+    fd.plot.signal(GRAPH, positions=places, ax=ax)
+    assert_array_equal(ax.collections[0].get_offsets(), [[3, 6], [1, 4], [2, 5]])
+
+
 def in_frames(array, pl):
     """The same numbers in each kind of table or column."""
     plain = pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)

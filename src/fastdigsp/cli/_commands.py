@@ -2,7 +2,7 @@
 
 import time
 from argparse import Namespace
-from inspect import signature
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,7 @@ _BY_NODE = (None, "node-by-row")
 
 def _read_graph(options: Namespace) -> tuple[Digraph, dict[str, str]]:
     """The graph, and how it was read."""
-    names = set(signature(Reading).parameters) & set(vars(options))
+    names = (field.name for field in fields(Reading) if field.name not in ("path", "notes"))
     reading = Reading(options.graph, **{name: getattr(options, name) for name in names})
     if not is_archive(options.graph):
         return load_graph(reading, options.reverse), reading.notes

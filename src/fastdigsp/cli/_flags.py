@@ -21,6 +21,7 @@ FLAGS = {
     "text_labels": "--text-labels",
     "time=False": "--no-time",
     "time_column": "--time-column",
+    "totals": "--totals or --no-totals",
     "undirected": "--undirected",
     "variable": "--variable",
     "weight": "--weight",

@@ -54,7 +54,7 @@ def _holds_ids(heading: Any, column: Any, graph: Digraph, is_first: bool) -> boo
         is_evident = is_first and graph._has_numeric_labels and names_nodes(column, graph)
         return is_evident or is_id_name(str(heading))
     is_text = isinstance(column.iloc[0], str)
-    return is_text and (is_id_name(str(heading)) or (positions_of(column, graph) >= 0).any())
+    return is_text and (is_id_name(str(heading)) or bool(positions_of(column, graph).max() >= 0))
 
 
 def labelled_rows(table: Any, graph: Digraph, name: str) -> Any:

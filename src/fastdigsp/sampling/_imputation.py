@@ -114,7 +114,7 @@ def _fill_in_time(
     links: sp.csr_array, values: Array, gaps: Array, instants: Array, effort: Effort
 ) -> Filled:
     """First the nodes that have readings; then, from those, the nodes that have none."""
-    is_silent = gaps.all(axis=1)
+    is_silent = np.asarray(gaps.all(axis=1))
     heard = np.flatnonzero(~is_silent)
     filled = Filled(values.copy())
     if gaps[heard].any():
@@ -222,7 +222,8 @@ def impute(
     filled = Filled(x)
     if gaps.any():
         links = balanced_links(abs(graph.shift))
-        _warn_if_unreached(graph, links, gaps.all(axis=1, keepdims=True) if in_time else gaps)
+        unheard = np.asarray(gaps.all(axis=1, keepdims=True)) if in_time else gaps
+        _warn_if_unreached(graph, links, unheard)
         with serial_blas(), Progress("impute", progress) as bar:
             effort = Effort(tol, max_iter, bar)
             for part in (x.real, x.imag) if x.dtype.kind == "c" else (x,):

@@ -70,7 +70,7 @@ class Names:
     def can_only_be_in_order(self, positions: Array) -> bool:
         """Whether these are as many names as a graph without labels has nodes, and none is one."""
         is_unlabelled = self.graph._labels is None
-        return is_unlabelled and positions.size == self.graph.n_nodes and (positions < 0).all()
+        return is_unlabelled and positions.size == self.graph.n_nodes and bool(positions.max() < 0)
 
 
 def doubt_order(reading: Reading, first: object, layout: str) -> None:

@@ -72,7 +72,7 @@ def write_parquet(file: BinaryIO, sheet: Sheet) -> None:
     columns = (_typed(each) if isinstance(each, list) else each for each in sheet.columns)
     arrays = (getattr(column, "array", column) for column in columns)
     frame = pd.DataFrame(dict(zip(titles, arrays, strict=True)))
-    if index := [title for title in titles if title in sheet.index or not title]:
+    if index := [title for title in titles if title in sheet.row_labels or not title]:
         frame = frame.set_index(index).rename_axis([title or None for title in index])
     frame.to_parquet(file, engine="pyarrow")
 

@@ -94,7 +94,7 @@ def _as_read(form: Form, values: Array, graph: Digraph) -> Sheet:
         delimiter=table.delimiter if table.delimiter in ";|" else ",",
         decimal="," if has_commas and table.delimiter != "," else ".",
         gap=_gap_mark(form),
-        index=form.index,
+        row_labels=form.index,
         name=notes.get("sheet"),
     )
 
@@ -110,7 +110,7 @@ def _in_node_order(form: Form | None, values: Array, graph: Digraph) -> Sheet:
         columns.insert(0, labels if form.is_matched else _kept_columns(form)[key])
     header = form.table.header
     headings = header and [header[k] for k in (key, *form.columns) if k is not None]
-    return Sheet(headings, columns, index=form.index)
+    return Sheet(headings, columns, row_labels=form.index)
 
 
 def save_signals(path: Path, signals: Signals, graph: Digraph, *, as_read: bool = True) -> None:

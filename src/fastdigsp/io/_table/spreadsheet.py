@@ -48,7 +48,7 @@ class Sheet(NamedTuple):
     delimiter: str = ","
     decimal: str = "."
     gap: str = "nan"
-    index: Sequence[str] = ()  # the headings that pandas is to read as the index
+    row_labels: Sequence[str] = ()  # the headings that pandas is to read as the index
     name: str | None = None
 
 

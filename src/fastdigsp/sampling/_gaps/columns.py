@@ -13,9 +13,10 @@ from ..._types import Array
 from .._neighbours import ranks
 from .._regularizers import HARMONIC, LOCAL, STIFF, Spline, Terms
 from .outcome import Effort, Filled
-from .standard import standardize
+from .standard import correlated_links, standardize
 
 _TERMS = (HARMONIC, STIFF, LOCAL, Terms(1, 1, 0), Terms(20, 1, 0))
+_MANY_COLUMNS = 30  # enough to tell how closely neighbours agree
 _N_FOLDS = 7
 _ENOUGH_HELD = 5000  # no further fold is tried
 _PRIOR_READINGS = 30  # how many of a column's held-out readings the whole table counts for
@@ -26,6 +27,10 @@ _TRIAL_STEPS = 200
 class _Method(NamedTuple):
     form: Form
     has_profile: bool  # whether it smooths the departures from each node's mean over the columns
+
+
+def _methods(links: sp.csr_array, has_profile: bool) -> list[_Method]:
+    return [_Method(Spline(links, terms, np.dtype(float)).form, has_profile) for terms in _TERMS]
 
 
 def _profile(table: Array, known: Array) -> Array:
@@ -56,7 +61,7 @@ def _choose(
             departures = table - method.has_profile * profile
             guess = _interpolate(method.form, departures, kept, effort).x
             error += np.sum((guess - departures) ** 2, axis=0, where=held)
-        n_held += np.count_nonzero(held)
+        n_held += int(held.sum())
         if n_held >= _ENOUGH_HELD:
             break
 
@@ -71,13 +76,14 @@ def fill_columns(
     """For real values with a reading in every column. If `is_shared`, one method serves all."""
     standard = standardize(values.T, ~gaps.T)
     table = np.ascontiguousarray(standard.table.T)
-    forms = [Spline(links, terms, table.dtype).form for terms in _TERMS]
-    methods = [_Method(form, False) for form in forms]
+    profile = _profile(table, ~gaps)
+    methods = _methods(links, False)
     if (gaps.any(axis=1) & ~gaps.all(axis=1)).any():
-        methods += [_Method(form, True) for form in forms]
+        if table.shape[1] >= _MANY_COLUMNS:
+            links = correlated_links(links, table - profile, ~gaps, 0)
+        methods += _methods(links, True)
     choices = _choose(methods, table, ~gaps, effort, is_shared)
 
-    profile = _profile(table, ~gaps)
     filled = Filled(table)
     for choice in np.unique(choices):
         form, has_profile = methods[choice]

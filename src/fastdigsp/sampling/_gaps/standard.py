@@ -75,12 +75,14 @@ def _correlations(table: Array, known: Array, pairs: sp.coo_array) -> Array:
 def correlated_links(links: sp.csr_array, table: Array, known: Array, lag: int) -> sp.csr_array:
     """Each link times ``r / (1 - r²)``, for the correlation r of its ends' changes over `lag`.
 
-    That is the size of the link in the inverse covariance of a Gaussian field on a tree. The
-    result has a mean degree of 1.
+    That is the size of the link in the inverse covariance of a Gaussian field on a tree. With a
+    `lag` of 0, r is the correlation of their values. The result has a mean degree of 1.
     """
     pairs = sp.coo_array(sp.triu(links, 1))
-    changes = table[:, lag:] - table[:, :-lag]
-    r = _correlations(changes, known[:, lag:] & known[:, :-lag], pairs)
+    if lag:
+        table = table[:, lag:] - table[:, :-lag]
+        known = known[:, lag:] & known[:, :-lag]
+    r = _correlations(table, known, pairs)
     r = r.clip(-_MOST_CORRELATION, _MOST_CORRELATION)
     pairs.data = pairs.data * r / (1 - r * r)
     pairs.data *= len(table) / (2 * np.abs(pairs.data).sum() or 1)
