@@ -70,14 +70,14 @@ class Spread(Once):
 
 
 class PartialBasis(Once):
-    params = (["cycle", "random"], ["eigen", "magnetic"])
+    params = (["cycle", "random"], ["eigen", "schur", "chung", "magnetic"])
     param_names = ("graph", "transform")
 
     def setup(self, kind: str, _: str) -> None:
         self.graph = workloads.transform_graph(kind, 100_000)
 
     def time_50_vectors(self, _: str, name: str) -> None:
-        fd.gft.transform(self.graph, name, k=50)
+        getattr(fd.gft, name)(self.graph, k=50)
 
     def peakmem_50_vectors(self, _: str, name: str) -> None:
-        fd.gft.transform(self.graph, name, k=50)
+        getattr(fd.gft, name)(self.graph, k=50)

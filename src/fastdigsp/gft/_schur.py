@@ -11,10 +11,10 @@ from .._kernels.runtime.blas import serial_blas
 from .._kernels.subspace import tall
 from .._progress import Progress
 from .._solvers.eigen.canonical import make_canonical, runs, tie_numbers
-from .._solvers.eigen.partial.components import support
+from .._solvers.eigen.partial.components import support, sweep
 from .._solvers.eigen.partial.nearest_eigenvalues import most_vectors, nearest_subspace
 from .._solvers.eigen.partial.operator import Operator
-from .._solvers.eigen.schur import eigenvalues_of, sort, triangularize
+from .._solvers.eigen.schur import Ranking, eigenvalues_of, leading
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..graph._digraph import GraphLike, as_digraph
@@ -31,7 +31,7 @@ from ._preparation import (
 )
 
 _N_COPIES = 8
-_MOST_DRIFT = 1e-3  # of an eigenvalue from where it must lie, relative to the spectral radius
+_MOST_MODULUS = 1.001  # of an eigenvalue of the shift itself, relative to the spectral radius
 
 
 class _Form(NamedTuple):
@@ -43,91 +43,74 @@ class _Form(NamedTuple):
     converged: bool = True
     n_iter: int = 0
 
+    @property
+    def is_genuine(self) -> bool:
+        """Whether no eigenvalue is plainly one that rounding has made."""
+        return not self.n_iter or bool(np.abs(eigenvalues_of(self.triangle)).max() <= _MOST_MODULUS)
 
-def _ranks(values: Array, closeness: float) -> tuple[Array, Array]:
-    """Of the frequencies, and of the eigenvalues in their order. Those that tie share one."""
+
+def _ranks(triangle: Array, closeness: float) -> tuple[Array, Array]:
+    """Of the frequencies, and of the eigenvalues in their order. Ties and real pairs share one."""
+    values = eigenvalues_of(triangle)
+    heights = values.imag if triangle.dtype.kind == "c" else np.abs(values.imag)
     ties = tie_numbers(np.abs(1 - values), closeness)
-    keys = np.c_[ties, tie_numbers(-values.real, closeness), tie_numbers(values.imag, closeness)]
+    keys = np.c_[ties, tie_numbers(-values.real, closeness), tie_numbers(heights, closeness)]
     return ties, np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 
 
-def _folded(triangle: Array) -> Array:
-    """The eigenvalues, with one standing for both of a real form's pair."""
-    values = eigenvalues_of(triangle)
-    return values if triangle.dtype.kind == "c" else values.real + 1j * np.abs(values.imag)
-
-
-def _leading(matrix: Array, k: int, closeness: float) -> tuple[Array, Array]:
-    """The vectors and triangle for the k lowest frequencies, or one more to complete a pair."""
-    triangle, unitary, _ = triangularize(matrix, stays_real=True)
-    sort(triangle, unitary, _ranks(_folded(triangle), closeness)[1], k)
-    k += bool(k < len(triangle) and triangle[k, k - 1])
-    return unitary[:, :k].copy(), triangle[:k, :k]
-
-
-def _dense(operator: Operator, k: int, closeness: float) -> _Form:
-    vectors, triangle = _leading(operator.toarray(), k, closeness)
+def _measured(operator: Operator, vectors: Array, triangle: Array) -> _Form:
     errors = np.linalg.norm(operator @ vectors - vectors @ triangle, axis=0)
     return _Form(vectors, triangle, float(errors.max()))
 
 
 def _iterate(
-    operator: Operator, k: int, tol: float | None, closeness: float, progress: Progress
+    operator: Operator, k: int, tol: float | None, ranking: Ranking, progress: Progress
 ) -> _Form:
     found = nearest_subspace(operator, k, np.empty((operator.n, 0)), tol, progress)
-    with serial_blas():
-        within = operator.restricted(found.vectors)
-        turn, triangle = _leading(within.matrix, k, closeness)
-        vectors = tall.combine(found.vectors, turn)
+    within = operator.restricted(found.vectors)
+    turn, triangle = leading(within.matrix, k, ranking)
+    vectors = tall.combine(found.vectors, turn)
     return _Form(vectors, triangle, within.spilled(turn), found.converged, found.n_steps)
 
 
-def _sparse(operator: Operator, size: Size, closeness: float, progress: Progress) -> _Form:
+def _sparse(operator: Operator, size: Size, ranking: Ranking, progress: Progress) -> _Form:
     """Far from normality the solver's own measure is too kind, and it is then asked for more."""
     most_error = size.most_residual * operator.norm
-    form = _iterate(operator, size.k, size.tol, closeness, progress)
-    if form.converged and form.error > most_error:
-        form = _iterate(operator, size.k, TIGHTEST_TOL, closeness, progress)
-    return form._replace(converged=form.converged and form.error <= most_error)
+    with serial_blas():
+        form = _iterate(operator, size.k, size.tol, ranking, progress)
+        if form.converged and form.is_genuine and form.error > most_error:
+            form = _iterate(operator, size.k, TIGHTEST_TOL, ranking, progress)
+    return form._replace(converged=form.converged and form.is_genuine and form.error <= most_error)
 
 
-def _is_genuine(form: _Form, distances: Array | None) -> bool:
-    """Whether the eigenvalues are within the spectral radius, and at any distances known."""
-    values = eigenvalues_of(form.triangle)
-    if distances is None:
-        return bool(np.abs(values).max() <= 1 + _MOST_DRIFT)
-    return bool(np.abs(np.abs(1 - values[: distances.size]) - distances).max() <= _MOST_DRIFT)
+def _whole(operator: Operator, size: Size, ranking: Ranking, progress: Progress) -> _Form:
+    if operator.n > most_vectors(size.k):
+        if operator.n > DENSE_AT_LAST:
+            return _sparse(operator, size, ranking, progress)
+        with suppress(np.linalg.LinAlgError):
+            form = _sparse(operator, size, ranking, progress)
+            if form.converged:
+                return form
+    return _measured(operator, *leading(operator.toarray(), size.k, ranking))
 
 
-def _solve(
-    operator: Operator, size: Size, closeness: float, progress: Progress
-) -> tuple[_Form, bool]:
-    """On the nodes that the subspace reaches; and whether its eigenvalues seem genuine."""
+def _solve(operator: Operator, size: Size, ranking: Ranking, progress: Progress) -> _Form:
+    """Only on the nodes that the subspace reaches."""
     if not size.is_sparse:
-        return _dense(operator, size.k, closeness), True
-    nodes, distances = support(operator.matrix, size.k)
-    part = operator if nodes.size == operator.n else Operator(operator.matrix[nodes][:, nodes])
+        return _whole(operator, size, ranking, progress)
+    nodes, cuts = support(operator.matrix, size.k)
+    if cuts is None and nodes.size == operator.n:
+        return _whole(operator, size, ranking, progress)
 
-    if part.n > DENSE_AT_LAST and part.n > most_vectors(size.k):
-        form = _sparse(part, size, closeness, progress)
-    elif distances is not None or part.n <= most_vectors(size.k):
-        form = _dense(part, size.k, closeness)
+    part = Operator(operator.matrix[nodes][:, nodes])
+    if cuts is None:
+        form = _whole(part, size, ranking, progress)
     else:
-        form = _sparse_or_dense(part, size, closeness, progress)
-
-    if part is not operator:
-        vectors = np.zeros((operator.n, len(form.triangle)), form.vectors.dtype)
-        vectors[nodes] = form.vectors
-        form = form._replace(vectors=vectors)
-    return form, not form.n_iter or _is_genuine(form, distances)
-
-
-def _sparse_or_dense(operator: Operator, size: Size, closeness: float, progress: Progress) -> _Form:
-    with suppress(np.linalg.LinAlgError):
-        form = _sparse(operator, size, closeness, progress)
-        if form.converged and _is_genuine(form, None):
-            return form
-    return _dense(operator, size.k, closeness)
+        with serial_blas():
+            form = _measured(part, *sweep(part.matrix, cuts, size.k, ranking, progress))
+    vectors = np.zeros((operator.n, len(form.triangle)), form.vectors.dtype)
+    vectors[nodes] = form.vectors
+    return form._replace(vectors=vectors)
 
 
 def _free_blocks(triangle: Array, groups: Array, noise: float) -> list[slice]:
@@ -184,6 +167,11 @@ def schur(
         Its ``eigenvalues`` are those of the shift. They are exact for a matrix within ``residual``
         of it, so those that are defective, or nearly so, have fewer correct digits.
 
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If a large strong component drains into a part where signals grow until they overflow.
+
     Warns
     -----
     ConvergenceWarning
@@ -219,16 +207,16 @@ def schur(
     norm = operator.norm or 1.0
     closeness = 10 * SOLVER_NOISE * norm + 4 * weight_noise(graph)
     with Progress("schur", progress) as bar:
-        form, is_genuine = _solve(operator, size, closeness, bar)
+        form = _solve(operator, size, lambda triangle: _ranks(triangle, closeness)[1], bar)
 
     values = eigenvalues_of(form.triangle)
-    ties, ranks = _ranks(_folded(form.triangle), closeness)
+    ties, ranks = _ranks(form.triangle, closeness)
     frequencies = (np.bincount(ties, np.abs(1 - values)) / np.bincount(ties))[ties]
     frequencies[frequencies <= closeness] = 0
     groups = np.r_[0, np.cumsum(np.diff(ranks) != 0)]
     make_canonical(form.vectors, _free_blocks(form.triangle, groups, 10 * closeness))
 
-    if not is_genuine:
+    if not form.is_genuine:
         warn(
             "Some of these eigenvalues are not the shift's own: it is so far from normal that "
             "rounding makes them, as it does along a long acyclic stretch. The vectors are those "
@@ -245,7 +233,7 @@ def schur(
         groups=groups,
         eigenvalues=scale * (values if values.imag.any() else values.real),
         residual=form.error / norm,
-        converged=bool(form.converged and is_genuine),
+        converged=bool(form.converged),
         n_iter=form.n_iter,
     )
     check_partial(basis)

@@ -1,7 +1,8 @@
 """Schur forms: making them, reordering them, and the Sylvester equations that split them."""
 
+from collections.abc import Callable
 from graphlib import TopologicalSorter
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +14,8 @@ from ..._types import Array
 from .canonical import runs
 
 _UNBLOCKED = 48  # LAPACK swaps eigenvalues, and solves Sylvester equations, an entry at a time
+#: From a Schur form to a key for each position on its diagonal.
+Ranking: TypeAlias = Callable[[Array], Array]
 
 
 class Schur(NamedTuple):
@@ -132,6 +135,14 @@ def sort(triangle: Array, unitary: Array, keys: Array, count: int) -> None:
             start -= bool(start and triangle[start, start - 1])
             _sort_window(triangle, unitary, places, slice(start, stop), limit)
             stop = start + int(np.count_nonzero(places[start:stop] <= limit))
+
+
+def leading(matrix: Array, k: int, ranking: Ranking) -> tuple[Array, Array]:
+    """The first k Schur vectors and their triangle, with one more if that keeps them real."""
+    triangle, unitary, _ = triangularize(matrix, stays_real=True)
+    sort(triangle, unitary, ranking(triangle), k)
+    k += bool(k < len(triangle) and triangle[k, k - 1])
+    return unitary[:, :k].copy(), triangle[:k, :k]
 
 
 def gather(schur: Schur, labels: Array) -> NDArray[np.intp]:

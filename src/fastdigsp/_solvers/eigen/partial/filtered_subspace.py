@@ -22,14 +22,17 @@ from ...._kernels.subspace import tall
 from ...._kernels.subspace.hermitian import COLUMNS, Damping, HermitianBlock
 from ...._progress import Progress
 from ...._types import Array
+from ...linear.elimination import Elimination
 
 _FIRST_DEGREE = 36
 _FIRST_DAMPING = 14.0  # this and the next two are logarithms
 _MOST_DAMPING = math.log(1e4)  # in one round; for more, single precision would not do
 _MOST_GROWTH = math.log(1e6)  # of an error along the lowest eigenvector
+_LEAST_GROWTH = math.log(1e4)
 _HIGHEST_DEGREE = 5000
-_HIGH_DEGREE = 250  # from here, or after so many steps in all, a factorisation may be quicker
+_HIGH_DEGREE = 250  # from here, or after so many steps in all, factorising a mesh is quicker
 _MANY_STEPS = 1000
+_TOO_MANY_STEPS = 10_000  # and from here, any factorisation that is feasible
 _PATIENCE = 25  # rounds in which the residual must fall by half
 _ROUNDING = 4e-15  # of a residual, relative to the norm
 
@@ -78,6 +81,8 @@ class FilteredSubspace:
         self._is_orthonormal = False
         self._degree = _FIRST_DEGREE
         self._headroom = 2.0  # of the scaled spectrum, over the ceilings where the vectors live
+        self._growth = _MOST_GROWTH
+        self._was_swamped = False  # whether the last round spoiled the spare vectors
         self._promised = 0.0  # the logarithm of the damping of the last round
         self._history: list[float] = []  # the worst residual after each round
         self.n_steps = 0
@@ -90,7 +95,7 @@ class FilteredSubspace:
     @property
     def _goal(self) -> float:
         """Beside a heavy edge, a residual that is small for the norm may dwarf the eigenvalues."""
-        goal = min(self._tol * self._bound, self._tol**0.5 * float(self._values[-1]))
+        goal = min(self._tol * self._bound, self._tol**0.5 * float(self._values[self._k]))
         return max(goal, _ROUNDING * self._bound)
 
     def _panels(self) -> list[slice]:
@@ -151,7 +156,9 @@ class FilteredSubspace:
             block.vectors[:] = scipy.linalg.qr(block.vectors, mode="economic")[0]
             gram, inner, condition = self._project()
 
+        before = self._values[-1]
         self._values, turn = scipy.linalg.eigh(inner, gram)
+        self._was_swamped = bool(self._history) and self._values[-1] > 1.1 * before > 0
         tall.combine(block.vectors, turn, out=block.image)
         block.vectors, block.image = block.image, block.vectors
         self._norms = block.multiply(self._values)
@@ -177,13 +184,15 @@ class FilteredSubspace:
         least_error = 1e-5 if design.scaling.top == self._bound else 0.1  # scaling bends it
         lowest = max(self._values[0] - self._norms[0], 0)
         growth = (design.rates(lowest - self._values) - design.rates()).max()
-        return (_MOST_GROWTH - math.log(np.clip(error, least_error, 1))) / max(growth, 1e-9)
+        return (self._growth - math.log(np.clip(error, least_error, 1))) / max(growth, 1e-9)
 
     def _plan(self) -> tuple[_Filter, float]:
         """The next filter, and the highest degree that it should have."""
         last = self._k - 1
         has_kept_promise = self._kept_promise()
-        if not has_kept_promise and len(self._history) > 4:
+        if self._was_swamped and self._growth > _LEAST_GROWTH:
+            self._growth -= math.log(30)
+        elif not has_kept_promise and len(self._history) > 4:
             self._headroom *= 2
         scaling = self._scaling(max(self._headroom * self._typical_ceiling(), 8 * self._values[-1]))
 
@@ -217,18 +226,29 @@ class FilteredSubspace:
                 self._apply(design, panel, min(need, self._degree))
         self.n_steps += self._degree
 
+    def _is_finished(self) -> bool:
+        """Long sums can leave a little more rounding error than the goal allows for."""
+        worst = self._history[-1]
+        is_level = len(self._history) > 3 and worst > self._history[-4] / 2
+        return worst <= self._goal or (is_level and worst <= 25 * _ROUNDING * self._bound)
+
     def _has_stalled(self) -> bool:
         earlier = self._history[:-_PATIENCE]
         return bool(earlier) and min(self._history[-_PATIENCE:]) > min(earlier) / 2
 
-    def run(self, can_factorize: Callable[[], bool]) -> bool:
-        """Returns whether it converged. It gives up if it stalls, or crawls and `can_factorize`."""
+    def _is_outrun(self, degree: float, elimination: Callable[[], Elimination]) -> bool:
+        if degree < _HIGH_DEGREE and self.n_steps < _MANY_STEPS:
+            return False
+        is_desperate = self.n_steps >= _TOO_MANY_STEPS
+        return elimination().is_mesh_like or (is_desperate and elimination().is_feasible)
+
+    def run(self, elimination: Callable[[], Elimination]) -> bool:
+        """Returns whether it converged. It gives up if it stalls, or if an inverse is quicker."""
         self._smooth_noise()
         self._rayleigh_ritz()
-        while self._history[-1] > self._goal:
+        while not self._is_finished():
             design, degree = self._plan()
-            is_slow = degree >= _HIGH_DEGREE or self.n_steps >= _MANY_STEPS
-            if self._has_stalled() or (is_slow and can_factorize()):
+            if self._has_stalled() or self._is_outrun(degree, elimination):
                 return False
             self._filter(design, degree)
             self._rayleigh_ritz()

@@ -115,9 +115,10 @@ class _Search:
             if survey.ellipse is None:
                 return Inverse(self.operator)
             return self.polynomial(self.steepest(survey.ellipse, survey.values))
-        has_crawled = self.operator.is_hermitian  # in subspace iteration
-        if has_crawled and self.operator.elimination.is_mesh_like:
-            return Inverse(self.operator)
+        if self.operator.is_hermitian:  # polynomials have already failed in subspace iteration
+            elimination = self.operator.elimination
+            if elimination.is_mesh_like or elimination.is_feasible:
+                return Inverse(self.operator)
         self.rim = ellipses.outline(self.operator)
         return self.polynomial(self.choose(self.rim, float(np.median(self.rim.real))))
 
@@ -227,12 +228,20 @@ class _Search:
         copies = (np.abs(values[:, None] - values) <= self.closeness).sum(axis=0)
         return copies.max(initial=0) >= tall.WIDTH
 
+    def is_hopeless(self, n_idle: int) -> bool:
+        """A search that stays outside the unit disc is chasing eigenvalues made by rounding."""
+        if n_idle >= _PATIENCE or self.values.size >= _most_found(self.k):
+            return True
+        if n_idle < _PATIENCE // 8 or not self.krylov.searching.size:
+            return False
+        return bool(np.median(np.abs(self.operator.ritz_values(self.krylov.searching))) > 1.01)
+
     def run(self, survey: Survey | None) -> bool:
         n_idle = 0
         before_restart = None
         self.accelerator = self.first_accelerator(survey)
         self.krylov.restart(afresh=True)
-        while n_idle < _PATIENCE and self.values.size < _most_found(self.k):
+        while not self.is_hopeless(n_idle):
             n_new = self.cycle()
             n_idle = 0 if n_new else n_idle + 1
             if self.may_have_passed_one():
@@ -292,7 +301,7 @@ def lowest_eigenpairs(
     with serial_blas():
         aim = _HERMITIAN_TOLERANCE if tol is None else tol
         subspace = FilteredSubspace(matrix, ceilings, k, aim, progress)
-        if subspace.run(lambda: flipped().elimination.is_mesh_like):
+        if subspace.run(lambda: flipped().elimination):
             return Eigenpairs(*subspace.wanted(), True, subspace.n_steps)
 
         n_steps = subspace.n_steps
