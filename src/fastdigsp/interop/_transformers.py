@@ -52,7 +52,7 @@ class _GraphTransformer(TransformerMixin, BaseEstimator):
         self.graph_ = graph
         self.n_features_in_ = graph.n_nodes
         self._is_complex = is_complex
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if names is not None and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = names
         return self
