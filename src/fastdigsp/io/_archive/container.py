@@ -15,7 +15,7 @@ from ..._checks import check_memory
 from ..._types import Array
 from .._files import replacing
 
-VERSION = 1
+VERSION = 2  # the newest; a header may name an older one that is enough for it
 HEADER = "fastdigsp.json"
 _ALIGNMENT = 64  # of the data of each array within the file, so that it can be mapped
 _LOCAL_HEADER_BYTES = 30 + 20  # ZIP's own, and its 64-bit sizes

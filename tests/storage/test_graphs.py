@@ -19,7 +19,7 @@ import fastdigsp as fd
 from tests.gft.graphs import connected
 from tests.reference import DTYPES, random_shift
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture

@@ -1,0 +1,143 @@
+"""`save` and `load`, which know every public class. docs/guide/saving.md describes the format."""
+
+from __future__ import annotations
+
+from os import PathLike as _OsPath
+from pathlib import Path
+from typing import Any
+
+from .._checks import check_flag
+from ..graph import Digraph
+from ..io._archive.container import damaged, read_archive, write_archive
+from ..io._files import PathLike
+from .graphs import Arrays, describe_basis, describe_graph, restore_basis, restore_graph
+from .kinds import KINDS, kind_of
+from .objects import Reader, Writer
+
+_NONSENSE = ArithmeticError, AttributeError, IndexError, RecursionError, TypeError, ValueError
+
+
+def _describe(obj: Any) -> tuple[dict[str, Any], Arrays]:
+    """In the oldest format that holds it, so that earlier versions can read it if they could."""
+    kind = kind_of(obj)
+    if kind == "Digraph":
+        header, arrays = describe_graph(obj)
+        return {"version": 1, "type": kind} | header, arrays
+    if kind == "Basis":
+        header, arrays = describe_graph(obj.graph)
+        values, more = describe_basis(obj)
+        return {"version": 1, "type": kind} | header | values, arrays | more
+    writer = Writer()
+    writer.encode(obj, "obj")
+    return {"version": 2, "type": kind, "objects": writer.records}, writer.arrays
+
+
+def _restore(header: dict[str, Any], arrays: Arrays) -> Any:
+    kind = header["type"]
+    if kind not in KINDS:
+        raise ValueError(f"it holds the unknown type {kind!r}")
+    if "objects" in header:
+        return Reader(arrays).restore(header["objects"])
+    graph = restore_graph(header, arrays)
+    return graph if kind == "Digraph" else restore_basis(header, arrays, graph)
+
+
+def save(path: PathLike, obj: Any) -> None:
+    """Write a graph, filter, transform, process, model or result to one file that holds no pickle.
+
+    The file appears only once it is whole, so a failure leaves any older one as it was.
+
+    Parameters
+    ----------
+    path : str or path
+        The file's exact name; ``.fdsp`` is the customary suffix.
+    obj : object of this library
+        A `Digraph`; a filter, or a sum, product, power or transpose of filters; a basis or another
+        transform; a `stationary.Process`; an estimator of `topology` or `interop`, fitted or not;
+        or what a method returned. Its graphs are saved with it, each one once.
+
+    Raises
+    ------
+    TypeError
+        If some part is not data, such as a function or an operator of another library. The
+        message names the part.
+
+    See Also
+    --------
+    load : Reads the file, in this or any later version.
+
+    Examples
+    --------
+    >>> H = fd.filters.Polynomial(fd.graphs.cycle(3), [1, 0.5])
+    >>> fd.save("twice.fdsp", H @ H)
+    >>> fd.load("twice.fdsp") @ [4, 0, 0]
+    array([4., 4., 1.])
+    """
+    if not isinstance(path, str | _OsPath) and isinstance(obj, str | _OsPath):
+        raise TypeError(f"obj must not be a {type(obj).__name__}. The path comes first.")
+    if kind_of(obj) is None:
+        advice = " For a layer of fd.nn, use torch.save." if hasattr(obj, "state_dict") else ""
+        raise TypeError(
+            "obj must be a Digraph, or a filter, transform, process, model or result of this "
+            f"library, not {type(obj).__name__}.{advice}"
+        )
+    header, arrays = _describe(obj)
+    path = Path(path)
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} exists and is not a regular file.")
+    try:
+        write_archive(path, header, arrays)
+    except OSError as error:
+        raise OSError(error.errno, f"{path} was not written: {error.strerror or error}") from None
+
+
+def load(path: PathLike, *, mmap: bool = False) -> Any:
+    """Read what `save` wrote, in this or any earlier version. No code from the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    mmap : bool, default False
+        Map the arrays instead of copying them, so that processes share them and the system can drop
+        them from memory. They are still checked once. The file must not be edited while it is in
+        use; `save` may replace it.
+
+    Returns
+    -------
+    obj
+        Of the class that was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is of another kind, or needs a newer version of the library.
+
+    See Also
+    --------
+    read_graph : For the files of other programs.
+
+    Examples
+    --------
+    >>> fd.save("cycle.fdsp", fd.gft.eigen(fd.graphs.cycle(8)))
+    >>> fd.load("cycle.fdsp")
+    <Basis 'eigen' of 8 vectors on 8 nodes>
+    """
+    path = Path(path)
+    check_flag(mmap, "mmap")
+    header, arrays = read_archive(path, mmap)
+    try:
+        return _restore(header, arrays)
+    except KeyError as error:
+        raise damaged(path, ValueError(f"it lacks {error}")) from None
+    except _NONSENSE as error:
+        raise damaged(path, error) from None
+
+
+def load_graph(path: PathLike) -> Digraph:
+    """The graph that a saved object is, is on, or has learned."""
+    obj = load(path, mmap=True)
+    for owner in obj, getattr(obj, "filter", None), getattr(obj, "process", None):
+        for graph in owner, getattr(owner, "graph_", None), getattr(owner, "graph", None):
+            if isinstance(graph, Digraph):
+                return graph
+    raise ValueError(f"{path} holds a {type(obj).__name__}, which has no graph.")
