@@ -209,7 +209,9 @@ def test_graphs_and_bases_stay_in_version_1(path):
 
 
 def test_version_2_files_still_open():
-    np.testing.assert_allclose(fd.load(SAVED / "filter-v2.fdsp") @ np.eye(12), mixture()[1], 0, 1e-12)
+    np.testing.assert_allclose(
+        fd.load(SAVED / "filter-v2.fdsp") @ np.eye(12), mixture()[1], 0, 1e-12
+    )
 
 
 def test_loading_a_filter_imports_nothing_heavy():

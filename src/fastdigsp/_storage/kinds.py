@@ -62,15 +62,18 @@ def _filter(home: str, *names: str, check: Callable[..., None] | None = None) ->
 
 
 def _record(home: str, check: Callable[[Any], None] | None = None) -> Kind:
-    """A dataclass or a named tuple."""
+    """A dataclass or a named tuple. In a file, no field has a leading underscore."""
+
+    def attributes(cls: Any) -> dict[str, str]:
+        names = getattr(cls, "_fields", None) or [field.name for field in dataclasses.fields(cls)]
+        return {name.lstrip("_"): name for name in names}
 
     def describe(record: Any) -> Fields:
-        if isinstance(record, tuple):
-            return record._asdict()  # type: ignore[attr-defined]
-        return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+        return {name: getattr(record, found) for name, found in attributes(type(record)).items()}
 
     def restore(cls: Any, fields: Fields) -> Any:
-        record = cls(**fields)
+        names = attributes(cls)
+        record = cls(**{names[name]: value for name, value in fields.items()})
         if check:
             check(record)
         return record
