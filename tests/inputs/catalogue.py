@@ -73,6 +73,10 @@ def polynomial(g):
     return filters.Polynomial(g, TAPS)
 
 
+def acyclic(g):
+    return fd.Digraph.from_shift(sp.tril(g.shift, -1), nodes=g._labels)
+
+
 def process(g):
     return stationary.Process(g, TAPS)
 
@@ -209,6 +213,16 @@ CALLS = {
     "filters.pagerank": lambda g: call(filters.pagerank, graph=g, personalization=X**2),
     "filters.local_pagerank": lambda g: call(filters.local_pagerank, graph=g, seeds=NODES),
     "filters.reduce": lambda g: call(filters.reduce, graph=g, x=SIGNALS, reducer=np.sum),
+    "gft.bands": lambda g: call(gft.bands, graph=g, n_bands=2, n_taps=24),
+    "gft.causal": lambda g: call(gft.causal, graph=acyclic(g)),
+    "gft.spectral_density": lambda g: call(gft.spectral_density, graph=g, x=SIGNALS, n_moments=32),
+    "gft.Bands.forward": lambda g: call(gft.bands(g, 2, n_taps=24).forward, x=SIGNALS),
+    "gft.Bands.inverse": lambda g: call(
+        gft.bands(g, 2, n_taps=24).inverse, c=np.stack([SIGNALS, -SIGNALS])
+    ),
+    "gft.Bands.response": lambda g: call(gft.bands(g, 2, n_taps=24).response, frequencies=TAPS),
+    "gft.Causal.forward": lambda g: call(gft.causal(acyclic(g)).forward, x=SIGNALS),
+    "gft.Causal.inverse": lambda g: call(gft.causal(acyclic(g)).inverse, c=SIGNALS),
     "gft.chung": lambda g: call(gft.chung, graph=g),
     "gft.eigen": lambda g: call(gft.eigen, graph=g),
     "gft.jordan": lambda g: call(gft.jordan, graph=g),
@@ -429,4 +443,4 @@ def numbers(result):
     if isinstance(result, list | tuple):
         return [array for part in result for array in numbers(part)]
     is_count = isinstance(result, int)  # of steps, which rounding may change
-    return [] if result is None or is_count else [np.asarray(result)]
+    return [] if result is None or is_count or isinstance(result, str) else [np.asarray(result)]

@@ -1,7 +1,10 @@
-"""Fourier transforms on digraphs. Each returns a `Basis`; the manual compares them."""
+"""Fourier transforms on digraphs. Most return a `Basis`; the manual compares them."""
 
+from ._bands import Bands, bands
 from ._basis import Basis
 from ._by_name import transform
+from ._causal import Causal, causal
+from ._density import SpectralDensity, spectral_density
 from ._laplacians import chung, laplacian, magnetic
 from ._min_cut import min_cut
 from ._multiscale import Multiscale, multiscale
@@ -9,8 +12,13 @@ from ._spectral import eigen, jordan, projectors, random_walk
 from ._spread import spread
 
 __all__ = [
+    "Bands",
     "Basis",
+    "Causal",
     "Multiscale",
+    "SpectralDensity",
+    "bands",
+    "causal",
     "chung",
     "eigen",
     "jordan",
@@ -20,6 +28,7 @@ __all__ = [
     "multiscale",
     "projectors",
     "random_walk",
+    "spectral_density",
     "spread",
     "transform",
 ]

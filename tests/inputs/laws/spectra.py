@@ -41,6 +41,25 @@ def components(s):
     return s.signal_back(parts[0]), s.signal_back(parts.sum(axis=0))
 
 
+def bands(s):
+    frame = gft.bands(s.graph, 3, n_taps=40)
+    c = frame.forward(s.X)
+    gains = frame.response(frame.frequencies)
+    return frame.edges / s.w, gains, s.signal_back(c[0]), s.signal_back(frame.inverse(c))
+
+
+def causal(s):
+    """The weights are shares, and have no unit."""
+    shift = s.matrix(np.tril(s.data.step + s.data.step.T, -1))
+    T = gft.causal(fd.Digraph.from_shift(shift, nodes=s.graph._labels))
+    return s.signal_back(T.forward(s.X)), s.signal_back(T.inverse(s.X))
+
+
+def density(s):
+    found = gft.spectral_density(s.graph, s.X, n_moments=64)
+    return found.frequencies / s.w, found.density * s.w, found.cumulative
+
+
 def fourier_transformer(s):
     step = fd.interop.FourierTransformer(s.graph)
     coefficients = step.fit_transform(s.samples(s.data.noisy.T))
@@ -68,6 +87,14 @@ def drawn_eigenvalues(s):
 
 
 LAWS = {
+    "gft.bands": Law(bands),
+    "gft.causal": Law(causal),
+    "gft.spectral_density": Law(density),
+    "gft.Bands.forward": Law(bands),
+    "gft.Bands.inverse": Law(bands),
+    "gft.Bands.response": Law(bands),
+    "gft.Causal.forward": Law(causal),
+    "gft.Causal.inverse": Law(causal),
     "gft.chung": transform(gft.chung),
     "gft.eigen": transform(gft.eigen),
     "gft.jordan": transform(gft.jordan),
