@@ -13,6 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scipy.sparse as sp
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.sparse.csgraph import dijkstra
@@ -75,7 +76,8 @@ def compress(basin: Basin, axes: dict[str, Axes]) -> None:
     error = np.linalg.norm(errors) / np.linalg.norm(relief)
     print(f"Elevation from {KEPT:.0%} of {c.size:,} coefficients: error {error:.1%}")
 
-    draw_map(axes["elevation"], basin, basin.elevation, "elevation (m)", cmap="gist_earth")
+    style = {"cmap": "gist_earth", "norm": PowerNorm(0.4)}
+    draw_map(axes["elevation"], basin, basin.elevation, "elevation (m)", **style)
     axes["elevation"].set_title(f"A basin of {c.size:,} cells")
     limit = np.quantile(abs(errors), 0.99)
     draw_map(axes["error"], basin, errors, "error (m)", cmap="RdBu_r", vmin=-limit, vmax=limit)
@@ -100,10 +102,8 @@ def trace_spills(basin: Basin, ax: Axes) -> None:
     found = np.flatnonzero(result.coefficients)
     n_right = np.isin(result.stand_ins[spills], found).sum()
     misfit = np.linalg.norm(result.x[gauges] - load[gauges]) / np.linalg.norm(load[gauges])
-    print(
-        f"{gauges.size:,} gauges: {found.size} sources found, {n_right} of {N_SPILLS} in their reach"
-    )
-    print(f"Error of the load at the gauges: {misfit:.1%}")
+    print(f"Sources found: {found.size}. Spills: {n_right} of {N_SPILLS} in their reach")
+    print(f"Error of the load at {gauges.size:,} gauges: {misfit:.1%}")
 
     def mark(cells: NDArray[Any], **style: Any) -> Any:
         return ax.scatter(basin.columns[cells], basin.rows[cells], **style)

@@ -318,6 +318,7 @@ CALLS = {
         sampling.aggregate, graph=g, x=SIGNALS, nodes=NODES, n_shifts=2
     ),
     "sampling.denoise": lambda g: call(sampling.denoise, graph=g, y=SIGNALS),
+    "sampling.impute": lambda g: call(sampling.impute, graph=g, X=SIGNALS),
     "sampling.inpaint": lambda g: call(sampling.inpaint, graph=g, nodes=NODES, values=X[NODES]),
     "sampling.percolate": lambda g: call(
         sampling.percolate, graph=g, vectors=gft.eigen(g, 1), nodes=NODES, values=X[NODES]

@@ -8,7 +8,6 @@ import warnings
 import zipfile
 from functools import cache
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,8 +20,14 @@ from tests.inputs import catalogue
 from tests.release import samples
 from tests.storage.test_graphs import SAVED, rewrite
 
-#: Public classes that hold a function, a warning or nothing.
-NOT_SAVED = {"ConvergenceWarning", "IdentifiabilityWarning", *samples.NOT_STORED}
+#: Public classes that hold a layer, a function, a warning or nothing.
+NOT_SAVED = {
+    "GeneratorFit",
+    "Percolation",
+    "ConvergenceWarning",
+    "IdentifiabilityWarning",
+    *samples.NOT_STORED,
+}
 
 
 @pytest.fixture
@@ -93,7 +98,6 @@ def test_a_process_draws_the_same_signals(path):
         catalogue.SHIFT,
         sp.coo_array(catalogue.SHIFT),
         pd.DataFrame(np.eye(12, k=1), list("abcdefghijkl"), list("abcdefghijkl")),
-        nx.path_graph(12, nx.DiGraph),
     ],
 )
 def test_a_transformer_can_be_fitted_again(path, graph):

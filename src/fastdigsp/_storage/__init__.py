@@ -76,7 +76,8 @@ def save(path: PathLike, obj: Any) -> None:
     if not isinstance(path, str | _OsPath) and isinstance(obj, str | _OsPath):
         raise TypeError(f"obj must not be a {type(obj).__name__}. The path comes first.")
     if kind_of(obj) is None:
-        advice = " For a layer of fd.nn, use torch.save." if hasattr(obj, "state_dict") else ""
+        is_torch = hasattr(obj, "state_dict") or type(obj).__module__.startswith("fastdigsp.nn")
+        advice = " For what fd.nn makes, use torch.save." if is_torch else ""
         raise TypeError(
             "obj must be a Digraph, or a filter, transform, process, model or result of this "
             f"library, not {type(obj).__name__}.{advice}"

@@ -132,7 +132,7 @@ _RESULTS = {
         "Solution",
         "Sources",
     ],
-    "sampling": ["Imputation", "Percolation", "Restoration", "SparseReconstruction"],
+    "sampling": ["Imputation", "Restoration", "SparseReconstruction"],
     "stationary": ["GoodnessOfFit", "ProcessFit", "Spectrum", "Wiener"],
     "topology": ["CommutingShift", "DiffusionFilter", "EdgeMetrics", "Granger"],
 }

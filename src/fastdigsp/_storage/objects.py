@@ -12,7 +12,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Array
-from ..graph._digraph import as_digraph
 from ..graph._marks import NodeLabels, NodePositions
 from ..io._archive import label_codec
 from .graphs import Arrays
@@ -20,10 +19,6 @@ from .kinds import KINDS, is_verbatim, kind_of
 
 _MARKS: dict[str, Any] = {"labels": NodeLabels, "positions": NodePositions}
 _AS_INTEGERS = "bu"  # the container holds no such arrays, so their bits are stored as signed
-
-
-def _is_from(value: Any, package: str) -> bool:
-    return type(value).__module__.partition(".")[0] == package
 
 
 class Writer:
@@ -84,11 +79,9 @@ class Writer:
             matrix = sp.csr_array(value)
             parts = self._each([matrix.data, matrix.indices, matrix.indptr], where)
             return {"sparse": [*parts, [int(size) for size in matrix.shape]]}
-        if _is_from(value, "pandas") and hasattr(value, "iloc"):
+        if hasattr(value, "iloc"):
             axes = [list(axis) for axis in value.axes]
             return {"table": self._each([value.to_numpy(), *axes], where)}
-        if _is_from(value, "networkx"):
-            return self.encode(as_digraph(value), where)
         try:
             label = label_codec.encode(value)
         except TypeError:
