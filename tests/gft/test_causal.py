@@ -84,3 +84,8 @@ def test_deconvolution_takes_the_synthesis(rng):
     c = np.zeros(60)
     c[[7, 40]] = 2, -1
     np.testing.assert_allclose(fd.inverse.deconvolve(T.synthesis, T.inverse(c)).x, c, atol=1e-6)
+
+
+def test_deconvolve_points_a_transform_to_sparse_recovery():
+    with pytest.raises(TypeError, match=r"not a transform.*reconstruct_sparse"):
+        fd.inverse.deconvolve(fd.gft.causal(fd.graphs.path(4)), np.ones(4))

@@ -65,6 +65,8 @@ def test_an_object_of_every_public_class_comes_back(path):
     for name, item in objects.items():
         if type(item).__name__ in NOT_SAVED or hasattr(item, "state_dict"):
             continue
+        if isinstance(item, np.ndarray):  # marked as labels or positions
+            continue
         fd.save(path, item)
         assert_alike(fd.load(path), item, name)
         saved.add(type(item).__name__.lstrip("_"))

@@ -81,6 +81,11 @@ def as_operator(H: Any, name: str = "H") -> Any:
             f"{name} must be a filter or a matrix, not a graph. Use fd.filters.Polynomial(graph, "
             "taps), or fd.inverse.blind_deconvolve if the taps are unknown."
         )
+    if hasattr(H, "forward") and hasattr(H, "inverse"):
+        raise TypeError(
+            f"{name} must be a filter or a matrix, not a transform. To find its few coefficients "
+            "from samples, use fd.sampling.reconstruct_sparse."
+        )
     if sp.issparse(H):
         H = sp.csr_array(H)
         H.check_format(full_check=True)
