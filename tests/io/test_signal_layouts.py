@@ -172,6 +172,24 @@ def test_readings_below_many_words_do_not_vanish(read, word):
             read(text, fd.graphs.path(80))
 
 
+@pytest.mark.parametrize("cell", ["12 degrees", "1/2", "Rs. 15", "0:01:30", "np.float64(1.5)"])
+def test_numbers_within_text_are_not_left_out_in_silence(read, cell):
+    text = " / ".join(["node,x,y", *(f"{node},{cell},7" for node in "abc")])
+    with pytest.warns(UserWarning, match="'x' was left out.*set columns"):
+        assert_array_equal(read(text), [7, 7, 7])
+    assert_array_equal(read(text, columns="y"), [7, 7, 7])
+
+
+def test_the_ids_of_the_graph_under_any_heading(read):
+    graph = chain(10, 20, 30, 40)
+    assert_array_equal(read("x,county / 3,30 / 1,10 / 4,40 / 2,20", graph), [1, 2, 3, 4])
+    rows = (f"{t},{node},{node + t}" for t in (0, 1) for node in graph.nodes)
+    assert_array_equal(read(" / ".join(["time,county,x", *rows]), graph)[3], [40, 41])
+    with pytest.raises(ValueError, match="not nodes: 41"):
+        read("gene,x / 30,3 / 10,1 / 41,4 / 20,2", graph)
+    assert_array_equal(read("Unnamed: 0,node,x / 0,a,1 / 1,b,2 / 2,c,3"), [1, 2, 3])
+
+
 def test_many_ids_need_no_heading(read):
     graph = chain(*range(100, 400, 10))
     text = " / ".join(f"{node},{node / 4},red" for node in graph.nodes[::-1])

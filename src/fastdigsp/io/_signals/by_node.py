@@ -10,7 +10,7 @@ from ...graph._labels import find, match_rows
 from .._table.columns import Columns
 from .._table.table import Table
 from .form import Choices, Form, Signals
-from .kinds import count_rows, find_column, heading, holds_ids, signal_columns
+from .kinds import count_rows, find_column, has_index, heading, holds_ids, signal_columns
 from .names import Names, doubt_order
 from .values import keep_empty_rows, read_values
 
@@ -28,8 +28,7 @@ def value_columns(table: Table, choices: Choices, keys: list[int]) -> list[int]:
     if not keys:
         return [k for k in columns if choices.labels is False or not holds_ids(table, k)] or columns
     # Beside the labels, a first column without a name is the row numbers of pandas or R.
-    has_index = table.header is not None and not table.header[0]
-    columns = signal_columns(table, (k for k in columns if k or not has_index))
+    columns = signal_columns(table, (k for k in columns if k or not has_index(table)))
     if not columns:
         raise ValueError(f"{table.reading.path} holds labels and no signals.")
     return columns

@@ -18,7 +18,7 @@ from .._table.columns import Columns, read_columns
 from .._table.table import Table
 from .by_node import labels_of, value_columns
 from .form import Choices, Form, Signals
-from .kinds import heading, rises, signal_columns, time_rank, title
+from .kinds import has_index, heading, rises, signal_columns, time_rank, title
 from .names import Names, doubt_order
 from .rules import time_columns
 from .values import keep_empty_rows, read_values
@@ -56,8 +56,7 @@ def _wide_times(table: Table, positions: Array, names: Names, choices: Choices) 
         return times
     n_rest = table.n_columns - 1
     is_spare = names.graph.n_nodes in (n_rest, np.count_nonzero(positions >= 0))
-    is_index = table.header is not None and not table.header[0]
-    is_key = is_index or rises(table, 0) or not signal_columns(table, [0])
+    is_key = has_index(table) or rises(table, 0) or not signal_columns(table, [0])
     return [0] if is_spare and is_key else []
 
 
@@ -76,7 +75,8 @@ def _check_headings(table: Table, columns: list[int], positions: Array, names: N
             table.header_line,
             f"it should have a column for each node, but {'; '.join(causes)}. Give a node "
             f"without readings an empty column, and set {spelled('columns')}, "
-            f"{spelled('time_column')} or {spelled('layout')} if the table was misread.",
+            f"{spelled('time_column')}, {spelled('label_column')} or {spelled('layout')} if "
+            "the table was misread.",
         )
 
 
@@ -85,7 +85,7 @@ def read_wide(table: Table, names: Names, choices: Choices) -> Signals:
     times = _wide_times(table, positions, names, choices)
     if choices.columns is None:
         others = [k for k in np.flatnonzero(positions < 0).tolist() if k not in times]
-        if times and table.header and not table.header[0] and 0 in others:
+        if times and has_index(table) and 0 in others:
             others.remove(0)  # the row numbers of pandas or R
         named = [k for k in np.flatnonzero(positions >= 0).tolist() if k not in times]
         columns = sorted(named + signal_columns(table, others))

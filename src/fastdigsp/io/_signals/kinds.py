@@ -26,6 +26,7 @@ _TIME_NAMES = (
     "t|times?|datetime|timestamp|ts|zeit|when|step|timestep|epoch|frame|snapshot",
 )
 _NOTE_NAMES = ("", "note", "notes", "comment", "comments", "remark", "remarks", "flag")
+_HAS_NUMBER = re.compile(r"(^|[\s(\[{=:~<>])[-+.]?[0-9]|[0-9][.,][0-9]")
 _UNIT = "(s|ms|sec|min|h|utc|gmt|local|index|id)?"
 _AMOUNT = re.compile(
     r"([A-Z]{3} |[<>~≤≥±] ?=? ?|[A-Z]{0,2}[$€£¥₹] ?)[-+]?[0-9.][0-9.,' ]*"
@@ -129,6 +130,24 @@ def holds_ids(table: Table, column: int) -> bool:
     return all(as_whole(c) is not None or c.isdigit() or as_number(c) is None for c in cells)
 
 
+def _doubt_notes(table: Table, column: int, cells: Iterable[str]) -> None:
+    """Text with a number in most cells may be measurements in a notation that is not known."""
+    filled = [cell for cell in cells if not is_gap(cell)]
+    numeric = [cell for cell in filled if _HAS_NUMBER.search(cell)]
+    is_dated = holds_dates(table, column) and not re.match(r"\d+:", filled[0])
+    if 2 * len(numeric) > len(filled) and not is_dated:
+        table.reading.doubt(
+            None,
+            f"the column {title(table, column)!r} was left out as text, but has numbers in it, as "
+            f"in {numeric[0][:60]!r}. Write them plainly, or set {spelled('columns')}",
+        )
+
+
+def has_index(table: Table) -> bool:
+    """Whether the first column is headed as the row labels of pandas or R are."""
+    return table.header is not None and table.header[0] in ("", "Unnamed: 0", "...1")
+
+
 def signal_columns(table: Table, candidates: Iterable[int]) -> list[int]:
     """Those that are neither ids nor, from top to bottom, notes or the empty room for them."""
     columns = [k for k in candidates if not holds_ids(table, k)]
@@ -139,6 +158,7 @@ def signal_columns(table: Table, candidates: Iterable[int]) -> list[int]:
         is_spacer = table.header is not None and normalized_name(table.header[k]) in _NOTE_NAMES
         if (is_spacer and not any(cells)) or _are_words(cells):
             left_out.add(k)
+            _doubt_notes(table, k, cells)
     return [k for k in columns if k not in left_out]
 
 

@@ -19,6 +19,7 @@ from .kinds import (
     count_rows,
     find_column,
     first_cells,
+    has_index,
     heading,
     holds_dates,
     holds_ids,
@@ -177,6 +178,23 @@ def _check_first_column(table: Table, names: Names) -> bool:
     return False
 
 
+def _column_of_own_ids(table: Table, names: Names, among: list[int]) -> int | None:
+    """A headed column of the graph's ids, if those are numbers that do not count from 0 or 1."""
+    graph = names.graph
+    if not (table.header and names.are_whole and graph.n_nodes > 3):
+        return None
+    if graph._labels is None or _count_from_0_or_1(graph.nodes.tolist()):
+        return None
+    for k in among:
+        cells = first_cells(table, k)
+        if all(map(str.isdigit, cells)) and _share_of_nodes(table, k, names) >= 0.75:
+            is_long = count_rows(table, 2 * graph.n_nodes) == 2 * graph.n_nodes
+            has_times = bool(time_columns(table, Choices(), list(range(table.n_columns))))
+            if (is_long and has_times) or len(set(cells)) == len(cells):
+                return k
+    return None
+
+
 def _may_be_labels(table: Table, column: int, names: Names) -> bool:
     """A column of ids in which a few come again and again may number groups of nodes."""
     cells = first_cells(table, column)
@@ -224,9 +242,12 @@ def label_column(table: Table, names: Names, choices: Choices) -> int | None:
     if max(shares, default=0) == 1:
         return candidates[shares.index(1)]
 
+    if not named and not max(shares, default=0):
+        among = [k for k in columns if k or not is_needed]
+        if (found := _column_of_own_ids(table, names, among)) is not None:
+            return found
     if 0 in columns and 0 not in candidates and (is_needed or not starts_with_times(table, names)):
-        is_index = table.header is not None and not table.header[0]
-        if is_needed or is_index:
+        if is_needed or has_index(table):
             if not candidates or (not named and _share_of_nodes(table, 0, names) == 1):
                 return 0
         elif not named and not max(shares, default=0) and _check_first_column(table, names):
