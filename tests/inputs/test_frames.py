@@ -75,3 +75,12 @@ def test_every_array_may_be_a_frame(name, good, optional):
         frames = {key: dict(in_frames(array, pl))[form] for key, array in arrays.items()}
         for found, wanted in zip(numbers(good(**frames)), expected, strict=True):
             np.testing.assert_allclose(found, wanted, 1e-6, 1e-7, err_msg=form)
+
+
+def test_a_square_polars_matrix_is_matched_by_its_headings(optional):
+    graph = fd.Digraph.from_edges(["a", "b"], ["b", "c"], [2, 3])
+    backwards = graph.shift.toarray()[::-1, ::-1]
+    table = optional("polars").from_numpy(backwards, schema=list("cba"), orient="row")
+    np.testing.assert_allclose(fd.filters.match(graph, table, 2).taps, [0, 1], atol=1e-12)
+    H = fd.filters.RecursiveEdgeVariant(graph, [table])
+    assert_array_equal(H @ np.eye(3), graph.shift.toarray())

@@ -14,7 +14,7 @@ import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
-from fastdigsp._storage import load_graph
+from fastdigsp._storage import saved_graph
 from fastdigsp._storage.kinds import KINDS
 from tests.inputs import catalogue
 from tests.release import samples
@@ -70,7 +70,7 @@ def test_an_object_of_every_public_class_comes_back(path):
         fd.save(path, item)
         assert_alike(fd.load(path), item, name)
         saved.add(type(item).__name__.lstrip("_"))
-    assert KINDS.keys() - saved <= {"Features", "Reordered"}  # which are parts of others
+    assert KINDS.keys() - saved <= {"Features", "OrthogonalPolynomial", "Reordered"}  # parts
 
 
 @pytest.mark.parametrize("mmap", [False, True])
@@ -202,10 +202,10 @@ def test_the_graph_of_whatever_was_saved(path):
     model = fd.topology.VAR().fit(catalogue.SERIES)
     for item, expected in (model, model.graph_), (fd.filters.design(graph, np.exp, 3), graph):
         fd.save(path, item)
-        assert (load_graph(path).shift != expected.shift).nnz == 0
+        assert (saved_graph(path).shift != expected.shift).nnz == 0
     fd.save(path, fd.topology.VAR())
     with pytest.raises(ValueError, match="holds a VAR, which has no graph"):
-        load_graph(path)
+        saved_graph(path)
 
 
 def test_graphs_and_bases_stay_in_version_1(path):

@@ -134,7 +134,7 @@ def load(path: PathLike, *, mmap: bool = False) -> Any:
         raise damaged(path, error) from None
 
 
-def load_graph(path: PathLike) -> Digraph:
+def saved_graph(path: PathLike) -> Digraph:
     """The graph that a saved object is, is on, or has learned."""
     obj = load(path, mmap=True)
     for owner in obj, getattr(obj, "filter", None), getattr(obj, "process", None):

@@ -134,6 +134,7 @@ _RESULTS = {
     ],
     "sampling": ["Imputation", "Restoration", "SparseReconstruction"],
     "stationary": ["GoodnessOfFit", "ProcessFit", "Spectrum", "Wiener"],
+    "stiefel": ["Result"],
     "topology": ["CommutingShift", "DiffusionFilter", "EdgeMetrics", "Granger"],
 }
 _ESTIMATORS = {

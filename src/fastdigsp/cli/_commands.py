@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import batch
 from .._spelling import spelling
-from .._storage import load
+from .._storage import saved_graph
 from .._warnings import warn
 from ..batch._job import check_destination
 from ..filters import Polynomial
@@ -40,8 +40,7 @@ def _read_graph(options: Namespace) -> tuple[Digraph, dict[str, str]]:
     if not is_archive(options.graph):
         return load_graph(reading, options.reverse), reading.notes
     reading.recognize("saved by fastdigsp")
-    graph = load(options.graph, mmap=True)
-    graph = graph if isinstance(graph, Digraph) else graph.graph
+    graph = saved_graph(options.graph)
     return graph.reverse() if options.reverse else graph, reading.notes
 
 

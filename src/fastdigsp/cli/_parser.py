@@ -127,7 +127,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _add_filter(command("filter", "apply h0 + h1 S + h2 S^2 + ... to signals"))
     _add_impute(command("impute", "fill the gaps in a table, from the graph and from time"))
 
-    run = command("run", "run a Python program with PyGSP accelerated")
+    run = command("run", "run a Python program with NetworkX and PyGSP accelerated")
     run.add_argument("-m", dest="module", action="store_true", help="PROGRAM names a module")
     run.add_argument("program", metavar="PROGRAM", help="a script")
     run.add_argument("arguments", nargs="*", metavar="ARGUMENT", help="passed on to it")

@@ -23,7 +23,7 @@ from .._results import BaseResult
 from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import double_dtype
-from ..graph._signals import node_order
+from ..graph._signals import in_node_order
 from ._designing import fitting, responses
 from ._designing.fitting import Examples
 from ._linear import LinearFilter
@@ -191,11 +191,8 @@ def match(
     n_taps = as_count(n_taps, "n_taps")
     rng = as_generator(seed)
     check_choice(kind, "kind", ("polynomial", "node", "edge"))
-    if hasattr(operator, "iloc"):
-        rows, columns = (node_order(operator, graph, "operator", axis) for axis in (0, 1))
-        operator = operator.iloc[rows, columns]
     n = graph.n_nodes
-    operator = as_operator(operator, "operator")
+    operator = as_operator(in_node_order(operator, graph, "operator"), "operator")
     if operator.shape != (n, n):
         raise ValueError(f"operator must have shape ({n}, {n}), not {operator.shape}.")
 

@@ -16,7 +16,7 @@ from .._types import Array
 from ..graph import Digraph
 from ..graph._digraph import GraphLike, as_digraph
 from ..graph._matrices import as_square_csr, canonical, entry_rows, with_values
-from ..graph._signals import as_signals, node_order
+from ..graph._signals import as_signals, in_node_order, node_order
 from ._linear import LinearFilter, as_taps
 
 
@@ -29,9 +29,7 @@ def _as_list(items: Any, name: str) -> list[Any]:
 
 
 def _as_matrix(matrix: Any, graph: Digraph, name: str) -> Any:
-    if hasattr(matrix, "iloc"):
-        matrix = matrix.iloc[node_order(matrix, graph, name), node_order(matrix, graph, name, 1)]
-    matrix = as_square_csr(matrix, name)
+    matrix = as_square_csr(in_node_order(matrix, graph, name), name)
     if matrix.shape[0] != graph.n_nodes:
         raise ValueError(
             f"{name} has shape {matrix.shape}, but the graph has {graph.n_nodes} nodes."

@@ -100,6 +100,14 @@ def node_order(values: Any, graph: Digraph, name: str, axis: int = 0) -> NDArray
     return slice(None)
 
 
+def in_node_order(matrix: Any, graph: Digraph, name: str) -> Any:
+    """A frame with a row and a column for each node, matched by label; anything else as it is."""
+    if not hasattr(matrix, "iloc") and not is_unindexed_frame(matrix):
+        return matrix
+    rows, columns = (node_order(matrix, graph, name, axis) for axis in (0, 1))
+    return as_pandas(matrix).iloc[rows, columns]
+
+
 def _overlaps_itself(array: Array) -> bool:
     extent = array.itemsize
     for stride, size in sorted(zip(map(abs, array.strides), array.shape, strict=True)):

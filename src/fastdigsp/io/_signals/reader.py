@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,14 @@ from .form import Choices, Signals
 from .in_time import long_times, read_long, read_wide
 from .names import Names
 from .npy import map_npy, read_npy
+
+# Short names keep the signature that help() prints readable.
+Layout: TypeAlias = Literal["node-by-row", "wide", "long"] | None
+Key: TypeAlias = str | int | None
+Columns: TypeAlias = Sequence[str | int] | Key
+Mark: TypeAlias = Literal[".", ","] | None
+Flag: TypeAlias = bool | None
+Text: TypeAlias = str | None
 
 
 def _runs_in_time(table: Table, names: Names, choices: Choices) -> bool:
@@ -95,18 +103,18 @@ def read_signals(
     path: PathLike,
     graph: GraphLike,
     *,
-    layout: Literal["node-by-row", "wide", "long"] | None = None,
-    columns: Sequence[str | int] | str | int | None = None,
-    label_column: str | int | None = None,
-    time_column: str | int | None = None,
-    header: bool | None = None,
-    labels: bool | None = None,
-    delimiter: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    member: str | None = None,
-    variable: str | None = None,
+    layout: Layout = None,
+    columns: Columns = None,
+    label_column: Key = None,
+    time_column: Key = None,
+    header: Flag = None,
+    labels: Flag = None,
+    delimiter: Text = None,
+    decimal: Mark = None,
+    encoding: Text = None,
+    sheet: Key = None,
+    member: Text = None,
+    variable: Text = None,
 ) -> Array:
     """Read signals from a table or a .npy file, as an array with a row for each node.
 
