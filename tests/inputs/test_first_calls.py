@@ -6,10 +6,8 @@ from tests.reference import run_python
 
 ROOT = str(Path(__file__).parents[2])
 
-#: All that Numba may compile. Each takes well under a second; any slower loop belongs in Cython.
+#: Numba may compile only these: callers of a user's function, and very short loops.
 QUICK = {
-    "fastdigsp._kernels.edges.products._dot",
-    "fastdigsp._kernels.edges.products._fill",
     "fastdigsp._kernels.edges.reducers.<lambda>",
     "fastdigsp._kernels.edges.reducers.loop",
 }

@@ -1,13 +1,14 @@
 """Statistics of the rows of x that each row of a CSR pattern lists. No row of it is empty.
 
 x is float32 or float64, and the results have its type. As in NumPy, a NaN among the values makes
-the result NaN.
+the result NaN. Built once for each instruction set.
 """
 
 from cython cimport floating
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
+from common cimport prefetch
 from scratch cimport Scratch
 
 include "arguments.pxi"
@@ -262,9 +263,6 @@ def middles(starts, members, x, lower, upper):
             find_middles(job, <double*>low, <double*>high)
 
 
-include "weighted_middles.pxi"
-
-
 cdef void find_sources(Job job, const floating* statistics, int64_t* out) noexcept nogil:
     cdef const floating* source
     cdef bint is_it
@@ -291,3 +289,7 @@ def sources(starts, members, x, values, out):
             find_sources(job, <const float*>statistics, rows)
         else:
             find_sources(job, <const double*>statistics, rows)
+
+
+include "weighted_middles.pxi"
+include "edge_products.pxi"

@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from fastdigsp._kernels.edges import neighbourhoods
+from fastdigsp._kernels.edges.products import edge_products
+
+pytestmark = pytest.mark.usefixtures("instruction_set")
 
 COUNTS = [1, 2, 3, 4, 7, 8, 39, 40, 41, 42, 150]
 
@@ -57,6 +61,17 @@ def test_middles_are_those_of_the_values_repeated_by_their_weights(x, pattern, r
         values[:, np.isnan(values[-1])] = np.nan
         np.testing.assert_array_equal(lower[k], values[(len(values) - 1) // 2])
         np.testing.assert_array_equal(upper[k], values[len(values) // 2])
+
+
+@pytest.mark.parametrize("width", [0, 3, 8, 43])
+@pytest.mark.parametrize("precision", ["f4", "f8", "c8", "c16"])
+def test_the_products_along_the_edges(rng, width, precision):
+    is_edge = rng.random((20, 20)) < 0.1
+    matrix = sp.csr_array(is_edge)
+    parts = rng.integers(-9, 9, (2, 2, 20, width))
+    a, b = (parts[0] + 1j * parts[1] if precision[0] == "c" else parts[0]).astype(precision)
+    found = edge_products(matrix.indptr, matrix.indices, a, np.asfortranarray(b))
+    np.testing.assert_array_equal(found, (a @ b.T)[is_edge], strict=True)
 
 
 def test_a_result_that_cannot_be_written_in_place_is_refused():

@@ -13,17 +13,20 @@ from tests.reference import run_python
 WORK = """
 import numpy as np
 import fastdigsp as fd
-from fastdigsp._kernels.edges.products import edge_products
+from fastdigsp._kernels.runtime import jit
+
+@jit.kernel
+def corner(x):
+    return x[-1, -1]
 
 def work(seed=0):
     n, x = 40_000, np.random.default_rng(seed).standard_normal((40_000, 8))
     graph, last = fd.graphs.cycle(n), np.roll(x, 1, axis=0)
-    S = graph.shift
     frames = fd.stiefel.retract(np.tile(np.eye(8, 3), (900, 1, 1)), x[:2700].reshape(900, 8, 3))
     return bool(
         np.allclose(fd.filters.Polynomial(graph, [1, 2]) @ x, x + 2 * last)
         and np.array_equal(fd.filters.maximum(graph, x), np.maximum(x, last))
-        and np.allclose(edge_products(S.indptr, S.indices, x, x), (x * last).sum(axis=1))
+        and corner(x) == x[-1, -1]
         and np.allclose(frames.transpose(0, 2, 1) @ frames, np.eye(3))
     )
 """
@@ -73,7 +76,6 @@ def refuse(event, arguments):
         raise OSError(30, "Read-only file system")
 sys.addaudithook(refuse)
 """
-    report = "from fastdigsp._kernels.runtime import jit\n"
-    report += "print(work(), jit.kernel(work).stats.cache_path)"
+    report = "print(work(), jit.kernel(work).stats.cache_path)"
     assert run_python(guard + WORK + report, HOME=str(tmp_path)) == "True None"
     assert not list(Path(tmp_path).iterdir())

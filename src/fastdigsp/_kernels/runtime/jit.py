@@ -19,8 +19,3 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
-
-
-def reordering(function: Function) -> Function:
-    """For a sum that may be taken in any order, and so with vector instructions."""
-    return numba.njit(fastmath={"reassoc"}, error_model="numpy")(function)
