@@ -22,17 +22,19 @@ from .tables import heading, row
 K = 32
 TOL = 1e-8
 _KNN = "nearest neighbours"
+_SHIFTS = ["Slashdot", "cnr-2000", _KNN]
 _LONG = 5.0  # seconds; a peer that takes longer is timed once
 _COLUMNS = "Graph", "Transform", "Seconds", "Residual", "Fastest peer", "Its seconds", "Ratio"
 _LOBPCG = "LOBPCG", peers.lobpcg_lowest
 _ARPACK = "ARPACK", peers.arpack_lowest
 _INVERTED = "shift-invert ARPACK", peers.arpack_inverted
 #: The likely winner is first, since the others are stopped once they have lost.
-_LAPLACIANS = {
-    "Gnutella31": {"magnetic": [_LOBPCG, _ARPACK], "chung": [_ARPACK, _LOBPCG]},
-    "hep-ph": {"magnetic": [_LOBPCG, _ARPACK], "chung": [_ARPACK, _LOBPCG]},
-    "Chicago regional": {"magnetic": [_INVERTED]},
+_MAGNETIC = {
+    "Gnutella31": [_ARPACK, _LOBPCG],
+    "hep-ph": [_LOBPCG, _ARPACK],
+    "Chicago regional": [_INVERTED],
 }
+_CHUNG = {"Gnutella31": [_ARPACK, _LOBPCG], "hep-ph": [_ARPACK, _LOBPCG]}
 
 
 def _largest_components(names: list[str], options: argparse.Namespace) -> Iterator[tuple[str, Any]]:
@@ -101,7 +103,7 @@ def shifts(options: argparse.Namespace) -> None:
         f"The {K} lowest frequencies of the shift, to a residual of {TOL:g} of its radius.",
         *_COLUMNS,
     )
-    for name, shift in _largest_components(["Slashdot", "cnr-2000", _KNN], options):
+    for name, shift in _largest_components(_SHIFTS, options):
         right, right_seconds = _peer(partial(peers.arpack_rightmost, shift, K, TOL), options.rounds)
         left, left_seconds = _peer(partial(peers.arpack_rightmost, shift.T, K, TOL), options.rounds)
         radius = float(np.abs(right.values).max())
@@ -136,24 +138,25 @@ def _solve(solver: Callable[..., peers.Pairs], shift: Any, kind: str, limit: flo
     return solver(*_laplacian(shift, kind), K, TOL, check)
 
 
-def laplacians(options: argparse.Namespace) -> None:
+def _laplacians(kind: str, solvers: dict[str, list[Any]], options: argparse.Namespace) -> None:
     heading(
-        f"The {K} lowest frequencies of Laplacians, to a residual of {TOL:g} of the norm.",
+        f"The {K} lowest frequencies of a Laplacian, to a residual of {TOL:g} of its norm.",
         *_COLUMNS,
     )
-    for name, shift in _largest_components(list(_LAPLACIANS), options):
-        for kind, solvers in _LAPLACIANS[name].items():
-            matrix, bound = _laplacian(shift, kind)
-            basis, seconds = _ours(kind, shift, options.rounds)
-            best = "none finished", np.inf
-            for peer, solver in solvers:
-                try:
-                    found, theirs = _peer(
-                        partial(_solve, solver, shift, kind, best[1]), options.rounds
-                    )
-                except peers.OutOfTime:
-                    continue
-                _check(peer, basis, found, bound)
-                best = min(best, (peer, theirs), key=lambda entry: entry[1])
-            residual = _residual(matrix, basis.vectors, basis.eigenvalues) / bound
-            _report(name, kind, seconds, residual, *best)
+    for name, shift in _largest_components(list(solvers), options):
+        matrix, bound = _laplacian(shift, kind)
+        basis, seconds = _ours(kind, shift, options.rounds)
+        best = "none finished", np.inf
+        for peer, solver in solvers[name]:
+            try:
+                found, theirs = _peer(partial(_solve, solver, shift, kind, best[1]), options.rounds)
+            except peers.OutOfTime:
+                continue
+            _check(peer, basis, found, bound)
+            best = min(best, (peer, theirs), key=lambda entry: entry[1])
+        residual = _residual(matrix, basis.vectors, basis.eigenvalues) / bound
+        _report(name, kind, seconds, residual, *best)
+
+
+magnetic = partial(_laplacians, "magnetic", _MAGNETIC)
+chung = partial(_laplacians, "chung", _CHUNG)

@@ -59,11 +59,11 @@ def test_long_work_shows_a_bar(capsys, kind):
 
 @pytest.mark.parametrize("kind", ["chung", "magnetic", "eigen", "schur"])
 def test_threads_change_nothing(kind):
-    graph = fd.graphs.knn(np.random.default_rng(0).random((9000, 4)), 6)
+    graph = fd.graphs.knn(np.random.default_rng(0).random((6000, 4)), 6)
     bases = []
-    for n_threads in 1, 3:
+    for n_threads in 1, 2:
         fd.set_num_threads(n_threads)
-        bases.append(transform(kind, graph, k=3, tol=1e-4))
+        bases.append(transform(kind, graph, k=3 if kind in ("eigen", "schur") else 30, tol=1e-4))
     np.testing.assert_array_equal(bases[0].vectors, bases[1].vectors)
 
 

@@ -49,8 +49,9 @@ def test_relaxing_applies_a_chebyshev_polynomial_to_each_vector(rng, dtype, degr
     np.testing.assert_allclose(norms, np.linalg.norm(block.image, axis=0))
 
     scales = rng.uniform(0.5, 1, n)
-    damping = hermitian.Damping(rng.uniform(1, 2, 16) / degree**2, rng.uniform(3, 4, 16), degree)
-    block.relax(16, shifts[16:], norms[16:], scales, damping)
+    low = rng.uniform(1, 2, 16) / degree**2
+    damping = hermitian.Damping(16, low, rng.uniform(3, 4, 16), degree)
+    block.relax(shifts, norms, scales, [damping])
     np.testing.assert_array_equal(block.vectors[:, :16], start[:, :16])
     roots = np.sqrt(scales)
     for j in 0, 7, 15:

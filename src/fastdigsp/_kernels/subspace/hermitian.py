@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..._types import Array
 from ..runtime.dispatch import load_build
+from ..runtime.pool import spread
 from ..runtime.threads import threads_for
 from ..shift.layout import LINE_BYTES
 from ..shift.stencil import Stencil
@@ -24,6 +24,7 @@ _AHEAD = 16
 _ROW_COST = 3  # in entries
 _LEAST_TILE = 1 << 12
 _MOST_TILES = 128
+_UNINTERRUPTED_WORK = 1 << 34  # bytes; Ctrl-C cannot stop a thread within a panel of its own
 _MOST_SINGLE_STEPS = 500  # rounding errors grow with the square of the degree
 
 
@@ -35,8 +36,12 @@ def _aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 
 class Damping(NamedTuple):
-    """For each vector of a panel, the interval on which a Chebyshev polynomial is to be small."""
+    """A Chebyshev polynomial for the panel from column `first`, and where it is to be small.
 
+    Each vector has an interval of its own.
+    """
+
+    first: int
     low: Array
     high: Array
     degree: int
@@ -71,16 +76,13 @@ class HermitianBlock:
         tiles = np.unique(np.searchsorted(work, marks)).astype(np.int64)
         self._matrix = tiles, starts, columns, np.ascontiguousarray(rows.data)
         self._parts = matrix.dtype.itemsize // 8
+        single = np.complex64 if self._parts == 2 else np.float32
+        self._in_single = tiles, starts, columns, rows.data.astype(single)
         self._work = int(work[-1]) * LINE_BYTES * self._parts
 
         self.vectors = _aligned((n, width), matrix.dtype)
         self.image = _aligned((n, width), matrix.dtype)
-        self._panels: dict[np.dtype[Any], Array] = {}
-
-    @cached_property
-    def _in_single(self) -> tuple[Array, Array, Array, Array]:
-        tiles, starts, columns, values = self._matrix
-        return tiles, starts, columns, values.astype(np.complex64 if self._parts == 2 else "f4")
+        self._spare: dict[bool, list[Array]] = {False: [], True: []}  # by whether single
 
     def by_node(self, count: int) -> Array:
         """A copy of the first vectors, in the order of the nodes."""
@@ -102,33 +104,43 @@ class HermitianBlock:
         )
         return np.sqrt(squares.sum(axis=0).reshape(-1, parts).sum(axis=1))
 
-    def relax(
-        self,
-        first: int,
-        shifts: Array,
-        norms: Array,
-        row_scales: Array,
-        damping: Damping,
-    ) -> None:
-        """Multiply the panel from column `first` by a polynomial in ``scales (matrix - shift)``.
+    def relax(self, shifts: Array, norms: Array, row_scales: Array, jobs: list[Damping]) -> None:
+        """Multiply panels by polynomials in ``row_scales (matrix - shift)`` that are 1 at 0.
 
-        The polynomial is 1 at 0. Only the change to each vector is computed, from its image under
-        the same shift, which has these `norms`. So rounding is relative to the error that is left.
+        Only the change to each vector is computed, from its image under the same shift, which has
+        these `norms`. So rounding is relative to the error that is left.
         """
-        is_blunt = damping.degree <= _MOST_SINGLE_STEPS
-        matrix = self._in_single if is_blunt else self._matrix
-        dtype = matrix[-1].dtype
-        if dtype not in self._panels:
-            self._panels = {dtype: _aligned((3, len(self.vectors), COLUMNS), dtype)}
-        lanes = np.array([shifts, np.maximum(norms, 1e-100), 2 / (damping.low + damping.high)])
+
+        def run(job: Damping, n_threads: int = 1) -> None:
+            panel = slice(job.first, job.first + COLUMNS)
+            lanes = [shifts[panel], np.maximum(norms[panel], 1e-100), 2 / (job.low + job.high)]
+            self._relax(job, np.array(lanes), row_scales, n_threads)
+
+        # Threads with whole panels never wait for each other. They share those left over.
+        jobs = sorted(jobs, key=lambda job: -job.degree)
+        n_threads = threads_for(self._work)
+        is_brief = self._work * jobs[0].degree <= _UNINTERRUPTED_WORK
+        n_whole = len(jobs) // n_threads * n_threads if is_brief else 0
+        spread(run, jobs[:n_whole], threaded=n_threads > 1)
+        for job in jobs[n_whole:]:
+            run(job, n_threads)
+
+    def _relax(self, job: Damping, lanes: Array, row_scales: Array, n_threads: int) -> None:
+        is_single = job.degree <= _MOST_SINGLE_STEPS
+        matrix = self._in_single if is_single else self._matrix
+        try:
+            panels = self._spare[is_single].pop()
+        except IndexError:
+            panels = _aligned((3, len(self.vectors), COLUMNS), matrix[-1].dtype)
         _build.relax(
             matrix,
             self.vectors,
             self.image,
-            first * self._parts,
-            self._panels[dtype],
+            job.first * self._parts,
+            panels,
             row_scales,
             np.repeat(lanes, self._parts, axis=1),
-            np.repeat(damping.weights(), self._parts, axis=1),
-            threads_for(self._work),
+            np.repeat(job.weights(), self._parts, axis=1),
+            n_threads,
         )
+        self._spare[is_single].append(panels)

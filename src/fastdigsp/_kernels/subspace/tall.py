@@ -36,9 +36,18 @@ def by_stretch(function: Callable[[slice], Result], tall: Array) -> list[Result]
     return spread(function, stretches(tall), threaded=tall.nbytes >= _LEAST_SHARED)
 
 
+def adjoint_times(left: Array, right: Array) -> Array:
+    """``left^H right`` on one thread. Real views spare a copy, and half the work of a square."""
+    are_complex = left.dtype.kind == right.dtype.kind == "c"
+    if not (are_complex and left.flags.c_contiguous and right.flags.c_contiguous):
+        return left.conj().T @ right
+    parts = (left.view(float).T @ right.view(float)).view(complex)
+    return parts[::2] - 1j * parts[1::2]
+
+
 def inner(left: Array, right: Array) -> Array:
     """``left^H right``."""
-    return np.sum(by_stretch(lambda rows: left[rows].conj().T @ right[rows], left), axis=0)
+    return np.sum(by_stretch(lambda rows: adjoint_times(left[rows], right[rows]), left), axis=0)
 
 
 def combine(tall: Array, factors: Array, out: Array | None = None) -> Array:

@@ -113,12 +113,17 @@ class FilteredSubspace:
         energies = np.einsum("ij,ij->i", sample, sample)
         return float(energies @ self._ceilings / energies.sum())
 
-    def _apply(self, design: _Filter, panel: slice, degree: int) -> None:
-        damping = Damping(design.low[panel], design.high[panel], degree)
-        rows = design.scaling.rows
-        self._block.relax(panel.start, self._values[panel], self._norms[panel], rows, damping)
+    def _apply(self, design: _Filter, degrees: list[int]) -> None:
+        """With a degree for each panel."""
+        jobs = [
+            Damping(panel.start, design.low[panel], design.high[panel], degree)
+            for panel, degree in zip(self._panels(), degrees, strict=True)
+            if degree
+        ]
+        self._block.relax(self._values, self._norms, design.scaling.rows, jobs)
+        self.n_steps += self._degree
         n_found = np.count_nonzero(self._norms[: self._k] <= self._goal)
-        self._progress.step(f"{n_found} of {self._k} found")
+        self._progress.step(f"{n_found} of {self._k} found", count=self._degree)
 
     def _smooth_noise(self) -> None:
         """With no shifts, the scaling favours vectors on hubs, which later rounds raise slowly."""
@@ -131,9 +136,7 @@ class FilteredSubspace:
         scaling = self._scaling(self._headroom * float(typical))
         high = np.full(self._width, scaling.top)
         design = _Filter(scaling, high * math.tanh(_FIRST_DAMPING / self._degree / 2) ** 2, high)
-        for panel in self._panels():
-            self._apply(design, panel, self._degree)
-        self.n_steps += self._degree
+        self._apply(design, [self._degree] * len(self._panels()))
 
     def _project(self) -> tuple[Array, Array, float]:
         """The Gram matrix, the matrix within the block, and the first one's condition number."""
@@ -141,8 +144,8 @@ class FilteredSubspace:
         block.multiply(np.zeros(self._width))
 
         def products(rows: slice) -> tuple[Array, Array]:
-            adjoint = block.vectors[rows].conj().T
-            return adjoint @ block.vectors[rows], adjoint @ block.image[rows]
+            own = block.vectors[rows]
+            return tall.adjoint_times(own, own), tall.adjoint_times(own, block.image[rows])
 
         gram, inner = np.sum(tall.by_stretch(products, block.vectors), axis=0)
         lengths = np.sqrt(np.maximum(gram.diagonal().real, 1e-300))
@@ -220,11 +223,8 @@ class FilteredSubspace:
         self._degree = max(math.ceil(needs.max() / math.ceil(needs.max() / most)), 2)
         self._promised = math.log(math.cosh(min(self._degree * rates[-1], _MOST_DAMPING)))
 
-        for panel in self._panels():
-            need = math.ceil(needs[panel].max()) if panel.stop <= k else self._degree
-            if need:
-                self._apply(design, panel, min(need, self._degree))
-        self.n_steps += self._degree
+        needs = np.r_[np.minimum(needs, self._degree), np.full(self._width - k, self._degree)]
+        self._apply(design, [math.ceil(needs[panel].max()) for panel in self._panels()])
 
     def _is_finished(self) -> bool:
         """Long sums can leave a little more rounding error than the goal allows for."""

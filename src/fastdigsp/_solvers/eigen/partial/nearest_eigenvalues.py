@@ -29,7 +29,7 @@ from .operator import Operator
 _PATIENCE = 40  # cycles in a row that find nothing
 _HIGHEST_DEGREE = 2000
 _BALANCE = 300  # entries for each node that a step multiplies, in about the time it orthogonalises
-_STEEP_ENOUGH = 5
+_STEEP_ENOUGH = 5  # see `ellipses.steepness`
 _WORTH_A_START = 3  # times as steep as the polynomial in use
 _CROWDED = 0.03  # if the search space lies so near 1, or after so many cycles, try an inverse
 _MANY_CYCLES = 8
