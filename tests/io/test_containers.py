@@ -95,7 +95,7 @@ def test_excel(read, optional):
     openpyxl = optional("openpyxl")
     rows = [["Roads"], [], *([None, *row] for row in [FRAME.columns, *FRAME.to_numpy().tolist()])]
     rows.append([None, "Total", None, -0.7])
-    assert read(workbook(openpyxl, roads=rows)) == pytest.approx(ROADS)
+    assert read(workbook(openpyxl, notes=[["Read me"]], roads=rows)) == pytest.approx(ROADS)
     matrix = [[None, 0, 1, 2], *([k, *row] for k, row in enumerate(W.tolist()))]
     both = workbook(openpyxl, roads=rows, flows=matrix)
     assert read(both, sheet="Flows") == read(both, sheet=2) == EDGES

@@ -1,17 +1,20 @@
 """Damaged and random files. FASTDIGSP_FUZZ multiplies the number of trials."""
 
+import io
 import os
 import random
 import warnings
+import zipfile
 from contextlib import nullcontext
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
-from tests.io.samples import GML, GRAPHML, TNTP, saved
+from tests.io.samples import GEXF, GML, GRAPHML, NODE_LINK, PAJEK, TNTP, saved, zipped
 
 TRIALS = 300 * int(os.environ.get("FASTDIGSP_FUZZ", 1))
 GRAPH = fd.Digraph.from_edges(["a", "b"], ["b", "c"])
@@ -28,9 +31,25 @@ SEEDS = {
     "gml": GML,
     "graphml": GRAPHML,
     "tntp": TNTP,
+    "gexf": GEXF,
+    "json": NODE_LINK,
+    "pajek": PAJEK,
+    "dimacs": "c note\np sp 3 2\na 1 2 7\na 3 1 4\n",
+    "sif": "1 pp 2 3\n2 pd 3\n4\n",
+    "colons": "1: 2, 3\n2: [3]\n3:\n",
+    "multiline": "a 2\nb {'weight': 2}\nc {}\nb 0\n",
+    "counts": "3 4\n0 1 2\n1 2 3\n2 0 5\n0 2 7\nTotal 17\n",
+    "totals": ",a,b,Total\na,1,2,3\nb,4,0,4\nTotal,5,2,7\n",
+    "subtotals": "a,b,2\na,c,3\na,All,5\nb,c,1\nAll,All,6\n",
+    "konect": "% bip positive\n% 3 2 2\n1 1 1 1300000000\n1 2 1 1300000009\n2 1 1 1300000020\n",
+    # long enough for the scanner to read in blocks
+    "long": "".join(f"{k * 7 % 11}\t{10**k}\t{k / 7}\r\n" for k in range(12)),
+    "zip": zipped({"g.csv": "a,b\nb,c\n"}, zipfile.ZIP_STORED),
     "npy": saved(np.save, np.eye(3)),
     "npz": saved(sp.save_npz, sp.csr_array(np.eye(3)), compressed=False),
 }
+THOROUGH = {"nothing", "numbers", "names", "commas", "attributes", "table", "bare table", "signals"}
+THOROUGH |= {"mtx", "gml", "graphml", "tntp", "npy", "npz"}
 PIECES = [*" \t\n,;|\"#%~'-+.0129aej[]<>{}\0\x0c", "\xa0", "\u2003", "é", "nan", "9" * 20, '""']
 
 
@@ -78,7 +97,7 @@ def test_a_damaged_file_is_read_or_explained_and_the_scanner_changes_nothing(tmp
     rng = random.Random(name)
     path = tmp_path / "file"
     seed = SEEDS[name]
-    for _ in range(TRIALS):
+    for _ in range(TRIALS // (1 if name in THOROUGH else 5)):
         data = damage(rng, seed.encode() if isinstance(seed, str) else seed)
         path.write_bytes(data)
         results = []
@@ -94,3 +113,55 @@ def test_a_damaged_file_is_read_or_explained_and_the_scanner_changes_nothing(tmp
                     error.add_note(repr(data))
                     raise
         assert results[0] == results[1], data
+
+
+def overwrite(rng, data):
+    """Binary files find their parts by offsets, so damage that moves bytes is caught at once."""
+    data = bytearray(data)
+    places = [k for k, byte in enumerate(data) if byte]
+    for _ in range(rng.choice([1, 1, 3])):
+        data[rng.choice(places)] = rng.choice([0, 1, 255, rng.randrange(256)])
+    return bytes(data)
+
+
+def damaged_workbook(rng, data):
+    """The archive is whole, so that the damage reaches the parser."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    name = rng.choice([name for name in parts if "sheet" in name or "workbook" in name])
+    return zipped(parts | {name: damage(rng, parts[name])})
+
+
+def hdf5_seed(h5py, is_matlab):
+    with h5py.File(buffer := io.BytesIO(), "w", userblock_size=512 * is_matlab) as file:
+        if is_matlab:
+            file["A"] = np.eye(3)
+            file["A"].attrs["MATLAB_class"] = np.bytes_("double")
+        else:
+            file.update({"source": ["a", "b"], "target": ["b", "c"]})
+    start = bytes(124) + b"\0\x02IM" if is_matlab else b""
+    return start + buffer.getvalue()[len(start) :]
+
+
+@pytest.mark.parametrize("name", ["excel", "parquet", "hdf5", "matlab 7.3"])
+def test_a_damaged_container_is_read_or_explained(tmp_path, monkeypatch, optional, name):
+    monkeypatch.setattr("fastdigsp.io._containers.process._LEAST_SECONDS", 5)
+    frame = pd.DataFrame({"source": ["a", "b", "c"], "target": ["b", "c", "a"], "w": [1, 2.5, 3]})
+    package = optional({"excel": "openpyxl", "parquet": "pyarrow"}.get(name, "h5py"))
+    if name == "excel":
+        seed, harm, n_trials = saved(frame.to_excel), damaged_workbook, TRIALS // 10
+    elif name == "parquet":
+        seed, harm, n_trials = saved(frame.to_parquet), overwrite, TRIALS // 3
+    else:  # each trial starts a process
+        seed, harm, n_trials = hdf5_seed(package, name != "hdf5"), overwrite, TRIALS // 100
+    rng = random.Random(name)
+    path = tmp_path / "file"
+    for trial in range(n_trials):
+        path.write_bytes(harm(rng, seed))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*to confirm")
+            try:
+                outcome(as_graph, path)
+            except Exception as error:
+                error.add_note(f"trial {trial}")
+                raise

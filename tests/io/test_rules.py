@@ -43,6 +43,7 @@ def test_the_manual_repeats_the_rules():
         "TOTAL,,17",
         ",Total,17",
         ",,17",
+        "Total,,17,checked",
         "Grand Total,17",
         "Sum,Sum,17.0",
         "All,All,17",

@@ -96,7 +96,7 @@ def _from_text(reading: Reading, text: bytes) -> Digraph:
         return tntp.read_tntp(reading, text)
     if pajek.START.match(start):
         return pajek.read_pajek(reading, text)
-    if node_link.START.match(start):
+    if node_link.START.match(start) or (name.endswith(".json") and b"{" in start):
         return node_link.read_node_link(reading, text)
     if problem := dimacs.START.match(start):
         return dimacs.read_dimacs(reading, text, problem)

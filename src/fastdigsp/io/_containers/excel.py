@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from datetime import datetime, time
+from itertools import islice
 from typing import Any
 
 from ..._spelling import spelled
@@ -63,17 +64,25 @@ def _rows(reading: Reading, sheet: Any) -> list[list[Any]]:
     return rows
 
 
-def _is_filled(sheet: Any) -> bool:
+def _promise(sheet: Any) -> int:
+    """0 for an empty sheet, 1 for one column of text, as notes are, and 2 for any other."""
     sheet.reset_dimensions()
-    rows = zip(range(_MOST_ROWS), sheet.iter_rows(values_only=True), strict=False)
-    return any(values.count(None) < len(values) for _, values in rows)
+    promise = 0
+    for values in islice(sheet.iter_rows(values_only=True), _MOST_ROWS):
+        n_filled = len(values) - values.count(None)
+        if n_filled > 1 or (n_filled and not any(isinstance(value, str) for value in values)):
+            return 2
+        promise |= n_filled
+    return promise
 
 
 def _choose(reading: Reading, sheets: list[Any]) -> Any:
-    """The sheet asked for, or else the only one in sight that holds anything."""
+    """The sheet asked for, or else the only one in sight that holds a table."""
     wanted = reading.take("sheet")
     if wanted is None:
-        found = [sheet for sheet in sheets if _is_filled(sheet)]
+        promises = list(map(_promise, sheets))
+        best = max([1, *promises])
+        found = [sheet for sheet, promise in zip(sheets, promises, strict=True) if promise == best]
         found = [sheet for sheet in found if sheet.sheet_state == "visible"] or found
         if not found:
             raise ValueError(f"{reading.path} holds no data.")

@@ -50,6 +50,7 @@ _PAIRS = (
 LAST_PAIR = ({"start"}, {"end"})
 SYNAPSES = re.compile(r"(n|num|nb)?(synapses|syn(apse)?count)")
 TIMES = {"t", "ts", "time", "timestamp", "date", "datetime", "year", "unixts"}
+_LETTER = re.compile("[A-Za-z]")
 SERIALS = ("id", "edgeid", "index", "key", "label")
 
 
@@ -70,6 +71,8 @@ def named(cells: list[str], names: set[str]) -> list[int]:
 
 def named_ends(cells: list[str]) -> list[int]:
     """The source and the target, or nothing."""
+    if not _LETTER.search("".join(cells)):
+        return []
     for pair in (SOURCES, TARGETS), *_PAIRS:
         sources, targets = (named(cells, names) for names in pair)
         if sources and targets:

@@ -76,7 +76,7 @@ def _lists(text: str) -> Iterator[_List]:
 def is_gml(start: bytes) -> bool:
     """Whether a graph opens, after nothing but comments and other pairs."""
     with suppress(_Fault):
-        if _OPENING.search(start):
+        if b"[" in start and _OPENING.search(start):
             return any(
                 found.path == ("graph", "") for found in _lists(start.decode(errors="replace"))
             )

@@ -90,7 +90,7 @@ def _is_by_position(records: Any, ids: list[Hashable], edges: list[Edge]) -> boo
 def read_node_link(reading: Reading, text: bytes) -> Digraph:
     reading.recognize("node-link JSON", "weight", "undirected", "text_labels")
     top = _parse(reading, text)
-    top = {"edges": top} if isinstance(top, list) else top
+    top = top if isinstance(top, dict) else {"edges": top}
     for wrapper in "elements", "graph":
         if "nodes" not in top and isinstance(top.get(wrapper), dict):
             top = top | top[wrapper]

@@ -7,14 +7,18 @@ from itertools import islice
 
 from ..._reading import Reading
 from ..cells import as_number
-from ..rows import DELIMITERS, SAMPLE, Row, split
+from ..rows import DELIMITERS, SAMPLE, Row, filled_lines, split
 
+_WHOLE_NUMBERS = re.compile(r"(?:[0-9]++(?:[\t;,| ][0-9]++)++(?:\n|$))++")
 _SEVERAL_NUMBERS = re.compile(r"[-+.0-9]++[\s,;']++[-+.0-9\s,;']+")
 
 
 def detect_delimiter(reading: Reading, text: bytes) -> str:
     """The one that splits most rows into the same number of cells; " " is any white space."""
     is_quoted = b'"' in text[:4096]
+    start = "\n".join(line for _, line in islice(filled_lines(reading, text), SAMPLE))
+    if _WHOLE_NUMBERS.fullmatch(start) and len(marks := set(start) & set(DELIMITERS)) == 1:
+        return marks.pop()  # no other could split anything
 
     def is_mixed(row: Row) -> bool:
         """Whether spaces have cut across the real cells, as in ``New York,Rome``."""

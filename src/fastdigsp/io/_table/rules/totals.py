@@ -43,12 +43,15 @@ def _footer_cells(line: str, above: str) -> list[str] | None:
         return [count[1]]
     cells = rough_cells(line)
     filled_above = [k for k, cell in enumerate(rough_cells(above)) if cell]
-    if not 0 < sum(map(bool, cells)) < len(filled_above):
+    filled = [cell for cell in cells if cell]
+    if not filled or len(filled_above) < 2:
         return None
-    words = [cell for cell in cells if cell and as_number(cell) is None]
-    is_named = len(words) == 1 and bool(_SURELY_TOTAL.fullmatch(words[0]))
-    is_bare = not words and not any(cells[: filled_above[0] + 2])
-    return cells if is_named or is_bare else None
+    words = [cell for cell in filled if as_number(cell) is None]
+    ends = cells[filled_above[0] :][:2]
+    is_short = len(filled) < len(filled_above)
+    if words and _SURELY_TOTAL.fullmatch(words[0]):
+        return cells if (is_short and len(words) == 1) or ends == [words[0], ""] else None
+    return cells if is_short and not words and not any(ends) else None
 
 
 def take_footer(reading: Reading, text: bytes) -> tuple[bytes, Row | None]:
