@@ -64,7 +64,7 @@ def with_arrow(path: Path, layout: Layout) -> list[Any]:
 
 def with_scanner(path: Path) -> list[Any]:
     table = open_table(Reading(path), lambda cells: False)
-    found = read_columns(table, [0, 1], list(range(2, table.n_columns)))
+    found = read_columns(table, [0, 1], list(range(2, table.n_columns)), narrow=True)
     return [*found.ids, *found.numbers]
 
 

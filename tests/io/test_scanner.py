@@ -21,8 +21,8 @@ def n_threads(request, monkeypatch):
 
 def scan(rows, **options):
     text = "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
-    layout = {"delimiter": ",", "decimal": ".", "comments": "#", "as_text": False}
-    return scanner.scan(text, 0, n_columns=len(rows[0]), **layout, **options)
+    layout = {"delimiter": ",", "decimal": ".", "comments": "#", "id_type": "int64"}
+    return scanner.scan(text, 0, n_columns=len(rows[0]), **layout | options)
 
 
 def test_numbers_are_correctly_rounded(n_threads):
@@ -47,6 +47,12 @@ def test_ids_of_every_length(n_threads):
             assert scan([*rows[:99], row, *rows[:99]], ids=[0, 1], numbers=[]).ids.shape[1] == 99
 
 
+def test_narrow_ids_stop_at_one_that_is_too_wide(n_threads):
+    rows = [(k * 10**7, -k, 0.5) for k in range(300)]
+    found = scan(rows, ids=[0, 1], numbers=[2], id_type="int32")
+    assert_array_equal(np.vstack((found.ids, found.numbers)).T, rows[: 2**31 // 10**7 + 1])
+
+
 def test_gaps():
     found = scan([(1, ""), ("NA", 2), ("null", '""')], ids=[], numbers=[0, 1], gaps=True)
     assert_array_equal(found.numbers.T, [[1, np.nan], [np.nan, 2], [np.nan, np.nan]])
@@ -64,9 +70,10 @@ def test_line_endings(n_threads):
 @pytest.mark.parametrize("span", [(0, 9), (5, 4000), (-50, 50), (-(2**63), 2**63 - 1)])
 def test_ids_are_numbered_in_order(rng, n_threads, span):
     ids = rng.choice(rng.integers(*span, 2000), (2, 3000))
-    nodes, positions = assembly.number_ids(ids)
-    assert_array_equal(nodes, np.unique(ids))
-    assert_array_equal(nodes[positions], ids)
+    for given in ids, ids.astype(np.int32):
+        nodes, positions = assembly.number_ids(given.copy())
+        assert_array_equal(nodes, np.unique(given))
+        assert_array_equal(nodes[positions], given)
 
 
 @pytest.mark.parametrize("n_nodes", [1, 7, 100, 300, 5000])

@@ -3,7 +3,7 @@
 import os
 from io import BufferedReader
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +13,17 @@ from .runtime.pool import spread
 from .runtime.threads import threads_for
 
 # as in scanner.hpp
-_INTEGER = 1
 _NUMBER = 2
-_TEXT = 3
 _NUMBER_OR_GAP = 4
+_ID_KINDS = {"int64": 1, "text": 3, "int32": 5}
+
+IdType: TypeAlias = Literal["int32", "int64", "text"]
 
 
 class Scan(NamedTuple):
     """With `names`, the ids are positions among them. `stop` is the first byte left unread."""
 
-    ids: NDArray[np.int64]
+    ids: NDArray[Any]
     names: list[str] | None
     numbers: NDArray[np.float64]
     stop: int
@@ -98,16 +99,17 @@ def scan(
     n_columns: int,
     ids: list[int],
     numbers: list[int],
-    as_text: bool,
+    id_type: IdType,
     delimiter: str,
     decimal: str,
     comments: str,
     gaps: bool = False,
 ) -> Scan:
     """Read distinct columns of `text`, which is UTF-8 and ends with a line feed."""
+    as_text = id_type == "text"
     kinds = np.zeros(n_columns, np.uint8)
     places = np.zeros(n_columns, np.int64)
-    kinds[ids] = _TEXT if as_text else _INTEGER
+    kinds[ids] = _ID_KINDS[id_type]
     kinds[numbers] = _NUMBER_OR_GAP if gaps else _NUMBER
     places[ids + numbers] = np.arange(len(ids + numbers))
 
@@ -131,12 +133,15 @@ def scan(
 
     results = spread(scan_part, range(len(parts)))
 
+    # Narrow ids fill the first half of their rows, and the pages of the other are never touched.
+    labels = out[: len(ids)].view(np.int32 if id_type == "int32" else np.int64)
+    values = out[len(ids) :].view(np.float64)
     n_rows = 0
     for (_, end), first, (stop, count, _) in zip(parts, firsts, results, strict=True):
         if first > n_rows:  # comments and blank lines left a gap
-            out[:, n_rows : n_rows + count] = out[:, first : first + count]
+            for found in labels, values:
+                found[:, n_rows : n_rows + count] = found[:, first : first + count]
         n_rows += count
         if stop < end:
             break
-    values = out[len(ids) :].view(np.float64)[:, :n_rows]
-    return Scan(out[: len(ids), :n_rows], results[0][2] if as_text else None, values, stop)
+    return Scan(labels[:, :n_rows], results[0][2] if as_text else None, values[:, :n_rows], stop)

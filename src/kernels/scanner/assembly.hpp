@@ -9,7 +9,6 @@
 
 namespace fastdigsp {
 
-using Id = std::int64_t;
 using Index = std::int32_t;
 
 inline void prefetch([[maybe_unused]] const void* address) {
@@ -19,23 +18,27 @@ inline void prefetch([[maybe_unused]] const void* address) {
 }
 
 // The bits that are set in any id. That bounds them all, and is negative if any is.
-inline Id join_bits(const Id* ids, std::int64_t size) {
+template <typename Id>
+std::int64_t join_bits(const Id* ids, std::int64_t size) {
     Id bits = 0;
     for (std::int64_t k = 0; k < size; ++k) bits |= ids[k];
     return bits;
 }
 
 // For small ids, which serve as their own codes.
-inline void mark_ids(const Id* ids, std::int64_t size, std::uint8_t* is_present, Index* codes) {
+template <typename Id>
+void mark_ids(const Id* ids, std::int64_t size, std::uint8_t* is_present, Index* codes) {
     for (std::int64_t k = 0; k < size; ++k) {
         const Id id = ids[k];
         is_present[id] = 1;
-        codes[k] = Index(id);
+        if constexpr (sizeof(Id) > sizeof(Index)) codes[k] = Index(id);  // else they are one array
     }
 }
 
 // For any ids: a code is a position among the distinct ones, which are returned.
-inline std::vector<Id> hash_ids(const Id* ids, std::int64_t size, std::uint64_t odd, Index* codes) {
+template <typename Id>
+std::vector<std::int64_t> hash_ids(const Id* ids, std::int64_t size, std::uint64_t odd,
+                                   Index* codes) {
     struct Slot {
         Id id = 0;
         Index code = -1;
@@ -43,7 +46,7 @@ inline std::vector<Id> hash_ids(const Id* ids, std::int64_t size, std::uint64_t 
     constexpr std::int64_t AHEAD = 16;
     int shift = 54;
     std::vector<Slot> slots(std::size_t(1) << (64 - shift));
-    std::vector<Id> distinct;
+    std::vector<std::int64_t> distinct;
     const auto home = [&](Id id) {
         const std::uint64_t mixed = std::uint64_t(id) * odd;
         return (mixed ^ mixed >> 32) * odd >> shift;
@@ -61,11 +64,12 @@ inline std::vector<Id> hash_ids(const Id* ids, std::int64_t size, std::uint64_t 
             distinct.push_back(ids[k]);
         }
         codes[k] = slot.code;
-        if (2 * distinct.size() > slots.size()) {
+        // While the table is small, it is kept so empty that a first probe nearly always hits.
+        if ((shift > 46 ? 8 : 2) * distinct.size() > slots.size()) {
             slots.assign(4 * slots.size(), Slot());
             shift -= 2;
             for (std::size_t code = 0; code < distinct.size(); ++code)
-                find(distinct[code]) = {distinct[code], Index(code)};
+                find(Id(distinct[code])) = {Id(distinct[code]), Index(code)};
         }
     }
     return distinct;

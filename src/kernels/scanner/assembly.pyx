@@ -6,12 +6,17 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libcpp.vector cimport vector
 
 
+ctypedef fused Id:
+    int32_t
+    int64_t
+
+
 cdef extern from "assembly.hpp" nogil:
-    int64_t c_join_bits "fastdigsp::join_bits"(const int64_t*, int64_t)
-    void c_mark_ids "fastdigsp::mark_ids"(const int64_t*, int64_t, uint8_t*, int32_t*)
-    vector[int64_t] c_hash_ids "fastdigsp::hash_ids"(
-        const int64_t*, int64_t, uint64_t, int32_t*
-    ) except +
+    # templates, whose type C++ deduces from the ids
+    int64_t c_join_bits "fastdigsp::join_bits"(...)
+    void c_mark_ids "fastdigsp::mark_ids"(...)
+    vector[int64_t] c_hash_ids "fastdigsp::hash_ids"(...) except +
+
     void c_renumber "fastdigsp::renumber"(int32_t*, int64_t, const int32_t*)
     bint c_count_rows "fastdigsp::count_rows"(const int32_t*, const int32_t*, int64_t, int32_t*)
     void c_place_rows "fastdigsp::place_rows"(int32_t*, int64_t, int64_t, int32_t*)
@@ -23,19 +28,19 @@ cdef extern from "assembly.hpp" nogil:
     ) except +
 
 
-def join_bits(const int64_t[::1] ids):
+def join_bits(const Id[::1] ids):
     cdef int64_t bits
     with nogil:
         bits = c_join_bits(&ids[0], ids.shape[0])
     return bits
 
 
-def mark_ids(const int64_t[::1] ids, uint8_t[::1] is_present, int32_t[::1] codes):
+def mark_ids(const Id[::1] ids, uint8_t[::1] is_present, int32_t[::1] codes):
     with nogil:
         c_mark_ids(&ids[0], ids.shape[0], &is_present[0], &codes[0])
 
 
-def hash_ids(const int64_t[::1] ids, uint64_t odd, int32_t[::1] codes):
+def hash_ids(const Id[::1] ids, uint64_t odd, int32_t[::1] codes):
     cdef vector[int64_t] distinct
     with nogil:
         distinct = c_hash_ids(&ids[0], ids.shape[0], odd, &codes[0])

@@ -4,6 +4,7 @@
 
 #include <Python.h>
 
+#include <algorithm>
 #include <charconv>
 #include <cstdint>
 #include <cstring>
@@ -195,12 +196,9 @@ inline bool parse_number(std::string_view cell, char decimal, double& value) {
 
 // As GAPS in io/_table/cells.py.
 inline bool is_gap(std::string_view cell) {
-    char lower[4];
-    if (cell.size() > sizeof lower) return false;
-    for (std::size_t k = 0; k < cell.size(); ++k)
-        lower[k] = cell[k] >= 'A' && cell[k] <= 'Z' ? cell[k] + ('a' - 'A') : cell[k];
+    const auto is_same = [](char a, char b) { return (a >= 'A' && a <= 'Z' ? a | 0x20 : a) == b; };
     for (std::string_view gap : {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
-        if (gap == std::string_view(lower, cell.size())) return true;
+        if (std::equal(cell.begin(), cell.end(), gap.begin(), gap.end(), is_same)) return true;
     return false;
 }
 

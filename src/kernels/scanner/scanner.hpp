@@ -19,12 +19,12 @@
 
 namespace fastdigsp {
 
-enum Kind : std::uint8_t { SKIP, INTEGER, NUMBER, TEXT, NUMBER_OR_GAP };
+enum Kind : std::uint8_t { SKIP, INTEGER, NUMBER, TEXT, NUMBER_OR_GAP, NARROW_INTEGER };
 
 class Scanner {
   public:
     Names names;
-    std::int64_t n_rows = 0;
+    std::int64_t n_rows = 0;  // the place of the next row
 
     // A delimiter of ' ' is any run of spaces and tabs.
     Scanner(char delimiter, char decimal, const char* comments)
@@ -62,7 +62,7 @@ class Scanner {
                 continue;
             }
             const char* next =
-                read_row(at, kinds, places, n_columns, out + n_rows, stride, at < safe);
+                read_row(at, kinds, places, n_columns, out, stride, at < safe);
             if (!next) break;
             at = next;
             ++n_rows;
@@ -97,13 +97,28 @@ class Scanner {
         return *at == delimiter || *at == '\n' || (delimiter == ' ' && *at == '\t');
     }
 
+    static bool is_integer(std::uint8_t kind) { return kind == INTEGER || kind == NARROW_INTEGER; }
+
+    // False if the value is too wide for its kind of column.
+    static bool store(std::int64_t* column, std::int64_t row, std::uint8_t kind,
+                      std::int64_t value) {
+        if (kind != NARROW_INTEGER) {
+            column[row] = value;
+            return true;
+        }
+        const std::int32_t narrow = std::int32_t(value);
+        std::memcpy(reinterpret_cast<char*>(column) + row * sizeof narrow, &narrow, sizeof narrow);
+        return narrow == value;
+    }
+
     // Reads rows for as long as they hold nothing but numbers and single delimiters.
     FASTDIGSP_APART const char* read_bare_rows(const char* at, const char* safe,
                                                const std::uint8_t* kinds,
                                                const std::int64_t* places, std::int64_t n_columns,
                                                std::int64_t* out, std::int64_t stride) {
         const char between = delimiter, tab = delimiter == ' ' ? '\t' : delimiter, mark = decimal;
-        const bool has_pair = n_columns > 1 && kinds[0] == INTEGER && kinds[1] == INTEGER;
+        const bool has_pair = n_columns > 1 && kinds[0] == kinds[1] && is_integer(kinds[0]);
+        const std::uint8_t pair_kind = kinds[0];
         std::int64_t* const firsts = out + (has_pair ? places[0] * stride : 0);
         std::int64_t* const seconds = out + (has_pair ? places[1] * stride : 0);
         std::int64_t row = n_rows;  // in a register, which no store to `out` can change
@@ -112,20 +127,25 @@ class Scanner {
         std::uint64_t line_ends = bits_where(block, '\n');
         for (; at < safe; ++row) {
             const char* next = at;
-            std::int64_t k = 0;
-            if (has_pair && take_pair(next, between, tab, firsts[row], seconds[row])) k = 2;
+            std::int64_t k = 0, first, second;
+            if (has_pair && take_pair(next, between, tab, first, second)) {
+                store(firsts, row, pair_kind, first);
+                store(seconds, row, pair_kind, second);
+                k = 2;
+            }
             for (; k < n_columns; ++k) {
                 if (k && (*next != between) & (*next != tab)) break;
                 next += k > 0;
                 std::int64_t value;
-                if (kinds[k] == INTEGER) {
+                if (is_integer(kinds[k])) {
                     if (!take_integer(next, value)) break;
                 } else {
                     double number;
                     if (!take_number(next, mark, number)) break;
                     std::memcpy(&value, &number, sizeof value);
                 }
-                if (kinds[k] != SKIP) out[places[k] * stride + row] = value;
+                if (kinds[k] != SKIP && !store(out + places[k] * stride, row, kinds[k], value))
+                    break;
             }
             if (k < n_columns || *next != '\n') break;
             while (!line_ends) line_ends = bits_where(block += 64, '\n');
@@ -157,11 +177,13 @@ class Scanner {
             is_empty &= cell.empty();
             if (kinds[k] == SKIP) continue;
             if (cell.empty() && kinds[k] != NUMBER_OR_GAP) return nullptr;
-            std::int64_t* place = out + places[k] * stride;
+            std::int64_t *const column = out + places[k] * stride, *const place = column + n_rows;
             if (kinds[k] == TEXT) {
                 names.add(cell, place);
-            } else if (kinds[k] == INTEGER) {
-                if (!parse_integer(cell, *place)) return nullptr;
+            } else if (is_integer(kinds[k])) {
+                std::int64_t value;
+                if (!parse_integer(cell, value) || !store(column, n_rows, kinds[k], value))
+                    return nullptr;
             } else {
                 double value;
                 if (cell.empty() || !read_number(cell, is_safe, value)) {

@@ -77,13 +77,13 @@ def scan(
     cdef unique_ptr[Scanner] owner
     owner.reset(new Scanner(delimiter, decimal, comments))
     cdef Scanner* scanner = owner.get()
+    scanner.n_rows = first_row
     with nogil:
         stop = scanner.scan(
-            text, start, stop, &kinds[0], &places[0], kinds.shape[0], &out[0, first_row],
-            out.shape[1]
+            text, start, stop, &kinds[0], &places[0], kinds.shape[0], &out[0, 0], out.shape[1]
         )
     cdef list names = []
     cdef string_view name
     for name in scanner.names.all:
         names.append(name.data()[:name.size()].decode("utf-8"))
-    return stop, scanner.n_rows, names
+    return stop, scanner.n_rows - first_row, names

@@ -26,9 +26,12 @@ def _distinct(ids: NDArray[np.int64]) -> NDArray[np.int64]:
     return ordered[np.append(True, ordered[1:] != ordered[:-1])]
 
 
-def number_ids(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    """The distinct ids, sorted, and the position of each among them. Rows must be contiguous."""
-    codes = np.empty(ids.shape, np.int32)
+def number_ids(ids: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """The distinct ids, sorted, and the position of each among them. Rows must be contiguous.
+
+    Ids of 32 bits are overwritten by their positions.
+    """
+    codes = ids if ids.dtype == np.int32 else np.empty(ids.shape, np.int32)
     n_threads = threads_for(ids.size)
     shares = _shares(ids.shape[1], -(-n_threads // len(ids)))
     parts = [(row, share) for row in range(len(ids)) for share in shares]

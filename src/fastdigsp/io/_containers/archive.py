@@ -19,7 +19,7 @@ def is_zip(data: bytes) -> bool:
 
 
 @contextmanager
-def opened_zip(reading: Reading, data: bytes) -> Iterator[zipfile.ZipFile]:
+def opened_zip(reading: Reading, data: bytes, kind: str = "ZIP file") -> Iterator[zipfile.ZipFile]:
     """The archive, any failure of which within the block is put down to damage."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -29,7 +29,11 @@ def opened_zip(reading: Reading, data: bytes) -> Iterator[zipfile.ZipFile]:
     except Exception as error:  # each method of compression has its own kinds
         if str(reading.path) in str(error):
             raise
-        raise ValueError(f"{reading.path} is a damaged or truncated ZIP file: {error}.") from None
+        # A parser that trips over a misnamed element complains only of its own arguments.
+        cause = "an element is unknown" if isinstance(error, TypeError) else str(error)
+        cause = cause.strip().partition("\n")[0][:200].rstrip(".")
+        cause = "a number is not one" if cause.startswith("invalid literal") else cause
+        raise ValueError(f"{reading.path} is a damaged or truncated {kind}: {cause}.") from None
 
 
 def _is_clutter(name: str) -> bool:

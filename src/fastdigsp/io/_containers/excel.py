@@ -112,7 +112,7 @@ def read_workbook(reading: Reading, data: bytes) -> str:
     """One sheet, with a line for each row and tabs between the cells."""
     openpyxl = require(reading, "openpyxl", "an Excel workbook")
     reading.notes["container"] = "Excel"
-    with opened_zip(reading, data) as archive, warnings.catch_warnings():
+    with opened_zip(reading, data, "workbook") as archive, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it would not keep
         formulas = _check_parts(reading, archive)
         book = openpyxl.load_workbook(

@@ -71,7 +71,7 @@ def _choose_columns(table: Table, header: bool | None, weights_are_optional: boo
 def _read(table: Table, used: list[int]) -> Columns:
     is_plain = all(as_whole(row.cells[k]) is not None for row in table.sample for k in used[:2])
     as_text = table.reading.text_labels or not is_plain
-    found = read_columns(table, used[:2], used[2:], as_text=as_text)
+    found = read_columns(table, used[:2], used[2:], as_text=as_text, narrow=True)
     if not np.isfinite(found.numbers).all():
         row = table.row(int(np.isfinite(found.numbers[0]).argmin()))
         raise table.error(row.line, f"the weight {row.cells[used[2]]!r} is not finite.")

@@ -6,12 +6,12 @@ line that a complaint must name.
 
 import re
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.scanner import Scan, can_scan, scan
+from ..._kernels.scanner import IdType, Scan, can_scan, scan
 from ..._types import Array
 from .cells import GAPS, as_number
 from .rows import Row
@@ -26,7 +26,7 @@ _WIDE_SPACE = re.compile(r"[^\S \t]")
 class Columns(NamedTuple):
     """A row for each column asked for. With `names`, the ids are positions among them."""
 
-    ids: NDArray[np.int64]
+    ids: NDArray[Any]
     names: list[str] | None
     numbers: Array
 
@@ -48,7 +48,7 @@ def _id(table: Table, row: Row, column: int) -> str:
 
 
 def _scan(
-    table: Table, ids: list[int], numbers: list[int], as_text: bool, gaps: bool
+    table: Table, ids: list[int], numbers: list[int], as_text: bool, gaps: bool, narrow: bool
 ) -> Scan | None:
     """The furthest that the scanner gets."""
     comments = table.reading.comments
@@ -59,14 +59,15 @@ def _scan(
         decimal = find_decimal(table, table.sample, numbers)
     except ValueError:  # later rows may settle it
         return None
-    for is_text in [True] if as_text or not ids else [False, True]:
+    id_types: list[IdType] = ["int32", "int64", "text"] if narrow else ["int64", "text"]
+    for id_type in id_types[-1:] if as_text or not ids else id_types:
         found = scan(
             table.text,
             start,
             n_columns=table.n_columns,
             ids=ids,
             numbers=numbers,
-            as_text=is_text,
+            id_type=id_type,
             delimiter=table.delimiter,
             decimal=decimal,
             comments=comments,
@@ -88,16 +89,18 @@ def read_columns(
     advice: str = "",
     blank: str = "",
     gaps: bool = False,
+    narrow: bool = False,
 ) -> Columns:
     """Columns of ids, and of float64 or complex128 numbers in which an empty cell is `blank`.
 
-    With `gaps`, an empty cell or one such as NA (see `GAPS`) is NaN, and draws no warning.
+    With `gaps`, an empty cell or one such as NA (see `GAPS`) is NaN, and draws no warning. With
+    `narrow`, ids may come as int32.
     """
     if isinstance(table, TypedTable):
         values = typed_numbers(table, numbers, gaps)
         if values is not None and (labels := typed_ids(table, ids, as_text)):
             return Columns(*labels, values)
-    elif found := _scan(table, ids, numbers, as_text, gaps):
+    elif found := _scan(table, ids, numbers, as_text, gaps, narrow):
         if found.stop == len(table.text):
             return Columns(found.ids, found.names, found.numbers)
         # If that line is at fault, say so without splitting all those above it.

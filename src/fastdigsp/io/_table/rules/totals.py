@@ -19,13 +19,15 @@ if TYPE_CHECKING:
 _TOTAL = r"((grand|sub|row|col(umn)?)[ _-]?)?(totals?|totale|totaal|sums?)|summe|somme|suma|gesamt"
 _SURELY_TOTAL = re.compile(rf"({_TOTAL})( [a-z]+)?:?", re.IGNORECASE)
 _PERHAPS_TOTAL = re.compile(r"\(?all\)?|overall|margin|Σ|∑|合計|合计|总计", re.IGNORECASE)
+#: One of these is in any such name, which rules out most files at a glance.
+_STEMS = "tota", "sum", "somme", "gesamt", "all", "margin", "Σ".lower(), "∑", "合", "总"
 _ROW_COUNT = re.compile(r"[(\[]?([0-9]{1,18}) (rows?|edges|records)\b[a-z ]*[)\].]?", re.IGNORECASE)
 _ROUNDING = 5e-3  # totals are often summed before the entries are rounded
 _LEAST_SUMS = 3  # of several terms each, by which a row without a name is known
 
 
 def is_total(label: str) -> bool:
-    return len(label) < 30 and any(p.fullmatch(label) for p in (_SURELY_TOTAL, _PERHAPS_TOTAL))
+    return bool(_SURELY_TOTAL.fullmatch(label) or _PERHAPS_TOTAL.fullmatch(label))
 
 
 def _agree(totals: Any, sums: Any) -> Any:
@@ -81,6 +83,9 @@ def check_footer(reading: Reading, footer: Row, weights: Array | None, n_rows: i
 
 def total_rows(table: Table, ids: Array, names: list[str], weights: Array | None) -> Array:
     """The positions of the rows that sum others: all, or those from one node, or those to one."""
+    everything = "\n".join(names).lower()
+    if not any(stem in everything for stem in _STEMS):
+        return np.zeros(0, int)
     marked = np.fromiter(map(is_total, names), bool, len(names))
     is_marked = marked[ids].any(axis=0) if marked.any() else np.zeros(1, bool)
     rows = np.flatnonzero(is_marked)
