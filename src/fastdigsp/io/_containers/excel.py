@@ -126,7 +126,8 @@ def read_workbook(reading: Reading, data: bytes) -> str:
         rows = _rows(reading, sheet)
     reading.notes["sheet"] = sheet.title
     width = max(map(len, rows), default=0)
-    check_expansion(reading, 8 * width * sum(map(bool, rows)))
+    n_letters = sum(len(v) for row in rows for v in row if isinstance(v, str))  # cells share texts
+    check_expansion(reading, 8 * width * sum(map(bool, rows)) + n_letters)
     decimal = reading.decimal or "."
     has_times = _has_times(rows)
     return "".join(

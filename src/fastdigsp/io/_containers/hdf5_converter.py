@@ -34,11 +34,11 @@ def _attributes(item: Any) -> dict[str, Any]:
     return found
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: Any, n_bytes: int) -> Any:
     """Texts of any length become NumPy's own, so that nothing needs a pickle."""
     values = np.asarray(values)
     if values.dtype.names:
-        fields = [_plain(values[name]) for name in values.dtype.names]
+        fields = [_plain(values[name], n_bytes) for name in values.dtype.names]
         types = [(f.dtype, f.shape[values.ndim :]) for f in fields]
         names = values.dtype.names
         packed = np.empty(values.shape, [(n, *t) for n, t in zip(names, types, strict=True)])
@@ -47,6 +47,8 @@ def _plain(values: Any) -> Any:
         return packed
     if values.dtype.hasobject:
         texts = [value if isinstance(value, bytes) else b"" for value in values.flat]
+        if len(texts) * max(map(len, texts)) > n_bytes:  # each is padded to the longest
+            raise MemoryError
         return np.array(texts, "S").reshape(values.shape)
     return values.view(values.dtype.str)
 
@@ -74,12 +76,12 @@ class _Walker:
                 if target is not None:
                     yield from self.visit(f"{name}/{k}", target)
         elif size:
-            self.n_bytes -= size
             try:
-                values = _plain(item[()])
+                values = _plain(item[()], self.n_bytes)
             except OSError as error:  # such as a method of compression that needs a plugin
                 yield entry | {"refusal": str(error)}, None
             else:
+                self.n_bytes -= values.nbytes
                 yield entry, values
         else:
             yield entry, np.empty(shape)

@@ -127,7 +127,7 @@ def _columns(members: dict[str, Item]) -> Frame:
 def find_tables(items: Iterable[Item]) -> dict[str, Callable[[], Frame]]:
     """How to load each table, by its name. A group's parts are not offered apart from it."""
     tables: dict[str, Callable[[], Frame]] = {}
-    taken = set()
+    taken = set[str]()
     for item in items:
         kind = item.attributes.get("pandas_type")
         vectors = {k: part for k, part in item.children.items() if len(part.shape or ()) == 1}

@@ -88,7 +88,7 @@ def _sparse(group: Item) -> Variable | None:
     """SciPy's three arrays, with their format and shape as AnnData or h5sparse keep them."""
     if not {"data", "indices", "indptr"} <= set(group.children):
         return None
-    about = {
+    about: dict[str, Any] = {
         k: group.children[k].load().tolist() for k in ("format", "shape") if k in group.children
     }
     about |= group.attributes

@@ -81,8 +81,8 @@ def _multiline(reading: Reading, text: bytes) -> tuple[list[_Entry], list[comple
     for dictionary, cell in find_weights(reading, dictionaries).items():
         weight = as_number(cell)
         if weight is None or not np.isfinite(weight):
-            line = text.count(b"\n", 0, text.index(dictionary)) + 1
-            raise reading.error(line, f"the weight {cell[:60]!r} is not a finite number.")
+            number = text.count(b"\n", 0, text.index(dictionary)) + 1
+            raise reading.error(number, f"the weight {cell[:60]!r} is not a finite number.")
         weights[dictionary] = weight
     return entries, [weights[dictionary] for dictionary in dictionaries]
 

@@ -118,7 +118,7 @@ class Collector:
     def _refuse_entity(self, *details: object) -> None:
         raise self.error(_NO_ENTITIES)
 
-    def _refuse_default(self, *details: str | None) -> None:
+    def _refuse_default(self, *details: object) -> None:
         if details[3] is not None:  # it would be copied into every element
             raise self.error("a DOCTYPE's defaults are not expanded. Remove the <!ATTLIST>.")
 

@@ -129,7 +129,7 @@ def _margin(matrix: Array, labels: list[str]) -> _Margin:
     agrees[place] |= matrix[place, place] == 0  # the corner is often left empty
     is_sum = bool(agrees.all() and matrix[place].any())
     n_terms = np.count_nonzero(others, axis=0) if is_sum else np.zeros(1)
-    return _Margin(place, bool(named), is_sum, np.count_nonzero(n_terms > 1) >= _LEAST_SUMS)
+    return _Margin(place, bool(named), is_sum, int(np.sum(n_terms > 1)) >= _LEAST_SUMS)
 
 
 def matrix_totals(reading: Reading, matrix: Array, top: list[str], side: list[str]) -> list[Array]:
