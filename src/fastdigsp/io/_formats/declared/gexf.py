@@ -1,4 +1,4 @@
-"""GEXF files, as Gephi writes them. NetworkX's reader refuses mixed graphs and ignores defaults."""
+"""GEXF files, as Gephi writes them. NetworkX's reader refuses mixed graphs."""
 
 from ....graph import Digraph
 from ..._reading import Reading

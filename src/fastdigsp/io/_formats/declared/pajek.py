@@ -1,4 +1,4 @@
-"""Pajek's networks. NetworkX's reader skips lists of neighbours, and mistakes mixed graphs."""
+"""Pajek's networks. NetworkX's reader misreads lists of neighbours, and mixed graphs."""
 
 import cmath
 import re
