@@ -107,6 +107,11 @@ def test_counts_declare_lone_nodes_and_can_be_overruled(read, tmp_path):
     assert len(read("4\n0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n")) == 4
 
 
+def test_a_short_list_is_neither_counted_nor_a_matrix_by_chance(read):
+    assert len(read("1 2 3\n5 1 3\n4 5 2\n4 2 3\n")) == 4
+    assert len(read("5 3 1\n0 1 2\n1 2 2\n2 4 7\n")) == 4
+
+
 def test_dimacs(read):
     assert read("c roads\np sp 3 2\nc note\na 1 2 7\na 3 1 4\n") == {(1, 2): 7, (3, 1): 4}
     assert read("p edge 3 1\ne 1 3\n") == {(1, 3): 1, (3, 1): 1}

@@ -94,6 +94,9 @@ def counts_in_first_row(table: Table, ids: Array, are_numbers: bool) -> int | No
     n_rows = ids.shape[1] - 1
     if not counts or n_rows < 2:
         return None
+    is_usual = table.n_columns == 2 or table.sample[0].cells[0] == table.sample[0].cells[1]
+    if n_rows < _LEAST_EDGES and not (is_usual and n_rows == counts[1]):
+        return None
     if n_rows not in (*counts, 2 * counts[1]):
         could_be_cut = are_numbers and _LEAST_EDGES < counts[0] < counts[1] - 1
         if could_be_cut and counts[0] - 1 <= ids[:, 1:].max() <= counts[0]:

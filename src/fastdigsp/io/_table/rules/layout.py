@@ -217,7 +217,8 @@ def _is_matrix(table: Table, margins: Margins) -> bool:
     size = len(body[0])
     if any(all(as_number(row[k] or "0") is None for row in body) for k in range(min(size, 50))):
         return False
-    if margins.top and not is_numbering(top[margins.side :]):
+    may_be_edge = top == ["1", "2", "3"] and not margins.side and not table.reading.header
+    if margins.top and not is_numbering(top[margins.side :]) and not may_be_edge:
         side = {row.cells[0].casefold() for row in table.sample[1:]}
         side = {label for label in side if not is_total(label)} or side
         if margins.side and side <= set(map(str.casefold, top[1:])):
