@@ -1,5 +1,7 @@
 """The spectral radius, above all where ARPACK or a dense solver gets it wrong."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import fastdigsp as fd
+from fastdigsp._solvers.eigen.lanczos import outermost_estimates
 from tests.reference import diagonal, random_shift
 
 
@@ -153,3 +156,14 @@ def test_what_cannot_be_resolved_is_estimated_with_a_warning():
 def test_real_graphs(data, file):
     graph = fd.read_graph(data / file)
     assert graph.spectral_radius() == pytest.approx(dense_radius(graph.shift), rel=1e-9)
+
+
+@pytest.mark.parametrize("n_nodes", [3, 300])
+def test_lanczos_bounds_the_outermost_eigenvalue_by_its_residual(rng, n_nodes):
+    half = rng.standard_normal((n_nodes, n_nodes)) * (rng.random((n_nodes, n_nodes)) < 0.3)
+    matrix = half + half.T - 2 * np.eye(n_nodes)
+    exact = np.linalg.eigvalsh(matrix)
+    estimates = outermost_estimates(fd.Digraph.from_shift(matrix)._stencil, narrow=True)
+    for value, residual in islice(estimates, 80):
+        assert np.abs(exact - value).min() <= residual + 1e-10
+    assert value == pytest.approx(exact[0], rel=1e-8)

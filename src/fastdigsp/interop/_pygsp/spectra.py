@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,26 +22,16 @@ def largest(L: Any, *, k: int, tol: float, ncv: int, return_eigenvectors: bool) 
     n = L.shape[0]
     if k != 1 or return_eigenvectors or n < FEWEST_NODES or L.dtype.kind != "f":
         return NotImplemented
-    from scipy.linalg import eigh_tridiagonal
-
-    from ..._kernels.shift.krylov import KrylovVectors
-    from ..._solvers.linear.krylov.panel_arnoldi import PanelArnoldi
-
     if not 1e-100 < float(np.abs(L.data).max()) < 1e100:
         return NotImplemented
+    from ..._solvers.eigen.lanczos import outermost_estimates
+
     # The layout for batches costs no more to make, and the filters that follow can use it.
-    vectors = KrylovVectors(prepared(L).graph._stencil, 1, np.dtype(float), narrow=False)
-    arnoldi = PanelArnoldi(vectors, np.random.default_rng(0).standard_normal((n, 1)))
-    while arnoldi.size < _MOST_STEPS:
-        arnoldi.step()
-        hessenberg = arnoldi.hessenberg[0]
-        values, weights = eigh_tridiagonal(hessenberg.diagonal(), hessenberg.diagonal(-1)[:-1])
-        outermost = np.abs(values).argmax()
-        residual = abs(hessenberg[-1, -1] * weights[-1, outermost])
-        is_close = arnoldi.size >= ncv and residual <= tol * abs(values[outermost])
-        if is_close or arnoldi.is_exhausted[0]:
+    estimates = outermost_estimates(prepared(L).graph._stencil, narrow=False)
+    for n_steps, (value, residual) in enumerate(islice(estimates, _MOST_STEPS), 1):
+        if residual == 0 or (n_steps >= ncv and residual <= tol * abs(value)):
             # PyGSP asserts a bound that some graphs attain, so rounding must not raise the value.
-            return (values[[outermost]] * (1 - 64 * np.finfo(L.dtype).eps)).astype(L.dtype)
+            return np.array([value * (1 - 64 * float(np.finfo(L.dtype).eps))], L.dtype)
     return NotImplemented
 
 
