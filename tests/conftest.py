@@ -57,6 +57,12 @@ def instruction_set(request, monkeypatch):
     monkeypatch.setattr("fastdigsp._kernels.shift.plan.Program", build("shift._program").Program)
     monkeypatch.setattr("fastdigsp._kernels.edges.variation._build", build("edges._variation"))
     monkeypatch.setattr("fastdigsp._kernels.stiefel._build", build("_stiefel"))
+    monkeypatch.setattr(
+        "fastdigsp._kernels.regression.nodewise._build", build("regression._nodewise")
+    )
+    monkeypatch.setattr(
+        "fastdigsp._kernels.edges.neighbourhoods._build", build("edges._neighbourhoods")
+    )
 
 
 @pytest.fixture(autouse=True)

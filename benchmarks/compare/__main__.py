@@ -13,6 +13,7 @@ from . import (
     diffusion,
     files,
     filters,
+    first_calls,
     frames,
     inverse,
     multiscale,
@@ -67,6 +68,7 @@ TABLES = {
     "many": batches.many_graphs,
     "median": nonlinear.neighbourhoods,
     "layer": nonlinear.layer,
+    "first": first_calls.first,
 }
 
 

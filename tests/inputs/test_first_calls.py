@@ -6,7 +6,7 @@ from tests.reference import run_python
 
 ROOT = str(Path(__file__).parents[2])
 
-#: Numba may compile only these: callers of a user's function, and very short loops.
+#: Numba may compile only these: the callers of a user's function.
 QUICK = {
     "fastdigsp._kernels.edges.reducers.<lambda>",
     "fastdigsp._kernels.edges.reducers.loop",

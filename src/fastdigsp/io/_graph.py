@@ -32,13 +32,14 @@ from ._table.typed import TypedTable
 from ._table.vocabulary import names_both_ends
 
 # Short names keep the signature readable in ``help``. None leaves the choice to the reader.
-Orientation: TypeAlias = Literal["adjacency", "shift"]
-Weight: TypeAlias = str | Literal[False] | None
-Format: TypeAlias = Literal["edges", "matrix", "adjlist", "sif"] | None
+Layout: TypeAlias = Literal["adjacency", "shift"]
+Name: TypeAlias = str | Literal[False] | None
+Kind: TypeAlias = Literal["edges", "matrix", "adjlist", "sif"] | None
 Roles: TypeAlias = Sequence[int | str] | None
 Mark: TypeAlias = Literal[".", ","] | None
 Flag: TypeAlias = bool | None
 Text: TypeAlias = str | None
+Key: TypeAlias = str | int | None
 
 _GRAPHVIZ = re.compile(rb"\s*+(strict\s++)?(di)?graph\b[^\n{]*+\s*+\{\s", re.IGNORECASE)
 
@@ -158,13 +159,13 @@ def read_graph(
     path: PathLike,
     *,
     reverse: bool = False,
-    orientation: Orientation = "adjacency",
-    weight: Weight = None,
+    orientation: Layout = "adjacency",
+    weight: Name = None,
     undirected: Flag = None,
     variable: Text = None,
-    sheet: str | int | None = None,
+    sheet: Key = None,
     member: Text = None,
-    format: Format = None,
+    format: Kind = None,
     header: Flag = None,
     columns: Roles = None,
     totals: Flag = None,

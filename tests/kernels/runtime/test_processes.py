@@ -1,4 +1,4 @@
-"""The Cython and Numba kernels together, in the surroundings that programs give them."""
+"""The kernels, in the surroundings that programs give them."""
 
 import multiprocessing
 import sys
@@ -9,15 +9,10 @@ import pytest
 
 from tests.reference import run_python
 
-#: Defines `work`, which is true if Cython, Numba and BLAS code all agree with plain formulas.
+#: Defines `work`, which is true if our kernels and BLAS all agree with plain formulas.
 WORK = """
 import numpy as np
 import fastdigsp as fd
-from fastdigsp._kernels.runtime import jit
-
-@jit.kernel
-def corner(x):
-    return x[-1, -1]
 
 def work(seed=0):
     n, x = 40_000, np.random.default_rng(seed).standard_normal((40_000, 8))
@@ -26,7 +21,6 @@ def work(seed=0):
     return bool(
         np.allclose(fd.filters.Polynomial(graph, [1, 2]) @ x, x + 2 * last)
         and np.array_equal(fd.filters.maximum(graph, x), np.maximum(x, last))
-        and corner(x) == x[-1, -1]
         and np.allclose(frames.transpose(0, 2, 1) @ frames, np.eye(3))
     )
 """
@@ -76,6 +70,6 @@ def refuse(event, arguments):
         raise OSError(30, "Read-only file system")
 sys.addaudithook(refuse)
 """
-    report = "print(work(), jit.kernel(work).stats.cache_path)"
-    assert run_python(guard + WORK + report, HOME=str(tmp_path)) == "True None"
+    report = "print(work(), fd.filters.reduce(fd.graphs.cycle(2), [1, 2], lambda v: v[0] + v[1]))"
+    assert run_python(guard + WORK + report, HOME=str(tmp_path)) == "True [3. 3.]"
     assert not list(Path(tmp_path).iterdir())

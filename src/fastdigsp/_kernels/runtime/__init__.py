@@ -1,1 +1,1 @@
-"""CPU dispatch, threads, work memory and the Numba decorator: what every kernel needs to run."""
+"""CPU dispatch, threads and work memory: what every kernel needs to run."""

@@ -122,7 +122,7 @@ def _on_group(
     max_iter: int,
     progress: Progress,
 ) -> Outcome:
-    from ..linear_map import unit_scales  # loads Numba, which a plain filter does not need
+    from ..linear_map import unit_scales
 
     scales = unit_scales(x)
     krylov = PanelArnoldi(vectors, x / scales)
