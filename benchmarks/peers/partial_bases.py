@@ -51,7 +51,7 @@ def lobpcg_lowest(laplacian: Any, bound: float, k: int, tol: float, check: Any) 
     """Preconditioned by the diagonal. Spare vectors do not help: it waits for them too."""
     inverse_diagonal = 1 / laplacian.diagonal().real[:, None]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the residual is checked by the caller
+        warnings.simplefilter("ignore", UserWarning)  # the caller checks the answer
         found = lobpcg(
             _operator(laplacian, check),
             _start(laplacian, k),

@@ -28,7 +28,7 @@ from ._decomposition import (
     inverse,
     stack,
 )
-from ._preparation import DENSE_AT_LAST, TIGHTEST_TOL, Size
+from ._preparation import DENSE_AT_LAST, Size
 
 _ITERATION_NOISE = 1e-11  # by default, relative to the norm
 
@@ -99,8 +99,9 @@ def _iterate(
 
     chosen = decomposer.first(groups, size.k)
     vectors, coordinates, chosen = _lift(right.vectors, chosen)
-    worst = max(group.residual for group in chosen)
-    converged = right.converged and bool(worst <= size.most_residual + 10 * decomposer.closeness)
+    slack = 10 * decomposer.closeness  # for eigenvalues that only rounded weights have parted
+    worst = max(group.residual - slack * (group.vectors.shape[1] > 1) for group in chosen)
+    converged = right.converged and bool(worst <= size.most_residual)
     if operator.is_hermitian:
         return Decomposition(
             chosen, vectors, vectors.conj().T, 1.0, defect, converged, right.n_steps
@@ -131,7 +132,7 @@ def _is_sound(found: Decomposition, decomposer: Decomposer) -> bool:
 def _search(
     decomposer: Decomposer, size: Size, known: tuple[Array, Array], progress: Progress
 ) -> Decomposition:
-    """It tries again at its best if a residual is too large, or `tol` may have feigned a defect."""
+    """It tries again if a residual is too large, or `tol` may have feigned a defect."""
     with serial_blas():
         found = _iterate(decomposer, size, size.tol, known, progress)
         worst = max(group.residual for group in found.groups)
@@ -140,7 +141,7 @@ def _search(
         is_loose = size.tol is not None and size.tol > _ITERATION_NOISE
         if is_clear or not (is_rough or is_loose):
             return found
-        return _iterate(decomposer, size, TIGHTEST_TOL, known, progress)
+        return _iterate(decomposer, size, size.second_tol, known, progress)
 
 
 def decompose(

@@ -15,8 +15,6 @@ from ..graph._shifts import in_double
 SOLVER_NOISE = 1e-13
 #: By default, the relative residual above which the sparse solver's vectors are not taken as found.
 MOST_RESIDUAL = 1e-8
-#: For a second try, at which the sparse solver also keeps to gentle polynomials.
-TIGHTEST_TOL = 1e-13
 #: Up to this many nodes, the dense solver takes over if the sparse one fails.
 DENSE_AT_LAST = 3000
 _SPARSE_ADVICE = (
@@ -33,6 +31,11 @@ class Size(NamedTuple):
     @property
     def most_residual(self) -> float:
         return MOST_RESIDUAL if self.tol is None else self.tol
+
+    @property
+    def second_tol(self) -> float:
+        """For a second try, at which the solver also keeps to gentler polynomials."""
+        return float(np.clip(1e-3 * (self.tol or 0), 1e-13, 1e-11))
 
 
 def check_dense(graph: Digraph, n_copies: float) -> None:

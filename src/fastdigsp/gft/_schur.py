@@ -22,7 +22,6 @@ from ._basis import Basis, check_partial
 from ._preparation import (
     DENSE_AT_LAST,
     SOLVER_NOISE,
-    TIGHTEST_TOL,
     Size,
     choose_size,
     spectral_shift,
@@ -79,7 +78,7 @@ def _sparse(operator: Operator, size: Size, ranking: Ranking, progress: Progress
     with serial_blas():
         form = _iterate(operator, size.k, size.tol, ranking, progress)
         if form.converged and form.is_genuine and form.error > most_error:
-            form = _iterate(operator, size.k, TIGHTEST_TOL, ranking, progress)
+            form = _iterate(operator, size.k, size.second_tol, ranking, progress)
     return form._replace(converged=form.converged and form.is_genuine and form.error <= most_error)
 
 

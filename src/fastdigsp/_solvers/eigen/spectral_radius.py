@@ -22,7 +22,7 @@ _TINY = 24  # blocks up to this size are solved densely, many at once
 _DENSE_FIRST = 400  # for signed blocks: dense before ARPACK, and dense after it fails
 _DENSE_AT_LAST = 3000
 _GROWTH_STEPS = 4000
-_HUB = 200  # edges
+_WELL_KNIT = 5  # edges for each node
 
 
 class Blocks(NamedTuple):
@@ -202,7 +202,7 @@ def _nonnegative(block: Any, floor: float) -> float | None:
     low, high = _power_bounds(block, floor)
     if high - low <= _TOLERANCE * high or high <= floor:
         return high
-    if np.diff(block.indptr).max() > _HUB:  # the root then tends to stand apart, and is quick
+    if block.nnz > max(_WELL_KNIT * block.shape[0], 10_000):  # its root tends to stand apart
         radius = krylov.checked_radius(block, "nonnegative", 5)
         if radius is not None:
             return radius

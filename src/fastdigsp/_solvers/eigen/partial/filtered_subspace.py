@@ -185,7 +185,7 @@ class FilteredSubspace:
         """A higher one would let the lowest eigenvector, or rounding errors, swamp the others."""
         error = self._norms[0] / math.sqrt(design.low[0] * design.high[0])
         least_error = 1e-5 if design.scaling.top == self._bound else 0.1  # scaling bends it
-        lowest = max(self._values[0] - self._norms[0], 0)
+        lowest = max(self._values[0] - self._norms[0], min(self._values[0], 0))
         growth = (design.rates(lowest - self._values) - design.rates()).max()
         return (self._growth - math.log(np.clip(error, least_error, 1))) / max(growth, 1e-9)
 

@@ -50,7 +50,7 @@ class KrylovSchur:
     def __init__(self, known: Array, n_kept: int, is_hermitian: bool, tol: float) -> None:
         self._tol = tol
         #: The most that one eigenvalue may be magnified beyond another, which would lose digits.
-        self.range = float(np.clip(1e15 * tol, _LEAST_RANGE, 1e7))
+        self.range = float(np.clip(1e15 * tol, _LEAST_RANGE, 2e6))
         self._rng = np.random.default_rng(0)
         self._n_kept = n_kept
         self._is_hermitian = is_hermitian
