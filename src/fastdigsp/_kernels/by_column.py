@@ -24,7 +24,7 @@ class Summary(NamedTuple):
 
 
 def _reals(values: Array) -> Array:
-    return np.require(values, requirements="CA").view(float)
+    return np.require(values, requirements=["C", "A"]).view(float)
 
 
 def _blocks(reals: Array) -> tuple[int, int, int]:

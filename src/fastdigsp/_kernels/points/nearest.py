@@ -22,7 +22,7 @@ def search(points: Array, count: int, p: float) -> tuple[Array, Array]:
     `p` is one of `NORMS`, `count` is from 1 to the number of points, and no squared distance may
     overflow. Among points that are equally far, the choice is arbitrary but repeatable.
     """
-    points = np.require(points, np.float64, "CA")
+    points = np.require(points, np.float64, ["C", "A"])
     n_points, n_dims = points.shape
     n_leaves = -(-n_points // _compiled.LEAF_SIZE)
     entries = np.empty((n_points, 2), dtype=np.int64)

@@ -17,7 +17,7 @@ def forces(places: Array, links: Any, length: float, closest: float) -> Array:
     `links` is a canonical CSR pattern. Neighbours rest at `length`, and no distance counts as less
     than `closest`.
     """
-    places = np.require(places, np.float64, "CA")
+    places = np.require(places, np.float64, ["C", "A"])
     n_nodes = len(places)
     pattern = links.indptr.astype(np.int64), links.indices.astype(np.int64)
     totals = np.empty(places.shape)
