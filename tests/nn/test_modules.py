@@ -2,7 +2,6 @@
 
 import copy
 import io
-import warnings
 
 import numpy as np
 import pytest
@@ -10,40 +9,13 @@ from scipy.stats import skew
 
 import fastdigsp as fd
 from fastdigsp._kernels import Plan
-from tests.conftest import import_optional
+from tests.nn.layers import COMPLEX, GRAPH, MODULES, N, formula, gradients, made, nn, torch
 from tests.reference import run_python
-
-torch = import_optional("torch")
-nn = import_optional("fastdigsp.nn")
-N = 7
-GRAPH = fd.Digraph.from_shift(
-    np.abs(fd.topology.random_network(N, 2).shift.toarray()) * (np.arange(N) > 0)[:, None]
-    + np.diag([0, 0, 0.3, 0, 0, 0, 0])
-)
-S = torch.tensor(GRAPH.shift.toarray())
-MODULES = {
-    "wider": lambda: nn.GraphConv(GRAPH, 2, 3, 3),
-    "as wide": lambda: nn.GraphConv(GRAPH, 2, 2, 4, bias=False),
-    "narrower": lambda: nn.GraphConv(GRAPH, 2, 1, 3),
-    "one tap": lambda: nn.GraphConv(GRAPH, 2, 2, 1),
-    "learnt edges": lambda: nn.GraphConv(GRAPH, 2, 2, 3, learn_edges=True),
-    "node": lambda: nn.NodeVariantConv(GRAPH, 2, 3, 3),
-    "edge": lambda: nn.EdgeVariantConv(GRAPH, 2, 3, 3),
-    "real basis": lambda: nn.SpectralConv(fd.gft.chung(GRAPH, k=4), 2, 3),
-    "complex basis": lambda: nn.SpectralConv(fd.gft.projectors(GRAPH), 2, 3),
-    "median": lambda: nn.LocalMedian(GRAPH, 2),
-    "max": lambda: nn.LocalMax(GRAPH, 2, n_features=2),
-    "cell": lambda: nn.GraphRNNCell(GRAPH, 2, 3, 2, gated=True),
-}
 
 
 @pytest.fixture(params=MODULES)
 def module(request):
-    torch.manual_seed(0)
-    result = MODULES[request.param]().double()
-    for parameter in result.parameters():
-        torch.nn.init.normal_(parameter)
-    return result
+    return made(request.param)
 
 
 @pytest.fixture(params=["kernels", "torch.sparse"])
@@ -51,43 +23,6 @@ def path(request, monkeypatch):
     if request.param == "torch.sparse":  # as on any other device
         monkeypatch.setattr("fastdigsp.nn._tensors.is_native", lambda _: False)
         monkeypatch.setattr(Plan, "run", None)
-
-
-def on_edges(values):
-    sources, targets, _ = map(torch.tensor, GRAPH.edges())
-    return torch.zeros_like(S).index_put((targets, sources), values)
-
-
-def formula(module, x):
-    if isinstance(module, nn.GraphRNNCell):
-        _, keep, new = formula(module.from_input, x).chunk(3, -1)
-        reset = torch.sigmoid(_ + module.from_state.bias[:3])
-        biases = module.from_state.bias
-        return (1 - torch.sigmoid(keep + biases[3:6])) * torch.tanh(new + reset * biases[6:])
-    if isinstance(module, nn.LocalMedian | nn.LocalMax):
-        pool = fd.filters.median if isinstance(module, nn.LocalMedian) else fd.filters.maximum
-        columns = x.movedim(-2, 0)
-        pooled = [pool(GRAPH, columns.reshape(N, -1).numpy(), hops=k) for k in range(3)]
-        parts = torch.tensor(np.array(pooled)).reshape(3, *columns.shape).movedim(1, -2)
-        return sum(weight * part for weight, part in zip(module.weight, parts, strict=True))
-    if isinstance(module, nn.SpectralConv):
-        V = torch.tensor(module.basis.vectors + 0j)
-        gains = module.weight + 0j
-        gains = gains if module.weight_imag is None else gains + 1j * module.weight_imag
-        y = torch.einsum("nk,kio,km,...mi->...no", V, gains, torch.linalg.pinv(V), x + 0j)
-        return y.real + module.bias
-    shift = S if getattr(module, "edge_weights", None) is None else on_edges(module.edge_weights)
-    matrices = [torch.linalg.matrix_power(shift, k) for k in range(module.n_taps)]
-    if isinstance(module, nn.NodeVariantConv):
-        matrices = module.node_taps[:, :, None] * torch.stack(matrices)
-    if isinstance(module, nn.EdgeVariantConv):
-        later = [
-            (on_edges(taps) * S) @ power
-            for taps, power in zip(module.edge_taps, matrices, strict=False)
-        ]
-        matrices = [module.self_taps.diag(), *later]
-    y = sum(matrix @ x @ weight for matrix, weight in zip(matrices, module.weight, strict=True))
-    return y if module.bias is None else y + module.bias
 
 
 @pytest.mark.parametrize("batch", [(), (1,), (2, 3)])
@@ -134,8 +69,68 @@ def test_bad_input_is_named(module):
         module(torch.ones(2, N, dtype=torch.float64))
     with pytest.raises(TypeError, match=r"float32 on cpu, but the module is torch\.float64"):
         module(torch.ones(N, 2))
-    with warnings.catch_warnings(action="ignore"), pytest.raises(RuntimeError, match="traced"):
-        torch.jit.trace(module, torch.ones(N, 2, dtype=torch.float64))
+
+
+@pytest.mark.parametrize("hops", [1, 2])
+def test_activations_pool_as_the_filters_do(path, hops):
+    x = torch.randn(N, 3, dtype=torch.float64)
+    for layer, pool in (nn.LocalMedian, fd.filters.median), (nn.LocalMax, fd.filters.maximum):
+        expected = np.mean([pool(GRAPH, x.numpy(), hops=k) for k in range(hops + 1)], axis=0)
+        np.testing.assert_allclose(layer(GRAPH, hops, dtype=x.dtype)(x).detach(), expected)
+
+
+@pytest.mark.parametrize("name", COMPLEX)
+def test_complex_layers(name, path):
+    layer = made(name, torch.complex128)
+    x = torch.randn(2, N, 2, dtype=torch.complex128, requires_grad=True)
+    slope = torch.randn_like(layer(x))
+    results = []
+    for y in layer(x.conj()), formula(layer, x.conj()):
+        results.append([y, *gradients(y, [x, *layer.parameters()], slope.conj())])
+    torch.testing.assert_close(*results)
+
+
+def test_complex_numbers_are_refused_where_they_mean_nothing():
+    with pytest.raises(TypeError, match="complex ones have no order"):
+        nn.LocalMax(GRAPH, dtype=torch.complex64)(torch.ones(N, 1, dtype=torch.complex64))
+    with pytest.raises(TypeError, match="real signals"):
+        nn.fit_generator(GRAPH, nn.GraphConv(GRAPH, 1, 1, 2, dtype=torch.complex64), np.eye(N))
+
+
+@pytest.mark.parametrize("is_forward_cast", [True, False])
+def test_autocast(module, is_forward_cast):
+    x = torch.randn(3, N, 2).bfloat16().double().requires_grad_()
+    expected = formula(module, x)
+    expected = [expected, *gradients(expected, [x, *module.parameters()])]
+    x = x.to(torch.bfloat16 if is_forward_cast else torch.float32)
+    with torch.autocast("cpu"):
+        with torch.autocast("cpu", enabled=is_forward_cast):
+            y = module.float()(x)
+        found = [y, *gradients(y, [x, *module.parameters()])]
+    if hasattr(module, "in_features"):
+        assert y.dtype == x.dtype
+    for a, b in zip(found, expected, strict=True):
+        assert (a - b).norm() <= 0.05 * b.norm()
+
+
+@pytest.mark.parametrize("name", ["edge", "complex basis"])
+def test_constants_follow_the_parameters(name):
+    layer = made(name)
+    x = torch.randn(N, 2, dtype=torch.float64)
+    other = made(name).half()
+    state = layer.state_dict()
+    expected = formula(layer, x)
+    torch.testing.assert_close(torch.func.functional_call(other, state, x), expected)
+    assert other.to("meta")(x.to("meta", torch.half)).shape == expected.shape
+    other.load_state_dict(state, assign=True)
+    torch.testing.assert_close(other(x), expected)
+
+
+def test_a_generator_samples_under_autocast():
+    fit = nn.GeneratorFit(nn.GraphConv(GRAPH, 1, 1, 2), GRAPH, 1, True, 0, 0.0)
+    expected = fit.sample(3)
+    with torch.autocast("cpu"):
+        np.testing.assert_allclose(fit.sample(3), expected, atol=0.05)
 
 
 def test_nan_spreads_through_activations(path):

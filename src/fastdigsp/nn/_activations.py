@@ -10,26 +10,17 @@ from torch import Tensor
 from torch.nn import Module, Parameter
 
 from .._checks import as_count, check_memory
-from .._types import Array
-from ..filters._neighbourhoods import for_each_block, links, reach
+from .._kernels.shift.stencil import Stencil
+from ..filters._neighbourhoods import links, reach
 from ..graph._digraph import Digraph, GraphLike, as_digraph
-from ..graph._matrices import entry_rows
-from . import _tensors
-from ._tensors import (
-    Constants,
-    as_array,
-    check_input,
-    nodes_first,
-    shaped_like,
-    torch_threads,
-    widened,
-)
+from ._operators import CSR, PreparedGraph, choose_neighbours
+from ._tensors import check_input, nodes_first, shaped_like
 
 
 class _Localized(Module):
     """Only the choice of nodes is ours. Autograd sees a gather of their values."""
 
-    _needs_wider_patterns: bool
+    _is_median: bool  # which needs wider patterns; a maximum of maxima is the wider maximum
 
     def __init__(
         self,
@@ -43,18 +34,29 @@ class _Localized(Module):
         super().__init__()
         self.graph: Digraph = as_digraph(graph)
         self.hops = as_count(hops, "hops")
-        self._constants = Constants()
         self.n_features = None if n_features is None else as_count(n_features, "n_features")
         shape = (self.hops + 1, self.n_features) if self.n_features else (self.hops + 1,)
         self.weight = Parameter(torch.empty(shape, device=device, dtype=dtype))
         self._patterns = self._find_patterns()
+        self._neighbourhoods = self._as_tensors()
         self.reset_parameters()
+
+    def _as_tensors(self) -> list[CSR]:
+        stencils = (Stencil(near.indptr, near.indices, []) for near in self._patterns)
+        return [PreparedGraph(stencil).as_tensors() for stencil in stencils]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_neighbourhoods": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._neighbourhoods = self._as_tensors()
 
     def _find_patterns(self) -> list[Any]:
         pattern = links(self.graph)
         n = self.graph.n_nodes
         patterns = [reach(pattern, slice(0, n), 1)]
-        while len(patterns) < self.hops and self._needs_wider_patterns:
+        while len(patterns) < self.hops and self._is_median:
             walks = np.minimum(patterns[-1] @ (1.0 + np.diff(pattern.indptr)), n).sum()
             check_memory(10 * walks, f"Neighbourhoods of {len(patterns) + 1} hops", "Lower hops.")
             patterns.append(patterns[-1] @ patterns[0])
@@ -63,66 +65,24 @@ class _Localized(Module):
     def reset_parameters(self) -> None:
         torch.nn.init.constant_(self.weight, 1 / (self.hops + 1))
 
-    def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
-        raise NotImplementedError
-
-    def _ranks(self, counts: Array) -> list[Array]:
-        """The places of the same statistics in a sorted neighbourhood."""
-        raise NotImplementedError
-
-    def _choose_by_kernels(self, near: Any, x: Tensor) -> Tensor:
-        from .._kernels.edges.neighbourhoods import sources
-
-        values = np.ascontiguousarray(as_array(widened(x)))
-        chosen = np.zeros((len(self._ranks(near.indptr)), *values.shape), dtype=np.int64)
-
-        def work(rows: slice) -> None:
-            starts = near.indptr[rows.start : rows.stop + 1]
-            statistics = self._statistics(starts, near.indices, values)
-            for out, found in zip(chosen, statistics, strict=True):
-                sources(starts, near.indices, values, found, out[rows])
-
-        if values.size:
-            with torch_threads():
-                for_each_block(near, 1, values.shape[1], work)
-        return torch.from_numpy(chosen)
-
-    def _choose_by_sorting(self, index: int, x: Tensor) -> Tensor:
-        near = self._patterns[index]
-        members = self._constants.get(("members", index), x, lambda: near.indices)
-        owners = self._constants.get(("owners", index), x, lambda: entry_rows(near))
-        counts = np.diff(near.indptr)
-        starts = near.indptr[:-1]
-        places = self._constants.get(
-            ("places", index), x, lambda: starts + np.array(self._ranks(counts))
-        )
-
-        values = x.detach()[members]
-        order = values.argsort(dim=0, stable=True)
-        order = order.gather(0, owners[order].argsort(dim=0, stable=True))
-        last = order[self._constants.get(("last", index), x, lambda: starts + counts - 1)]
-        return members[torch.where(values.gather(0, last).isnan(), last, order[places])]
-
     def _statistic(self, index: int, x: Tensor) -> Tensor:
-        if _tensors.is_native(x):
-            chosen = self._choose_by_kernels(self._patterns[index], x)
-        else:
-            chosen = self._choose_by_sorting(index, x)
-        parts = [x.gather(0, rows) for rows in chosen]
+        chosen = choose_neighbours(*self._neighbourhoods[index], x.detach(), self._is_median)
+        parts = [x.gather(0, rows) for rows in chosen.unbind()]
         return parts[0] if len(parts) == 1 else (parts[0] + parts[1]) / 2
 
     def forward(self, x: Tensor) -> Tensor:
         """From (..., N, features) to the same shape."""
         check_input(x, self.graph.n_nodes, self.n_features, self.weight)
         signals = nodes_first(x)
-        total = self.weight[0] * signals
+        own_weight, *weights = self.weight.unbind()
+        total = own_weight * signals
         pooled = signals.flatten(1)
-        for hop, weight in enumerate(self.weight[1:]):
-            if self._needs_wider_patterns:
+        for hop, weight in enumerate(weights):
+            if self._is_median:
                 pooled = self._statistic(hop, signals.flatten(1))
             else:
                 pooled = self._statistic(0, pooled)
-            total = total + weight * pooled.view(signals.shape)
+            total = total + weight * pooled.view_as(signals)
         return shaped_like(total, x)
 
     def extra_repr(self) -> str:
@@ -147,18 +107,7 @@ class LocalMedian(_Localized):
     [[8.0], [2.0]]
     """
 
-    _needs_wider_patterns = True
-
-    def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
-        from .._kernels.edges.neighbourhoods import middles
-
-        lower = np.empty((starts.size - 1, x.shape[1]), x.dtype)
-        upper = np.empty_like(lower)
-        middles(starts, members, x, lower, upper)
-        return [lower, upper]
-
-    def _ranks(self, counts: Array) -> list[Array]:
-        return [(counts - 1) // 2, counts // 2]
+    _is_median = True
 
 
 class LocalMax(_Localized):
@@ -167,14 +116,4 @@ class LocalMax(_Localized):
     The arguments are as for `LocalMedian`.
     """
 
-    _needs_wider_patterns = False  # the maximum of maxima is that of the wider neighbourhood
-
-    def _statistics(self, starts: Array, members: Array, x: Array) -> list[Array]:
-        from .._kernels.edges.neighbourhoods import maxima
-
-        largest = np.full((starts.size - 1, x.shape[1]), -np.inf, x.dtype)
-        maxima(starts, members, x, largest)
-        return [largest]
-
-    def _ranks(self, counts: Array) -> list[Array]:
-        return [counts - 1]
+    _is_median = False

@@ -7,11 +7,11 @@ from torch import Tensor
 from torch.nn import Module, Parameter
 
 from .._checks import as_count, check_flag
+from .._types import Array
 from ..graph._digraph import Digraph, GraphLike, as_real_digraph
-from . import _tensors
-from ._fused import Convolution, mixed
-from ._shift import Shift
-from ._tensors import check_input, nodes_first, shaped_like
+from ._operators import convolution, mixed
+from ._shift import shift_of
+from ._tensors import ModuleWithConstants, check_input, nodes_first, shaped_like
 
 
 class _FilterBank(Module):
@@ -31,7 +31,7 @@ class _FilterBank(Module):
     ) -> None:
         super().__init__()
         check_flag(bias, "bias")
-        self._shift = Shift(as_real_digraph(graph))
+        self._shift = shift_of(as_real_digraph(graph))
         self.n_taps = as_count(n_taps, "n_taps")
         self.in_features = as_count(in_features, "in_features")
         self.out_features = as_count(out_features, "out_features")
@@ -53,13 +53,17 @@ class _FilterBank(Module):
             if parameter is not None:
                 torch.nn.init.uniform_(parameter, -bound, bound)
 
-    def _filtered(self, x: Tensor) -> Tensor:
+    def _terms(self, x: Tensor) -> Tensor:
+        """From (N, batch, in_features) to what each tap mixes, along a new first axis."""
         raise NotImplementedError
+
+    def _filtered(self, x: Tensor) -> Tensor:
+        return shaped_like(mixed(self._terms(nodes_first(x)), self.weight, self.bias), x)
 
     def forward(self, x: Tensor) -> Tensor:
         """From (..., N, in_features) to (..., N, out_features)."""
         check_input(x, self.graph.n_nodes, self.in_features, self.weight)
-        return shaped_like(self._filtered(nodes_first(x)), x)
+        return self._filtered(x)
 
     def extra_repr(self) -> str:
         return f"{self.graph}, {self.in_features}, {self.out_features}, n_taps={self.n_taps}"
@@ -112,11 +116,16 @@ class GraphConv(_FilterBank):
             with torch.no_grad():
                 self.edge_weights.copy_(torch.tensor(self.graph.shift.data))
 
+    def _terms(self, x: Tensor) -> Tensor:
+        stack = [x]
+        for _ in range(self.n_taps - 1):
+            stack.append(self._shift.times(stack[-1], self.edge_weights))
+        return torch.stack(stack)
+
     def _filtered(self, x: Tensor) -> Tensor:
-        is_plain = self.edge_weights is None and x.numel() and x.element_size() >= 4
-        if is_plain and _tensors.is_native(x) and not torch.is_autocast_enabled("cpu"):
-            return Convolution.apply(self._shift, x, self.weight, self.bias)
-        return mixed(self._shift.powers(x, self.n_taps, self.edge_weights), self.weight, self.bias)
+        if self.edge_weights is None:
+            return convolution(*self._shift.csr, x, self.weight, self.bias)
+        return super()._filtered(x)
 
 
 class NodeVariantConv(_FilterBank):
@@ -144,12 +153,11 @@ class NodeVariantConv(_FilterBank):
         super().reset_parameters()
         torch.nn.init.ones_(self.node_taps)
 
-    def _filtered(self, x: Tensor) -> Tensor:
-        stack = self.node_taps[..., None, None] * self._shift.powers(x, self.n_taps)
-        return mixed(stack, self.weight, self.bias)
+    def _terms(self, x: Tensor) -> Tensor:
+        return self.node_taps[..., None, None] * self._shift.powers(x, self.n_taps)
 
 
-class EdgeVariantConv(_FilterBank):
+class EdgeVariantConv(_FilterBank, ModuleWithConstants):
     """``y = diag(self_taps) x weight[0] + sum over l of (H_l ∘ S) S^(l-1) x weight[l] + bias``.
 
     `self_taps` is (N,), and `edge_taps` holds the H_l as for `fd.filters.EdgeVariant`. Both start
@@ -171,16 +179,20 @@ class EdgeVariantConv(_FilterBank):
         self.self_taps = self._new(self.graph.n_nodes)
         self.edge_taps = self._new(self.n_taps - 1, self.graph.n_edges)
         self.reset_parameters()
+        self._renew_constants()
 
     def reset_parameters(self) -> None:
         super().reset_parameters()
         torch.nn.init.ones_(self.self_taps)
         torch.nn.init.ones_(self.edge_taps)
 
-    def _filtered(self, x: Tensor) -> Tensor:
-        shift = self._shift
+    def _arrays(self, is_complex: bool) -> list[Array]:
+        return [self.graph._stencil.values[0]]
+
+    def _terms(self, x: Tensor) -> Tensor:
+        (weights,) = self._constants_like(self.edge_taps)
         stack = [self.self_taps[:, None, None] * x]
-        powers = shift.powers(x, max(self.n_taps - 1, 1))
-        for taps, power in zip(self.edge_taps, powers, strict=False):
-            stack.append(shift.times(power, taps * shift.weights(taps)))
-        return mixed(torch.stack(stack), self.weight, self.bias)
+        powers = self._shift.powers(x, max(self.n_taps - 1, 1))
+        for taps, power in zip(self.edge_taps.unbind(), powers.unbind(), strict=False):
+            stack.append(self._shift.times(power, taps * weights))
+        return torch.stack(stack)

@@ -18,6 +18,7 @@ from .._types import Array
 from .._warnings import warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._signals import as_signals
+from ._tensors import as_array, widened
 
 _N_DIRECTIONS = 128  # of each kind, at each step
 _PERIOD = 50  # steps between checks of progress
@@ -33,6 +34,8 @@ def _generate(network: Module, shape: tuple[int, int, int], rng: np.random.Gener
             f"network must take shape {shape} to {(*shape[:2], 1)}, but it gave "
             f"{tuple(output.shape)}."
         )
+    if output.is_complex():
+        raise TypeError("network must give real signals, but it gave complex ones.")
     return output[..., 0]
 
 
@@ -64,7 +67,7 @@ class GeneratorFit(BaseResult):
         """New realisations, as the columns of an (N, n_signals) array."""
         shape = as_count(n_signals, "n_signals", minimum=0), self.graph.n_nodes, self.noise_features
         with torch.no_grad():
-            return _generate(self.network, shape, as_generator(seed)).T.cpu().numpy()
+            return as_array(widened(_generate(self.network, shape, as_generator(seed)).T))
 
 
 def _distance(a: Tensor, b: Tensor, ends: Array, rng: np.random.Generator) -> Tensor:

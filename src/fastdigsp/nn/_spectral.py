@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import torch
 from torch import Tensor
-from torch.nn import Module, Parameter
+from torch.nn import Parameter
 
 from .._checks import as_count, check_flag
 from .._types import Array
 from ..gft import Basis
-from ._tensors import Constants, check_input
+from ._tensors import ModuleWithConstants, check_input, converted
 
 
-class SpectralConv(Module):
+class SpectralConv(ModuleWithConstants):
     """Transforms x, mixes its features by ``weight[k]`` at frequency k, and transforms back.
 
-    On a complex basis the gains are ``weight + 1j * weight_imag``, and the result is the real part.
+    On a complex basis the gains are ``weight + 1j * weight_imag``, and a real layer returns the
+    real part of the result. A layer with a complex `dtype` returns all of it.
 
     Parameters
     ----------
@@ -51,7 +52,6 @@ class SpectralConv(Module):
             raise TypeError(f"basis must come from fd.gft, but it is a {type(basis).__name__}.")
         check_flag(bias, "bias")
         self.basis = basis
-        self._constants = Constants()
         self.in_features = as_count(in_features, "in_features")
         self.out_features = as_count(out_features, "out_features")
         shape = basis.frequencies.size, self.in_features, self.out_features
@@ -64,19 +64,19 @@ class SpectralConv(Module):
             "bias", Parameter(self.weight.new_empty(shape[2])) if bias else None
         )
         self.reset_parameters()
+        self._renew_constants()
 
     def reset_parameters(self) -> None:
         for parameter in self.parameters():
             torch.nn.init.uniform_(parameter, -(self.in_features**-0.5), self.in_features**-0.5)
 
-    def _matrix(self, name: str, part: str) -> Tensor:
-        def make() -> Array:
-            whole = self.basis.vectors
-            if name == "forward":
-                whole = whole.conj().T if self.basis._dual is None else self.basis._dual
-            return getattr(whole, part)
-
-        return self._constants.get((name, part), self.weight, make)
+    def _arrays(self, is_complex: bool) -> list[Array]:
+        """The transform and its inverse; in real arithmetic, their real and imaginary parts."""
+        inverse = self.basis.vectors
+        forward = inverse.conj().T if self.basis._dual is None else self.basis._dual
+        if is_complex or self.weight_imag is None:
+            return [forward, inverse]
+        return [forward.real, inverse.real, forward.imag, inverse.imag]
 
     def forward(self, x: Tensor) -> Tensor:
         """From (..., N, in_features) to (..., N, out_features)."""
@@ -85,16 +85,18 @@ class SpectralConv(Module):
         def scaled(coefficients: Tensor, gains: Tensor) -> Tensor:
             return torch.einsum("...ki,kio->...ko", coefficients, gains)
 
-        real = self._matrix("forward", "real") @ x
-        if self.weight_imag is None:
-            y = self._matrix("inverse", "real") @ scaled(real, self.weight)
-        else:
-            imag = self._matrix("forward", "imag") @ x
+        forward, inverse, *imaginary_parts = self._constants_like(self.weight)
+        if imaginary_parts:
+            forward_imag, inverse_imag = imaginary_parts
+            real = forward @ x
+            imag = forward_imag @ x
             scaled_real = scaled(real, self.weight) - scaled(imag, self.weight_imag)
             scaled_imag = scaled(real, self.weight_imag) + scaled(imag, self.weight)
-            y = self._matrix("inverse", "real") @ scaled_real
-            y = y - self._matrix("inverse", "imag") @ scaled_imag
-        return (y if self.bias is None else y + self.bias).contiguous()
+            y = inverse @ scaled_real - inverse_imag @ scaled_imag
+        else:
+            gains = self.weight if self.weight_imag is None else self.weight + 1j * self.weight_imag
+            y = inverse @ scaled(forward @ x, gains)
+        return (y if self.bias is None else y + converted(self.bias, y.dtype)).contiguous()
 
     def extra_repr(self) -> str:
         return f"{self.basis}, {self.in_features}, {self.out_features}"

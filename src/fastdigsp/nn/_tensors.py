@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import Module
 
 from .._kernels.runtime.threads import one_thread
 from .._types import Array
 
+_WIDE = torch.float32, torch.float64, torch.complex64, torch.complex128
+
 
 def is_native(x: Tensor) -> bool:
     """Whether our kernels take it. Any other tensor goes to PyTorch's own operations."""
-    return x.device.type == "cpu"
+    return x.is_cpu
 
 
 def as_array(x: Tensor) -> Array:
     """The same memory."""
-    return x.detach().resolve_neg().numpy()
+    return x.numpy(force=True)
+
+
+def as_constant(array: Array) -> Tensor:
+    """An ordinary tensor, whatever is being traced. Memory that is read-only is copied."""
+    with torch.inference_mode(False):  # or it could never be used in training
+        return torch.from_dlpack(np.require(array, requirements="CW"))
 
 
 def torch_threads() -> AbstractContextManager[None]:
@@ -29,9 +37,26 @@ def torch_threads() -> AbstractContextManager[None]:
     return one_thread() if torch.get_num_threads() == 1 else nullcontext()
 
 
-def widened(x: Tensor) -> Tensor:
+def wide_dtype(dtype: torch.dtype) -> torch.dtype:
     """Sparse products have no half precision."""
-    return x if x.dtype in (torch.float32, torch.float64) else x.float()
+    if dtype in _WIDE:
+        return dtype
+    return torch.complex64 if dtype.is_complex else torch.float32
+
+
+def converted(x: Tensor, dtype: torch.dtype) -> Tensor:
+    """``x.to(dtype)``, which takes microseconds even to do nothing."""
+    return x if x.dtype == dtype else x.to(dtype)
+
+
+def widened(x: Tensor) -> Tensor:
+    return converted(x, wide_dtype(x.dtype))
+
+
+def _is_cast(x: Tensor, weight: Tensor) -> bool:
+    """Whether autocast is there to bring them to one type."""
+    can_be_cast = x.is_floating_point() and weight.is_floating_point()
+    return can_be_cast and not x.is_meta and torch.is_autocast_enabled(x.device.type)
 
 
 def check_input(
@@ -39,20 +64,15 @@ def check_input(
 ) -> None:
     if not isinstance(x, Tensor):
         raise TypeError(f"{name} must be a tensor, not a {type(x).__name__}.")
-    if torch.jit.is_tracing():
-        raise RuntimeError("These modules cannot be traced: a trace would not see their kernels.")
-    if x.ndim < 2 or x.shape[-2] != n_nodes or n_features not in (None, x.shape[-1]):
+    if torch.jit.is_tracing():  # sizes are tensors then, and the operators check them at each run
+        return
+    if x.ndim < 2 or x.shape[-2] != n_nodes or x.shape[-1] != (n_features or x.shape[-1]):
         hint = " It looks transposed." if x.shape[-2:] == (n_features, n_nodes) else ""
         raise ValueError(
             f"{name} must have shape (..., {n_nodes}, {n_features or 'features'}), but its shape "
             f"is {tuple(x.shape)}.{hint}"
         )
-    is_cast = (
-        x.is_floating_point()
-        and x.device.type != "meta"
-        and torch.is_autocast_enabled(x.device.type)
-    )
-    if x.device != weight.device or (x.dtype != weight.dtype and not is_cast):
+    if x.device != weight.device or (x.dtype != weight.dtype and not _is_cast(x, weight)):
         raise TypeError(
             f"{name} is {x.dtype} on {x.device}, but the module is {weight.dtype} on "
             f"{weight.device}. Convert one of them with .to()."
@@ -61,31 +81,64 @@ def check_input(
 
 def nodes_first(x: Tensor) -> Tensor:
     """From (..., N, F) to (N, batch, F). It is a view if there is one item in the batch."""
-    return x.movedim(-2, 0).reshape(x.shape[-2], x.shape[:-2].numel(), x.shape[-1]).contiguous()
+    if x.ndim == 2:
+        return x.unsqueeze(1).contiguous()
+    return x.flatten(0, -3).transpose(0, 1).contiguous()
 
 
 def shaped_like(y: Tensor, x: Tensor) -> Tensor:
     """From (N, batch, G) to (..., N, G)."""
-    return y.transpose(0, 1).reshape(*x.shape[:-1], y.shape[-1]).contiguous()
+    if x.ndim == 2:
+        return y.squeeze(1).contiguous()
+    y = y.transpose(0, 1).contiguous()
+    return y if x.ndim == 3 else y.unflatten(0, x.shape[:-2])
 
 
 class Constants:
-    """Tensors made from NumPy arrays, for each device and precision that asks for them.
+    """Tensors for one device and precision. A copy or a pickle of it is empty."""
 
-    They are not buffers, so ``module.float().double()`` loses nothing, and no state holds them.
-    """
-
-    def __init__(self) -> None:
-        self._made: dict[Any, Tensor] = {}
+    def __init__(self, kind: Any = None, tensors: tuple[Tensor, ...] = ()) -> None:
+        self.kind = kind
+        self.tensors = tensors
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Constants, ()
 
-    def get(self, name: Any, like: Tensor, make: Callable[[], Array]) -> Tensor:
-        key = name, like.device, like.dtype
-        if key not in self._made:
-            array = np.array(make())
-            dtype = like.dtype if array.dtype.kind == "f" else torch.int64
-            with torch.inference_mode(False):  # or it could never be used in training
-                self._made[key] = torch.from_numpy(array).to(like.device, dtype)
-        return self._made[key]
+
+class ModuleWithConstants(Module):
+    """Keeps some arrays as tensors, on the device and in the precision of its parameters.
+
+    They are not buffers, so ``module.float().double()`` loses nothing, and no state holds them.
+    A forward pass stores nothing, since under a compiler or a transform it makes no real tensors.
+    """
+
+    _constants = Constants()
+
+    def _arrays(self, is_complex: bool) -> list[Array]:
+        raise NotImplementedError
+
+    def _constants_like(self, like: Tensor) -> tuple[Tensor, ...]:
+        if self._constants.kind == (like.device, like.dtype):
+            return self._constants.tensors
+        arrays = self._arrays(like.is_complex())
+        tensors = (torch.tensor(each, device=like.device, dtype=like.dtype) for each in arrays)
+        return tuple(tensor.contiguous() for tensor in tensors)
+
+    def _renew_constants(self) -> None:
+        like = next(self.parameters(), None)
+        if like is not None:
+            with torch.inference_mode(False):
+                self._constants = Constants((like.device, like.dtype), self._constants_like(like))
+
+    def _apply(self, *args: Any, **kwargs: Any) -> Any:
+        super()._apply(*args, **kwargs)
+        self._renew_constants()
+        return self
+
+    def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
+        super()._load_from_state_dict(*args, **kwargs)
+        self._renew_constants()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._renew_constants()
