@@ -168,6 +168,14 @@ def test_a_graph_that_is_renumbered(rng, monkeypatch, learn_edges):
     torch.testing.assert_close(*results)
 
 
+@pytest.mark.parametrize("features", [(20, 16), (16, 20)])
+def test_many_features(features):
+    layer = nn.GraphConv(GRAPH, *features, 3, dtype=torch.complex128)
+    x = torch.randn(30, N, features[0], dtype=torch.complex128, requires_grad=True)
+    results = [[y, *gradients(y, [x, *layer.parameters()])] for y in (layer(x), formula(layer, x))]
+    torch.testing.assert_close(*results)
+
+
 def test_the_kernels_read_the_tensor_itself(monkeypatch):
     seen = []
     run = Plan.run

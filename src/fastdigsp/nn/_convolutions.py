@@ -186,7 +186,7 @@ class EdgeVariantConv(_FilterBank, ModuleWithConstants):
         torch.nn.init.ones_(self.self_taps)
         torch.nn.init.ones_(self.edge_taps)
 
-    def _arrays(self, is_complex: bool) -> list[Array]:
+    def _arrays(self) -> list[Array]:
         return [self.graph._stencil.values[0]]
 
     def _terms(self, x: Tensor) -> Tensor:

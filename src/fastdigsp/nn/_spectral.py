@@ -70,10 +70,13 @@ class SpectralConv(ModuleWithConstants):
         for parameter in self.parameters():
             torch.nn.init.uniform_(parameter, -(self.in_features**-0.5), self.in_features**-0.5)
 
-    def _arrays(self, is_complex: bool) -> list[Array]:
+    def _arrays(self) -> list[Array]:
+        return [each for each in (self.basis.vectors, self.basis._dual) if each is not None]
+
+    def _arranged(self, sources: list[Tensor], is_complex: bool) -> list[Tensor]:
         """The transform and its inverse; in real arithmetic, their real and imaginary parts."""
-        inverse = self.basis.vectors
-        forward = inverse.conj().T if self.basis._dual is None else self.basis._dual
+        inverse, *dual = sources
+        forward = dual[0] if dual else inverse.conj_physical().T
         if is_complex or self.weight_imag is None:
             return [forward, inverse]
         return [forward.real, inverse.real, forward.imag, inverse.imag]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -29,7 +30,8 @@ def as_array(x: Tensor) -> Array:
 def as_constant(array: Array) -> Tensor:
     """An ordinary tensor, whatever is being traced. Memory that is read-only is copied."""
     with torch.inference_mode(False):  # or it could never be used in training
-        return torch.from_dlpack(np.require(array, requirements="CW"))
+        tensor = torch.from_dlpack(np.require(array, requirements=["C", "W"]))
+        return tensor if array.size else tensor.clone()  # export fails on empty foreign memory
 
 
 def torch_threads() -> AbstractContextManager[None]:
@@ -95,11 +97,12 @@ def shaped_like(y: Tensor, x: Tensor) -> Tensor:
 
 
 class Constants:
-    """Tensors for one device and precision. A copy or a pickle of it is empty."""
+    """Tensors for one device and precision, and their sources. A copy or a pickle is empty."""
 
-    def __init__(self, kind: Any = None, tensors: tuple[Tensor, ...] = ()) -> None:
-        self.kind = kind
-        self.tensors = tensors
+    def __init__(self) -> None:
+        self.sources: list[Tensor] = []
+        self.kind: tuple[torch.device, torch.dtype] | None = None
+        self.tensors: list[Tensor] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Constants, ()
@@ -114,21 +117,32 @@ class ModuleWithConstants(Module):
 
     _constants = Constants()
 
-    def _arrays(self, is_complex: bool) -> list[Array]:
+    def _arrays(self) -> list[Array]:
         raise NotImplementedError
 
-    def _constants_like(self, like: Tensor) -> tuple[Tensor, ...]:
+    def _arranged(self, sources: list[Tensor], is_complex: bool) -> list[Tensor]:
+        """The arrays as the forward pass wants them."""
+        return sources
+
+    def _constants_like(self, like: Tensor) -> list[Tensor]:
         if self._constants.kind == (like.device, like.dtype):
             return self._constants.tensors
-        arrays = self._arrays(like.is_complex())
-        tensors = (torch.tensor(each, device=like.device, dtype=like.dtype) for each in arrays)
-        return tuple(tensor.contiguous() for tensor in tensors)
+        arranged = self._arranged(self._constants.sources, like.is_complex())
+        layout = torch.contiguous_format
+        return [each.to(like, copy=True, memory_format=layout) for each in arranged]
 
     def _renew_constants(self) -> None:
         like = next(self.parameters(), None)
-        if like is not None:
-            with torch.inference_mode(False):
-                self._constants = Constants((like.device, like.dtype), self._constants_like(like))
+        kind = None if like is None else (like.device, like.dtype)
+        if kind is not None and kind == self._constants.kind:
+            return
+        self._constants = constants = Constants()
+        with torch.inference_mode(False):
+            with warnings.catch_warnings(action="ignore"):  # that the arrays are read-only
+                constants.sources = [torch.from_numpy(each) for each in self._arrays()]
+            if like is not None:
+                constants.tensors = self._constants_like(like)
+                constants.kind = kind
 
     def _apply(self, *args: Any, **kwargs: Any) -> Any:
         super()._apply(*args, **kwargs)

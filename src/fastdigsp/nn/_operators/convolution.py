@@ -18,6 +18,9 @@ from .graphs import CSR, PreparedGraph
 from .products import Powers, PowerSum, powers
 from .registration import Derivatives, Rules, define, total
 
+_NARROW = 16  # BLAS is slow to write shorter rows, so such a product is made transposed
+_WORTH_KEEPING = 1 << 16  # bytes; the allocator reuses smaller blocks by itself
+
 
 def mixed(stack: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
     """The sum of ``stack[l] @ weight[l]``, from (n_taps, N, batch, F) to (N, batch, G)."""
@@ -30,7 +33,7 @@ def mixed(stack: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
 def _powers(graph: PreparedGraph, x: Tensor, count: int, transposed: bool) -> Iterator[Tensor]:
     """The stack of powers, in memory that is kept: fresh pages cost more than sums."""
     n_bytes = count * x.numel() * x.element_size()
-    if n_bytes < 1 << 16 or x.dtype != wide_dtype(x.dtype) or not _tensors.is_native(x):
+    if n_bytes < _WORTH_KEEPING or x.dtype != wide_dtype(x.dtype) or not _tensors.is_native(x):
         yield Powers.run(graph, x, count, transposed)
         return
     buffer = workspace.borrow(n_bytes + 64, "stack")
@@ -43,9 +46,14 @@ def _powers(graph: PreparedGraph, x: Tensor, count: int, transposed: bool) -> It
 def _mixed_then_shifted(
     graph: PreparedGraph, x: Tensor, weight: Tensor, transposed: bool
 ) -> Tensor:
-    side_by_side = x.flatten(0, 1) @ weight.transpose(0, 1).flatten(1)
-    stack = side_by_side.view(*x.shape[:2], len(weight), weight.shape[2]).movedim(2, 0).contiguous()
-    return PowerSum.run(graph, stack, len(weight), transposed)
+    n_taps, _, n_out = weight.shape
+    rows = x.flatten(0, 1)
+    if n_out >= _NARROW:
+        stack = torch.bmm(rows.expand(n_taps, -1, -1), weight)
+    else:
+        columns = weight.mT.flatten(0, 1) @ rows.T
+        stack = columns.view(n_taps, n_out, len(rows)).mT.contiguous()
+    return PowerSum.run(graph, stack.unflatten(1, x.shape[:2]), n_taps, transposed)
 
 
 def _correlations(stack: Tensor, other: Tensor) -> Tensor:

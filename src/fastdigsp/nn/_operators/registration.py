@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, ClassVar, TypeAlias
 
 import torch
@@ -68,11 +68,12 @@ def one_by_one(operator: Any, csr: CSR, axes: Axes, *arguments: Any) -> tuple[Te
 
 def _uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Keeps ``torch.compile`` out of a function, without the seconds that importing it takes."""
-    disabled = cache(lambda: torch.compiler.disable(function))
+    disabled = torch._disable_dynamo(function)  # imports the compiler when it is called
 
     def call(*arguments: Any) -> Any:
-        return (disabled() if "torch._dynamo" in sys.modules else function)(*arguments)
+        return (disabled if "torch._dynamo" in sys.modules else function)(*arguments)
 
+    call.__code__ = call.__code__.replace()  # the limit on recompilations is for each code object
     return call
 
 
@@ -102,7 +103,7 @@ def _derivatives(name: str, rules: type[Rules]) -> Any:
             primals = [forward_ad.unpack_dual(each, level=0).primal for each in ctx.saved_tensors]
             return rules.tangent(ctx.csr, tangents, *primals, *ctx.others)
 
-    methods = {"forward": forward, "backward": _uncompiled(backward), "jvp": jvp}
+    methods: dict[str, Any] = {"forward": forward, "backward": _uncompiled(backward), "jvp": jvp}
     return type(name, (Function,), {key: staticmethod(each) for key, each in methods.items()})
 
 
