@@ -111,7 +111,7 @@ def large_file(options: argparse.Namespace) -> None:
             )
 
 
-def _on_workers(H: Any, n_workers: int, row_blocks: int | None) -> tuple[Any, float]:
+def _on_workers(H: Any, n_workers: int) -> tuple[Any, float]:
     import dask.array as da
     from distributed import Client, LocalCluster
 
@@ -119,7 +119,7 @@ def _on_workers(H: Any, n_workers: int, row_blocks: int | None) -> tuple[Any, fl
     x = da.random.default_rng(0).random((H.shape[1], 512), chunks=(-1, 32))
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=n_workers, silence_logs=50, **options) as cluster, Client(cluster):
-        return measure.timed(fd.batch.apply(H, x, row_blocks=row_blocks).sum(axis=0).compute)
+        return measure.timed(fd.batch.apply(H, x).sum(axis=0).compute)
 
 
 def workers(options: argparse.Namespace) -> None:
@@ -131,16 +131,13 @@ def workers(options: argparse.Namespace) -> None:
         "One worker, seconds",
         "Two",
         "Ratio",
-        "Two, with the graph in two row blocks",
     )
     for kind in options.kinds:
         H = fd.filters.Polynomial(workloads.generated(kind, 200_000), TAPS)
-        sums, (one, two, split) = zip(
-            *(_on_workers(H, *setting) for setting in ((1, None), (2, None), (2, 2))), strict=True
-        )
+        sums, (one, two) = zip(*(_on_workers(H, count) for count in (1, 2)), strict=True)
         if not np.allclose(sums, sums[0], rtol=1e-9):
             raise SystemExit("The results on different workers differ.")
-        row(kind, f"{one:.1f}", f"{two:.1f}", f"**{one / two:.2f}**", f"{split:.1f}")
+        row(kind, f"{one:.1f}", f"{two:.1f}", f"**{one / two:.2f}**")
 
 
 def _one_by_one(shifts: list[Any], signals: list[Any]) -> list[Any]:

@@ -50,13 +50,6 @@ def test_nothing_runs_until_asked_and_then_on_one_thread(monkeypatch, tmp_path, 
     assert_close(np.load(path), result)
 
 
-def test_row_blocks_exchange_only_the_rows_that_they_need():
-    G = fd.filters.Polynomial(fd.graphs.cycle(400), [1, 2, 3])
-    lazy = fd.batch.apply(G, da.ones((400, 5), chunks=-1), row_blocks=4)
-    halos = [key for key in lazy.dask if key[0].startswith("halo")]
-    assert [part.shape for part in dask.get(dict(lazy.dask), halos)] == [(1, 5)] * 8
-
-
 def test_row_blocks_keep_the_double_precision_that_a_design_asks_for():
     # The terms of 1e6 (S + I) cancel, and leave a shift by one node.
     recurrence = np.array([[-1.0], [1e-6]])
@@ -115,6 +108,28 @@ def test_the_graph_reaches_each_worker_once(client):
 def test_row_blocks_on_a_cluster(client):
     lazy = fd.batch.apply(H, da.from_array(X, chunks=(250, 48)), row_blocks=2)
     assert_close(client.compute(lazy).result(), H @ X)
+
+
+def test_each_worker_loads_only_its_own_block_of_a_saved_graph(client, tmp_path):
+    def watch():
+        from fastdigsp.batch._row_blocks.block import Block
+
+        start = Block.start
+        Block.seen = set()
+        Block.start = lambda block, *a, **k: Block.seen.add(block._own[0]) or start(block, *a, **k)
+
+    def seen():
+        from fastdigsp.batch._row_blocks.block import Block
+
+        return len(Block.seen)
+
+    client.run(watch)
+    fd.save(tmp_path / "g.fdsp", GRAPH)
+    with distributed.Client(client.scheduler.address):
+        x = da.from_array(X, chunks=(-1, 12))
+        lazy = fd.batch.apply(tmp_path / "g.fdsp", x, taps=H.taps, row_blocks=2)
+        assert_close(lazy.compute(), H @ X)
+    assert list(client.run(seen).values()) == [1, 1]
 
 
 def test_a_worker_is_killed_in_a_job_of_the_command_line(client, tmp_path, monkeypatch):

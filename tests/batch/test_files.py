@@ -39,26 +39,6 @@ def read(path):
     return np.load(path) if str(path).endswith(".npy") else zarr.open_array(str(path), mode="r")[:]
 
 
-@pytest.fixture
-def writes(monkeypatch):
-    """The first column of each chunk written. A write from column `writes.fails_at` fails."""
-
-    class Writes(list):
-        fails_at = np.inf
-        error = KeyboardInterrupt
-
-    def write(job, first, values):
-        if first >= firsts.fails_at:
-            raise firsts.error
-        firsts.append(first)
-        original(job, first, values)
-
-    firsts = Writes()
-    original = Job.write
-    monkeypatch.setattr(Job, "write", write)
-    return firsts
-
-
 @given(
     st.sampled_from(["array", "x.npy", "x.zarr"]),
     st.sampled_from([None, "array", "y.npy", "y.zarr"]),

@@ -9,16 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import as_count, check_flag, check_memory
+from .._kernels.runtime import maps
 from .._progress import Progress
 from .._results import BaseResult, unwrap
 from .._spelling import spelled
 from .._types import Array
 from ..filters._linear import LinearFilter, result_dtype
 from ..filters._operator import Wrapped
+from ..filters._polynomial import Polynomial
+from ..graph import Digraph
 from ..graph._signals import check_output
-from . import _chunks, _dask
+from . import _chunks, _dask, _resuming
 from ._budget import as_limit, chunk_width, window_bytes
 from ._fingerprint import fingerprint
 from ._job import Job, check_destination
@@ -41,7 +45,7 @@ def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], sou
     if isinstance(out, np.ndarray):
         is_in_memory = isinstance(source.array, np.ndarray)
         check_output(out, shape, dtype, source.array if is_in_memory else np.empty(0))
-        mapped = getattr(out, "filename", None)
+        mapped = getattr(maps.whole_map(out), "filename", None)
         if mapped and source.file and _is_same_file(mapped, source.file):
             raise ValueError("out is a map of the input file. Pass a separate array.")
         return out
@@ -50,7 +54,7 @@ def _as_array_output(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any], sou
 
 def _writer_to(out: Array) -> Callable[[int, Array], None]:
     columns = out[:, None] if out.ndim == 1 else out
-    return lambda first, values: np.copyto(columns[:, first : first + values.shape[1]], values)
+    return lambda first, values: maps.copy(values, columns[:, first : first + values.shape[1]])
 
 
 def _as_job(path: Path, H: LinearFilter, source: Source) -> Job:
@@ -64,14 +68,14 @@ def _as_job(path: Path, H: LinearFilter, source: Source) -> Job:
     return Job(path, identity)
 
 
-def _lazy_result(
-    H: LinearFilter, x: Any, dtype: np.dtype[Any], limit: int | None, row_blocks: int | None
-) -> Any:
+def _lazy_filter(
+    H: LinearFilter, dtype: np.dtype[Any], limit: int | None, row_blocks: int | None, is_saved: bool
+) -> _dask.LazyFilter:
     if row_blocks is None:
-        return _dask.lazy(H, x, dtype, chunk_width(H, dtype, limit, sum(H.shape)))
+        return _dask.by_signals(H, dtype, chunk_width(H, dtype, limit, sum(H.shape)))
     count = as_count(row_blocks, "row_blocks")
     width = chunk_width(H, dtype, limit and limit * count, 4 * sum(H.shape))
-    return by_row_blocks(H, x, dtype, width, count)
+    return by_row_blocks(H, dtype, width, count, is_saved)
 
 
 def _n_held(H: LinearFilter, n_sent: int, is_to_file: bool) -> int:
@@ -90,10 +94,11 @@ def _stream(
     out: Job | Array,
     limit: int | None,
     scheduler: Any,
+    lazy: _dask.LazyFilter | None,
     restart: bool,
     progress: bool | None,
 ) -> None:
-    """Chunk by chunk into a file or an array. A Dask array as the source is already filtered."""
+    """Chunk by chunk into a file or an array. `lazy` is the filter for a Dask array."""
     dtype = result_dtype(source.dtype, H.dtype)
     with ExitStack() as stack:
         client = None
@@ -105,28 +110,52 @@ def _stream(
         if client is not None:  # so that every worker gets two chunks
             width = min(width, max(source.n_columns // (2 * n_sent) // 8 * 8, 8))
 
+        job = out if isinstance(out, Job) else None
+        edit_times = source.edit_times()
         if isinstance(out, Job):
-            stack.enter_context(out.running((H.shape[0], *source.shape[1:]), dtype, width, restart))
-            first = out.done
+            stack.enter_context(out.running(width, restart))
+            spans = _resuming.spans_left(out, H, source, width, progress)
             write: Callable[[int, Array], None] = out.write
         else:
-            first = 0
+            spans = _chunks.split(0, source.n_columns, width)
             write = _writer_to(out)
 
-        spans = _chunks.split(first, source.n_columns, width)
         if client is not None:
-            results = _dask.on_cluster(client, H, source, spans, n_sent)
-        elif source.is_lazy:
-            results = _chunks.read(source, spans, dtype)
+            results = _dask.on_cluster(client, H, source, spans, n_sent, job is not None)
+        elif lazy is not None:
+            results = _dask.computed(lazy, source, spans, dtype, job is not None)
         else:
-            results = _chunks.filtered(H, source, spans, dtype)
+            results = _chunks.filtered(H, source, spans, dtype, job is not None)
 
-        bar = stack.enter_context(Progress("filter", progress, total=source.n_columns, done=first))
-        for start, values in results:
+        done = source.n_columns - sum(span.stop - span.start for span in spans)
+        bar = stack.enter_context(Progress("filter", progress, total=source.n_columns, done=done))
+        for start, values, checksums in results:
+            if job:
+                job.input_checksums[start : start + values.shape[1]] = checksums
             write(start, values)
             bar.step(count=values.shape[1])
-        if isinstance(out, Job) and source.path and source.identity() != out.identity["input"]:
-            raise ValueError(f"{source.path} changed while it was being read.")
+
+        if edit_times is None or source.edit_times() != edit_times:
+            if job:
+                _resuming.check_input(job, source, width)
+            elif source.path:
+                raise ValueError(f"{source.path} changed while it was being read.")
+
+
+def _opened(H: Any, taps: ArrayLike | None) -> Any:
+    """The filter or transform that the arguments describe."""
+    if isinstance(H, str | os.PathLike):
+        from .._storage import load
+
+        path = H
+        H = load(path, mmap=True)
+        if isinstance(H, Digraph) and taps is None:
+            raise TypeError(f"{path} holds a graph. Give the taps of a polynomial filter on it.")
+    if taps is None:
+        return unwrap(H, "filter")
+    if not isinstance(H, Digraph):
+        raise TypeError(f"taps go with a graph or a saved graph, not with a {type(H).__name__}.")
+    return Polynomial(H, taps)
 
 
 def _unstacked(result: Any, leading: tuple[int, ...] | None) -> Any:
@@ -138,6 +167,7 @@ def apply(
     signals: Any,
     out: Any = None,
     *,
+    taps: ArrayLike | None = None,
     memory_limit: float | str | None = None,
     scheduler: Any = None,
     row_blocks: int | None = None,
@@ -148,14 +178,17 @@ def apply(
 
     Parameters
     ----------
-    H : any linear filter of `fd.filters`, a `Design`, or a transform of `fd.gft`
+    H : any linear filter of `fd.filters`, a `Design`, a transform of `fd.gft`, or a path
         A transform gives ``H.forward(signals)``. In `out`, the bands of `fd.gft.bands` are stacked
-        as the outputs of a bank are, in ``n_bands * N`` rows.
+        as the outputs of a bank are, in ``n_bands * N`` rows. A path is that of a file from
+        `fd.save`, which is mapped and not copied.
     signals : array, path of a .npy file or a Zarr array, or Dask array
-        Of shape (N,) or (N, n_signals).
+        Of shape (N,) or (N, n_signals). A Zarr group will do if it holds one array.
     out : array, or path that ends in .npy or .zarr, optional
         A file gets its name only once it is whole. If the job is stopped or killed, the same call
-        goes on from the last finished chunk.
+        checks the finished signals, and filters those that are left, lost or edited.
+    taps : (n_taps,) or (n_filters, n_taps) array, optional
+        If `H` is a graph or the path of one: the filter is ``fd.filters.Polynomial(graph, taps)``.
     memory_limit : number of bytes, or text such as "512MB", optional
         For the chunks and the kernels' work, in this process or in each Dask task. The filter and
         its prepared copy of the graph are extra. By default 1 GiB, or what eight signals need.
@@ -163,7 +196,7 @@ def apply(
         Send the chunks to this Dask cluster. Its workers need no access to the files.
     row_blocks : int, optional
         For a Dask array: split the graph into this many blocks of rows, so that no task holds it
-        all.
+        all. If `H` is a path, each worker loads its own rows, so all must see that file.
     restart : bool
         Discard any unfinished job for `out`. Otherwise one with another filter or input is an
         error.
@@ -181,7 +214,8 @@ def apply(
     >>> np.load(fd.batch.apply(H, "x.npy", "y.npy", memory_limit="2MB")).mean().item()
     1.5
     """
-    H = unwrap(H, "filter")
+    is_saved = isinstance(H, str | os.PathLike)
+    H = _opened(H, taps)
     leading = None
     if isinstance(H, BaseResult):  # transforms import much that a filter has no need of
         from ._transforms import as_analysis, stacked_shape
@@ -211,13 +245,13 @@ def apply(
     elif out is not None or not source.is_lazy:
         out = _as_array_output(out, (H.shape[0], *source.shape[1:]), dtype, source)
 
-    if source.is_lazy:
-        source = Source(_lazy_result(H, source.array, dtype, limit, row_blocks), 0)
-        if out is None:
-            return _unstacked(source.array, leading)
+    lazy = _lazy_filter(H, dtype, limit, row_blocks, is_saved) if source.is_lazy else None
+    if lazy and out is None:
+        result = lazy(source.lazy_columns(slice(None)))
+        return _unstacked(result[:, 0] if len(source.shape) == 1 else result, leading)
 
-    if not (job or source.path or scheduler) and isinstance(source.array, np.ndarray):
+    if source.is_in_memory and not (job or scheduler) and maps.whole_map(out) is None:
         _chunks.filter_in_memory(H, source.array, np.asarray(out), limit, progress)
     else:
-        _stream(H, source, job or np.asarray(out), limit, scheduler, restart, progress)
+        _stream(H, source, job or np.asarray(out), limit, scheduler, lazy, restart, progress)
     return _unstacked(out, leading)

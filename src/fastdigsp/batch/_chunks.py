@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from .._types import Array
 from .._warnings import warn
 from ..filters._linear import LinearFilter, run
 from ._budget import chunk_width
+from ._files.checksums import checksums
 from ._sources import Source
+
+#: The first column of a chunk, its results, and if they were asked for its input's checksums.
+Chunk: TypeAlias = tuple[int, Array, Array | None]
 
 _WIDE_BYTES = 32  # a last chunk is padded to this, since a narrower one prepares the graph anew
 _VALUES_PER_STEP = 1 << 25  # of the progress bar
@@ -33,22 +37,13 @@ def _warn_of_overflow(dtype: np.dtype[Any]) -> None:
 
 
 def _buffer(n_rows: int, spans: list[slice], dtype: np.dtype[Any]) -> Array:
-    return np.zeros((n_rows, spans[0].stop - spans[0].start if spans else 0), dtype)
-
-
-def read(source: Source, spans: list[slice], dtype: np.dtype[Any]) -> Iterator[tuple[int, Array]]:
-    """Each chunk with its first column. It is overwritten by the next."""
-    buffer = _buffer(source.shape[0], spans, dtype)
-    for span in spans:
-        chunk = buffer[:, : span.stop - span.start]
-        source.read(span, chunk)
-        yield span.start, chunk
+    return np.zeros((n_rows, max((span.stop - span.start for span in spans), default=0)), dtype)
 
 
 def filtered(
-    H: LinearFilter, source: Source, spans: list[slice], dtype: np.dtype[Any]
-) -> Iterator[tuple[int, Array]]:
-    """As `read`, after the filter. A square one overwrites its input."""
+    H: LinearFilter, source: Source, spans: list[slice], dtype: np.dtype[Any], is_checked: bool
+) -> Iterator[Chunk]:
+    """Each chunk is overwritten by the next. A square filter overwrites its input."""
     x = _buffer(H.shape[1], spans, dtype)
     y = x if H.shape[0] == H.shape[1] else _buffer(H.shape[0], spans, dtype)
     is_finite_so_far = True
@@ -57,8 +52,9 @@ def filtered(
         used = max(count, _WIDE_BYTES // dtype.itemsize)
         source.read(span, x[:, :count])
         x[:, count:used] = 0
+        sums = checksums(x[:, :count]) if is_checked else None
         run(H._plan(False, False), x[:, :used], y[:, :used])
-        yield span.start, y[:, :count]
+        yield span.start, y[:, :count], sums
 
         if is_finite_so_far and not _is_finite(y[:, :count]):
             is_finite_so_far = False

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._checks import as_numbers
 from .._kernels.runtime.threads import one_thread
 from .._types import Array
-from ..filters import LinearFilter
+from ..filters._linear import LinearFilter, result_dtype
+from ._chunks import Chunk
+from ._files.checksums import checksums
 from ._fingerprint import fingerprint
-from ._sources import Source
+from ._sources import Source, lazy_checksums
+
+#: From a Dask array of signals to the lazy array of their results. Both have two axes.
+LazyFilter: TypeAlias = Callable[[Any], Any]
 
 
 class Parcel:
@@ -43,8 +49,7 @@ def _wrapped(H: LinearFilter) -> Parcel:
 
 
 def with_columns(x: Any, rows: Any, width: int) -> Any:
-    """A two-dimensional array with these chunks of rows, and none wider than `width`."""
-    x = x[:, None] if x.ndim == 1 else x
+    """The array with these chunks of rows, and none wider than `width`."""
     widths = x.chunks[1]
     if x.numblocks[0] > 1 and len(widths) == 1:  # it was split by rows alone; leave as many chunks
         widths = (max(-(-x.shape[1] // x.numblocks[0]), 8),)
@@ -53,18 +58,30 @@ def with_columns(x: Any, rows: Any, width: int) -> Any:
     return x.rechunk((rows, min(width, max(widths))))
 
 
-def lazy(H: LinearFilter, x: Any, dtype: np.dtype[Any], width: int) -> Any:
+def by_signals(H: LinearFilter, dtype: np.dtype[Any], width: int) -> LazyFilter:
     from dask.delayed import Delayed
 
     key = f"filter-{fingerprint(H)}"
-    columns = with_columns(x, -1, width)
-    result = columns.map_blocks(
-        _filtered,
-        Delayed(key, {key: (_wrapped(H),)}),
-        chunks=((H.shape[0],), columns.chunks[1]),
-        meta=np.empty((0, 0), dtype),
-    )
-    return result[:, 0] if x.ndim == 1 else result
+    parcel = Delayed(key, {key: (_wrapped(H),)})
+
+    def apply(x: Any) -> Any:
+        columns = with_columns(x, -1, width)
+        chunks = (H.shape[0],), columns.chunks[1]
+        return columns.map_blocks(_filtered, parcel, chunks=chunks, meta=np.empty((0, 0), dtype))
+
+    return apply
+
+
+def computed(
+    apply: LazyFilter, source: Source, spans: list[slice], dtype: np.dtype[Any], is_checked: bool
+) -> Iterator[Chunk]:
+    """A chunk and its checksums are computed together, and so from one reading of the input."""
+    from dask.base import compute
+
+    for span in spans:
+        x = source.lazy_columns(span)
+        values, sums = compute(apply(x), lazy_checksums(x, dtype) if is_checked else None)
+        yield span.start, as_numbers(values, "signals"), sums
 
 
 @contextmanager
@@ -98,8 +115,13 @@ def count_slots(client: Any) -> int:
 
 
 def on_cluster(
-    client: Any, H: LinearFilter, source: Source, spans: Iterable[slice], n_in_flight: int
-) -> Iterator[tuple[int, Array]]:
+    client: Any,
+    H: LinearFilter,
+    source: Source,
+    spans: list[slice],
+    n_in_flight: int,
+    is_checked: bool,
+) -> Iterator[Chunk]:
     """The chunks travel within their tasks, so the scheduler can give a lost one out again."""
 
     def submit(*arguments: Any) -> Any:
@@ -108,11 +130,13 @@ def on_cluster(
             return client.submit(*arguments, pure=False)
 
     parcel = submit(Parcel.__call__, _wrapped(H))
-    pending = deque[tuple[int, Any]]()
+    dtype = result_dtype(source.dtype, H.dtype)
+    pending = deque[tuple[int, Any, Array | None]]()
     for span in spans:
         block = np.empty((H.shape[1], span.stop - span.start), source.dtype)
         source.read(span, block)
-        pending.append((span.start, submit(_filtered, block, parcel)))
-        while len(pending) >= (n_in_flight if span.stop < source.n_columns else 1):
-            first, future = pending.popleft()
-            yield first, future.result()
+        sums = checksums(block.astype(dtype, copy=False)) if is_checked else None
+        pending.append((span.start, submit(_filtered, block, parcel), sums))
+        while len(pending) >= (1 if span is spans[-1] else n_in_flight):
+            first, future, sums = pending.popleft()
+            yield first, future.result(), sums

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._kernels.runtime import maps
 from .._results import BaseResult
 from ..filters import LinearFilter
 from ..graph import Digraph
+
+_WINDOW_BYTES = 1 << 21  # of a map, in memory at once
 
 
 def _feed(digest: Any, item: Any) -> None:
@@ -24,7 +27,9 @@ def _feed(digest: Any, item: Any) -> None:
         _feed(digest, (item.indptr, item.indices, item.data))
     elif isinstance(item, np.ndarray):
         digest.update(f"{item.dtype.str}{item.shape}".encode())
-        digest.update(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)
+        data = np.ascontiguousarray(item).reshape(-1).view(np.uint8)
+        for first in range(0, data.size, _WINDOW_BYTES):
+            digest.update(maps.read(data[first : first + _WINDOW_BYTES]).data)
     elif isinstance(item, list | tuple | dict):
         for part in item.items() if isinstance(item, dict) else item:
             _feed(digest, part)

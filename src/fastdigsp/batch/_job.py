@@ -6,7 +6,6 @@ import errno
 import json
 import math
 import os
-import re
 import shutil
 import sys
 from collections.abc import Iterator
@@ -21,10 +20,11 @@ from .._kernels.runtime.pool import spread
 from .._spelling import spelled
 from .._types import Array
 from ..io._files import replacing
-from ._sinks import NpySink, Sink, ZarrSink
-from ._sources import is_zarr
+from ._files import stores
+from ._files.checksums import Ledger, checksums
+from ._files.sinks import NpySink, Sink, ZarrSink
 
-_VERSION = 1
+_VERSION = 2  # version 1 had no checksums
 _TILE_BYTES = 1 << 18  # what is transposed while it is in cache
 
 
@@ -45,9 +45,8 @@ def check_destination(
     if suffix != ".zarr" and path.exists() and not path.is_file():
         raise ValueError(f"The output {path} exists and is not a regular file.")
     if suffix == ".zarr" and path.exists():
-        marks = path / "zarr.json"
-        is_group = marks.is_file() and re.search(rb'"node_type":\s*"group"', marks.read_bytes())
-        if is_group or not is_zarr(path):
+        node = stores.node_at(path)
+        if node is None or node.is_group:
             raise ValueError(f"The output {path} exists and is not a Zarr array.")
 
 
@@ -67,15 +66,21 @@ def _lock(file: BinaryIO, path: Path) -> None:
 
 
 class Job:
-    """Columns are finished in order. `done` counts those that are safely on the disk."""
+    """The first `done` columns have reached the disk. The ledger says what they were made from.
+
+    Before a chunk is written, its entries of `input_checksums` must be set.
+    """
 
     def __init__(self, path: Path, identity: dict[str, Any]) -> None:
+        self.identity = identity
+        self.dtype = np.dtype(identity["dtype"])
+        self.input_checksums = np.zeros(math.prod(identity["shape"][1:]), np.uint64)
+        self.has_checksums = True
         self.path = Path(os.path.realpath(path))
         self.done = 0
         self.folder = self.path.with_name(f".{self.path.name[:200]}.partial")
         self._record = self.folder / "job.json"
         self._data = self.folder / "data"
-        self.identity = {"version": _VERSION, **identity}
         self._is_zarr = path.suffix.lower() == ".zarr"
         self._saving: Future[None] | None = None
         self._copy: Array | None = None
@@ -87,7 +92,10 @@ class Job:
             record = json.loads(self._record.read_bytes())
             changed = [name for name, value in self.identity.items() if record[name] != value]
             cause = f"has another {changed[0]}" if changed else None
-            done = max(int(record["done"]), 0)
+            if record["version"] not in (1, _VERSION):
+                cause = "has another version"
+            self.has_checksums = record["version"] != 1
+            done = min(max(int(record["done"]), 0), self.input_checksums.size)
         except (KeyError, TypeError, ValueError):
             cause = "has a damaged record"
             done = 0
@@ -108,9 +116,11 @@ class Job:
     def _save(self, first: int, values: Array) -> None:
         self._sink.write(first, values)
         self._sink.flush()
-        done = first + values.shape[1]
+        stop = first + values.shape[1]
+        self.ledger.write(first, self.input_checksums[first:stop], checksums(values))
+        done = max(stop, self.done)
         with replacing(self._record) as file:
-            file.write(json.dumps({**self.identity, "done": done}).encode())
+            file.write(json.dumps({"version": _VERSION, **self.identity, "done": done}).encode())
         self.done = done
 
     def _settle(self) -> None:
@@ -119,10 +129,14 @@ class Job:
         if saving:
             saving.result()
 
+    def read(self, columns: slice) -> Array:
+        return self._sink.read(columns)
+
     def write(self, first: int, values: Array) -> None:
         """A copy goes to the disk while the next columns are computed."""
         self._settle()
-        if self._copy is None:  # the first chunk is the widest
+        if self._copy is None or self._copy.shape[1] < values.shape[1]:
+            self._copy = None  # so that there are never two
             self._copy = np.empty(values.shape, values.dtype, "C" if self._is_zarr else "F")
         copy = self._copy[:, : values.shape[1]]
         height = max(_TILE_BYTES // values[0].nbytes, 16)
@@ -148,22 +162,24 @@ class Job:
         if (self.folder / "older").exists() and not self.path.exists():
             (self.folder / "older").replace(self.path)
 
-    def _open_sink(self, shape: tuple[int, ...], dtype: np.dtype[Any], width: int) -> None:
+    def _open_sink(self, width: int) -> None:
         """A job that starts from nothing first clears what an older one left."""
         if not self.done:
             self._record.unlink(missing_ok=True)
             shutil.rmtree(self._data, ignore_errors=True)
             self._data.unlink(missing_ok=True)
-        if not self._is_zarr:
-            self._check_room(math.prod(shape) * dtype.itemsize)
-        kind = ZarrSink if self._is_zarr else NpySink
-        self._sink: Sink = kind(self._data, shape, dtype, width)
+        shape = tuple(self.identity["shape"])
+        self._sink: Sink
+        if self._is_zarr:
+            self._sink = ZarrSink(self._data, shape, self.dtype, width, self.path)
+        else:
+            self._check_room(math.prod(shape) * self.dtype.itemsize)
+            self._sink = NpySink(self._data, shape, self.dtype)
+        self.ledger = Ledger(self.folder / "checksums")
         self.done = self._sink.usable(self.done)
 
     @contextmanager
-    def running(
-        self, shape: tuple[int, ...], dtype: np.dtype[Any], width: int, restart: bool
-    ) -> Iterator[None]:
+    def running(self, width: int, restart: bool) -> Iterator[None]:
         """The output takes its name if the block ends without an error."""
         is_spent = False
         try:
@@ -173,7 +189,7 @@ class Job:
                 self._restore_older()
                 self.done = 0 if restart else self._recall()
                 try:
-                    self._open_sink(shape, dtype, width)
+                    self._open_sink(width)
                     with ThreadPoolExecutor(1) as self._saver:
                         yield
                         self._settle()
@@ -189,3 +205,5 @@ class Job:
         finally:
             if is_spent:
                 shutil.rmtree(self.folder, ignore_errors=True)
+        if self._is_zarr:
+            stores.announce(self.path)

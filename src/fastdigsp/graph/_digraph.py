@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import as_real, check_choice, frozen
 from .._kernels import Stencil
+from .._kernels.shift.mapped import stencil_of
 from .._results import fields_of
 from .._types import Array
 from . import _foreign, _shifts
@@ -54,7 +55,7 @@ class Digraph:
     def _adopt(cls, shift: Any, labels: Array | None = None) -> Digraph:
         """Wrap a canonical CSR shift and distinct labels, to which nobody else can write."""
         graph = cls.__new__(cls)
-        graph._stencil = Stencil(frozen(shift.indptr), frozen(shift.indices), [frozen(shift.data)])
+        graph._stencil = stencil_of(frozen(shift.indptr), frozen(shift.indices), frozen(shift.data))
         graph._labels = None if labels is None else frozen(np.asarray(labels))
         return graph
 

@@ -6,13 +6,17 @@ before SciPy converts them.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._checks import as_numbers, check_memory, working_dtype
+from .._kernels.runtime import maps
 from .._types import Array
+
+_WINDOW = 1 << 18  # entries that are checked at a time
 
 
 def index_dtype(n_nodes: int, n_entries: int) -> type[np.int32] | type[np.int64]:
@@ -116,8 +120,21 @@ def as_square_csr(matrix: Any, name: str) -> Any:
     return canonical(_copy_sparse(matrix, name) if is_sparse else matrix, name)
 
 
+def row_windows(indptr: Array) -> list[tuple[int, int]]:
+    """Ranges of rows with few enough entries to be read from a map at once."""
+    cuts = np.searchsorted(indptr, np.arange(_WINDOW, indptr[-1], _WINDOW, dtype=indptr.dtype))
+    return list(pairwise(np.unique([0, *cuts, indptr.size - 1]).tolist()))
+
+
+def _are_canonical_rows(starts: Array, indices: Array, values: Array, n: int) -> bool:
+    if not 0 <= indices.min(initial=0) <= indices.max(initial=0) < n:
+        return False
+    rows = sp.csr_array((values, indices, starts - starts[0]), shape=(starts.size - 1, n))
+    return bool(np.isfinite(values).all() and values.all() and rows.has_canonical_format)
+
+
 def is_canonical(indptr: Array, indices: Array, values: Array) -> bool:
-    """Whether these arrays are just as `canonical` leaves them. It makes no large copy."""
+    """Whether these arrays are just as `canonical` leaves them. It holds few at a time."""
     n = indptr.size - 1
     if n <= 0 or indptr.ndim != 1 or indices.ndim != 1 or values.shape != indices.shape:
         return False
@@ -127,17 +144,15 @@ def is_canonical(indptr: Array, indices: Array, values: Array) -> bool:
         and all(array.flags.aligned for array in (indptr, indices, values))
     ):
         return False
-    if not (
-        indptr[0] == 0
-        and indptr[-1] == indices.size
-        and (indptr[1:] >= indptr[:-1]).all()
-        and 0 <= indices.min(initial=0) <= indices.max(initial=0) < n
-    ):
+    if not (indptr[0] == 0 and indptr[-1] == indices.size and (indptr[1:] >= indptr[:-1]).all()):
         return False
 
-    parts = np.array_split(values, 1 + (values.size >> 22))
-    is_sound = all(np.isfinite(part).all() and part.all() for part in parts)
-    return is_sound and sp.csr_array((values, indices, indptr), shape=(n, n)).has_canonical_format
+    for top, bottom in row_windows(indptr):
+        entries = slice(indptr[top], indptr[bottom])
+        window = maps.read(indices[entries]), maps.read(values[entries])
+        if not _are_canonical_rows(indptr[top : bottom + 1], *window, n):
+            return False
+    return True
 
 
 def entry_rows(matrix: Any) -> Array:

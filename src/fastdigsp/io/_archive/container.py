@@ -20,7 +20,7 @@ HEADER = "fastdigsp.json"
 _ALIGNMENT = 64  # of the data of each array within the file, so that it can be mapped
 _LOCAL_HEADER_BYTES = 30 + 20  # ZIP's own, and its 64-bit sizes
 _PADDING_TAG = 0xD935
-_CHUNK_BYTES = 1 << 24
+_CHUNK_BYTES = 1 << 20
 ARCHIVE_DAMAGE = (
     zipfile.BadZipFile,
     EOFError,
@@ -69,10 +69,12 @@ def _read_array(stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes] | No
     if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
         raise ValueError(f"{member.filename} does not have the size that it declares")
     # The memory has its final type from the start, or SciPy would take it for a slice and copy it.
-    data = np.empty(math.prod(shape), dtype)
-    if file and data.size:
+    size = math.prod(shape)
+    if file and size:
         offset = _data_offset(file, member) + stream.tell()
-        data = np.asarray(np.memmap(file, dtype, "r", offset, data.size))
+        data = np.asarray(np.memmap(file, dtype, "r", offset, size))
+    else:
+        data = np.empty(size, dtype)
     for start in range(0, data.nbytes, _CHUNK_BYTES):  # reading to the end checks the CRC
         chunk = stream.read(_CHUNK_BYTES)
         if not file:

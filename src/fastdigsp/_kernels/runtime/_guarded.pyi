@@ -1,0 +1,3 @@
+from ..._types import Array
+
+def copy(source: Array, target: Array) -> bool: ...
