@@ -232,6 +232,7 @@ CALLS = {
     "gft.multiscale": lambda g: call(gft.multiscale, graph=g, block=4),
     "gft.projectors": lambda g: call(gft.projectors, graph=g),
     "gft.random_walk": lambda g: call(gft.random_walk, graph=g),
+    "gft.schur": lambda g: call(gft.schur, graph=g, k=3, tol=1e-8),
     "gft.spread": lambda g: call(gft.spread, graph=g),
     "gft.transform": lambda g: call(gft.transform, graph=g, kind="chung"),
     "gft.Basis.components": lambda g: call(gft.projectors(g).components, x=X),

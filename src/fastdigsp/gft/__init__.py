@@ -8,6 +8,7 @@ from ._density import SpectralDensity, spectral_density
 from ._laplacians import chung, laplacian, magnetic
 from ._min_cut import min_cut
 from ._multiscale import Multiscale, multiscale
+from ._schur import schur
 from ._spectral import eigen, jordan, projectors, random_walk
 from ._spread import spread
 
@@ -28,6 +29,7 @@ __all__ = [
     "multiscale",
     "projectors",
     "random_walk",
+    "schur",
     "spectral_density",
     "spread",
     "transform",

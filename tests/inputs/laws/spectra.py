@@ -102,6 +102,7 @@ LAWS = {
     "gft.magnetic": transform(gft.magnetic),
     "gft.projectors": transform(gft.projectors),
     "gft.random_walk": transform(gft.random_walk),
+    "gft.schur": transform(gft.schur),
     "gft.transform": transform(lambda g: gft.transform(g, "magnetic", k=5), 1e-5),
     "gft.multiscale": transform(lambda g: gft.multiscale(g, block=4)),
     "gft.Multiscale.filter": transform(gft.multiscale),
