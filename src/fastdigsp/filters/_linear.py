@@ -148,7 +148,7 @@ class LinearFilter(NodeOperator):
 
     # The combinations are subclasses, so they can be imported only once this class exists.
     def dot(self, x: Any) -> Any:
-        if type(x) is np.ndarray:
+        if type(x) is np.ndarray and x.ndim < 3:
             return self.apply(x)
         from ._combined import compose, scale
 

@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._checks import as_numbers, as_pandas, shape_of
 from .._types import Array
 from ..graph import Digraph
+from ..graph._headings import names_nodes
 from ..graph._signals import as_signals
 
 
 def _times_adjoint(operator: LinearOperator, x: Array) -> Any:
     return operator.rmatvec(x) if x.ndim == 1 else operator.rmatmat(x)
+
+
+def _as_scipy(x: Any) -> Any:
+    """An operator of PyLops has the interface of SciPy's, but is not one."""
+    return aslinearoperator(x) if hasattr(type(x), "matvec") else x
 
 
 class NodeOperator(LinearOperator):
@@ -52,18 +59,20 @@ class NodeOperator(LinearOperator):
         return x if issparse(x) else as_signals(x, self._graph, n_blocks=n_blocks)
 
     def _derived(self, result: Any) -> Any:
-        if not isinstance(result, LinearOperator) or result.shape[1] % self._graph.n_nodes:
+        is_matrix = isinstance(result, LinearOperator) and len(result.shape) == 2
+        if not is_matrix or result.shape[1] % self._graph.n_nodes:
             return result
         backward = partial(_times_adjoint, result)
         return Wrapped(self._graph, result.dtype, result.shape, result.dot, backward)
 
     def dot(self, x: Any) -> Any:
-        if type(x) is not np.ndarray and (isinstance(x, LinearOperator) or np.isscalar(x)):
+        x = _as_scipy(x)
+        if isinstance(x, LinearOperator) or np.isscalar(x):
             return self._derived(super().dot(x))
         return self._matmat(x)
 
     def __matmul__(self, x: Any) -> Any:
-        return self.apply(x) if type(x) is np.ndarray else super().__matmul__(x)
+        return self.apply(x) if type(x) is np.ndarray and x.ndim < 3 else super().__matmul__(x)
 
     def __rmul__(self, x: Any) -> Any:
         return self.dot(x) if np.isscalar(x) else super().__rmul__(x)
@@ -72,7 +81,7 @@ class NodeOperator(LinearOperator):
         return self._derived(super().__truediv__(x))
 
     def __add__(self, x: Any) -> Any:
-        return self._derived(super().__add__(x))
+        return self._derived(super().__add__(_as_scipy(x)))
 
     def __neg__(self) -> Any:
         return self.dot(-1)
@@ -80,24 +89,61 @@ class NodeOperator(LinearOperator):
     def __pow__(self, p: Any) -> Any:
         return self._derived(super().__pow__(p))
 
-    # SciPy's versions of these drop a pandas index, and report only "dimension mismatch".
+    # SciPy's versions of these drop a pandas index, report only "dimension mismatch", and take
+    # stacks only from 1.18 on. These follow 1.18 on any version.
     def matvec(self, x: Any) -> Any:
-        return super().matvec(self._checked(x, 1))
+        """Apply it to a vector (N,), to a column (N, 1), or to each row of a stack (..., N)."""
+        return self._matvec(x)
 
     def matmat(self, X: Any) -> Any:
-        return super().matmat(self._checked(X, 1))
+        """Apply it to the columns of a matrix (N, K), or of each in a stack (..., N, K)."""
+        return self._matmat(self._as_matrices(X, 1))
 
     def rmatvec(self, x: Any) -> Any:
-        return super().rmatvec(self._checked(x, 0))
+        """As `matvec`, for the adjoint."""
+        return self._rmatvec(x)
 
     def rmatmat(self, X: Any) -> Any:
-        return super().rmatmat(self._checked(X, 0))
+        """As `matmat`, for the adjoint."""
+        return self._rmatmat(self._as_matrices(X, 0))
+
+    def _as_matrices(self, X: Any, axis: int) -> Any:
+        if len(shape_of(X, "X")) < 3:
+            X = self._checked(X, axis)
+            if X.ndim < 2:
+                raise ValueError(f"X must be a matrix, but its shape is {X.shape}. Use matvec.")
+        return X
 
     def _matvec(self, x: Any) -> Array:
-        return self.apply(x)
+        length = self.shape[1]
+        shape = shape_of(x, "x")
+        if len(shape) > 1 and shape[-1] == length and shape != (length, 1):
+            return self._on_rows(as_pandas(x))
+        signals = as_signals(x, self._graph, n_blocks=length // self._graph.n_nodes)
+        if signals.size != length:
+            raise ValueError(
+                f"x must be a vector or a stack of rows, of shape (..., {length}), but its shape "
+                f"is {signals.shape}. For signals in columns, use H @ x."
+            )
+        return self.apply(signals)
+
+    def _on_rows(self, x: Any) -> Array:
+        if hasattr(x, "iloc"):
+            if names_nodes(x.index, self._graph) and not names_nodes(x.columns, self._graph):
+                raise ValueError(
+                    "x has a row for each node, but matvec takes each row as a signal. Use H @ x."
+                )
+            return self.apply(x.T).T
+        rows = as_numbers(x, "x")
+        columns = rows.reshape(-1, self.shape[1]).T
+        return self.apply(columns).T.reshape(*rows.shape[:-1], self.shape[0])
 
     def _matmat(self, x: Any) -> Array:
-        return self.apply(x.toarray() if issparse(x) else x)
+        x = x.toarray() if issparse(x) else x
+        shape = shape_of(x, "x")
+        if len(shape) > 2 and shape[-2] == self.shape[1]:
+            return self._on_rows(as_numbers(x, "x").swapaxes(-1, -2)).swapaxes(-1, -2)
+        return self.apply(x)
 
     def _rmatvec(self, x: Any) -> Array:
         return self._adjoint()._matvec(x)
@@ -129,6 +175,17 @@ class Wrapped(NodeOperator):
 
     def _adjoint(self) -> Wrapped:
         return Wrapped(self._graph, self.dtype, self.shape[::-1], self._backward, self._forward)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SciPy's private attributes differ between its versions, so it sets them afresh."""
+        Wrapped.__init__(
+            self,
+            state["_graph"],
+            state["dtype"],
+            state["shape"],
+            state["_forward"],
+            state["_backward"],
+        )
 
     def _transpose(self) -> Any:
         return self._derived(super()._transpose())

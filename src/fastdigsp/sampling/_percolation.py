@@ -18,6 +18,7 @@ from .._solvers.linear.krylov.band_polynomial import BandPolynomial, design
 from .._types import Array
 from .._warnings import ConvergenceWarning, warn
 from ..filters import Polynomial
+from ..filters._operator import Wrapped
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._samples import as_columns, as_observations, double_dtype, like
 from ._band import Vectors, as_band, real_if
@@ -53,17 +54,17 @@ class Percolation(BaseResult):
 
 
 def _apply(polynomial: BandPolynomial, n_passes: int, shift: Any, x: Array) -> Array:
-    x = np.asarray(x).reshape(len(x), -1)
+    columns = np.asarray(x).reshape(len(x), -1)
     for _ in range(n_passes):
-        x = polynomial.apply(shift.apply, x)
-    return x
+        columns = polynomial.apply(shift.apply, columns)
+    return columns.reshape(x.shape)
 
 
 def _as_filter(graph: Digraph, polynomial: BandPolynomial, n_passes: int) -> LinearOperator:
     shift = Polynomial(graph, [0, 1])
     forward = partial(_apply, polynomial, n_passes, shift)
     back = partial(_apply, polynomial.conj(), n_passes, shift.H)
-    return LinearOperator(shift.shape, forward, back, forward, polynomial.hessenberg.dtype, back)
+    return Wrapped(graph, polynomial.hessenberg.dtype, shift.shape, forward, back)
 
 
 def _check_invariant(graph: Digraph, basis: Array, cutoff: float) -> None:

@@ -68,6 +68,7 @@ def main() -> None:
     _check_expansion(data, n_bytes)
     warnings.simplefilter("error", UserWarning)  # SciPy only warns of a variable it cannot read
     warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # as it calls every object
+    warnings.filterwarnings("ignore", "The default value for `spmatrix`")  # either class will do
     variables = scipy.io.loadmat(io.BytesIO(data))
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:

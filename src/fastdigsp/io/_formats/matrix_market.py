@@ -1,5 +1,6 @@
 """Matrix Market files, by SciPy's parser."""
 
+import inspect
 import io
 import re
 from pathlib import Path
@@ -22,6 +23,9 @@ _VALUES = {
     "double": [_REAL],
     "complex": [_REAL, _REAL],
 }
+# SciPy warns from 1.18 on unless it is told which class to return. The oldest cannot be told.
+_MAY_CHOOSE = "spmatrix" in inspect.signature(scipy.io.mmread).parameters
+_AS_ARRAY = {"spmatrix": False} if _MAY_CHOOSE else {}
 
 
 def _check_entries(path: Path, text: bytes, fields: list[bytes], n_entries: int) -> None:
@@ -63,7 +67,7 @@ def read_matrix_market(path: Path, text: bytes) -> Any:
     text = re.sub(rb"(?<=\s)\+(?=[0-9.])", b"", text) if b"+" in text else text
     _check_entries(path, text, fields, n_entries)
     try:
-        matrix = scipy.io.mmread(io.BytesIO(text))
+        matrix = scipy.io.mmread(io.BytesIO(text), **_AS_ARRAY)
     except (ValueError, OverflowError, RuntimeError) as error:
         raise ValueError(f"{invalid}: {error}") from None
     if layout == "array" and symmetry != "general":  # SciPy does not count these entries
