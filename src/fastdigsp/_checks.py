@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import numbers
-import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._container import most_memory
 from ._results import BaseResult, signal_of
 from ._types import Array
+
+_ALWAYS_FITS = 1 << 25  # bytes; Python and NumPy alone take about as much
 
 
 def working_dtype(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
@@ -198,13 +200,12 @@ def as_limits(tol: Any, max_iter: Any) -> tuple[float, int]:
 
 
 def check_memory(n_bytes: float, what: str, advice: str = "") -> None:
-    """Refuse work that cannot fit in this machine's memory, before the system has to."""
-    try:
-        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
+    """Refuse work that cannot fit in this machine or container, before the system has to."""
+    if n_bytes < _ALWAYS_FITS:
         return
-    if 0 < total < n_bytes:
+    total, holder = most_memory()
+    if total < n_bytes:
         raise MemoryError(
-            f"{what} needs about {n_bytes / 2**30:,.0f} GiB, and this machine has "
-            f"{total / 2**30:,.0f} GiB. {advice}".strip()
+            f"{what} needs about {n_bytes / 2**30:,.1f} GiB, and {holder} has "
+            f"{total / 2**30:,.1f} GiB. {advice}".strip()
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._container import most_memory
 from .._spelling import spelled
 from ..filters import LinearFilter
 
@@ -34,9 +35,15 @@ def as_limit(limit: Any) -> int | None:
     return int(float(limit))
 
 
+def _default_limit() -> int:
+    """A small container also has to hold the graph, and Python."""
+    memory, _ = most_memory()
+    return int(min(_DEFAULT, memory / 4))
+
+
 def window_bytes(limit: int | None) -> int:
     """How much of a file is read at once."""
-    return min((limit or _DEFAULT) // 32, 1 << 24)
+    return min((limit or _default_limit()) // 32, 1 << 24)
 
 
 def chunk_width(H: LinearFilter, dtype: np.dtype[Any], limit: int | None, n_held: int) -> int:
@@ -48,7 +55,7 @@ def chunk_width(H: LinearFilter, dtype: np.dtype[Any], limit: int | None, n_held
     def need(width: int) -> int:
         return width * n_held * dtype.itemsize + H._work_bytes(width * dtype.itemsize)
 
-    room = limit - 3 * window_bytes(limit) if limit else max(_DEFAULT, need(8))
+    room = limit - 3 * window_bytes(limit) if limit else max(_default_limit(), need(8))
     if need(1) > room:
         raise MemoryError(
             f"{spelled('memory_limit')} is {limit:,} bytes, but one signal at a time needs "

@@ -6,7 +6,6 @@ import re
 import secrets
 import shutil
 import stat
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader, BytesIO
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import IO, BinaryIO, TypeAlias
 
 from .._checks import check_memory
+from .._container import most_memory
 from .._kernels.scanner import load
 from ._reading import Reading
 
@@ -50,11 +50,8 @@ def too_expanded(reading: Reading) -> MemoryError:
 
 def most_array_bytes(reading: Reading) -> int:
     """Arrays of zeros shrink more than text does, and are held three times on their way in."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        memory = sys.maxsize
-    return min(_ARRAY_ALLOWANCE * reading.most_bytes, memory // 3)
+    memory, _ = most_memory()
+    return int(min(_ARRAY_ALLOWANCE * reading.most_bytes, memory / 3))
 
 
 def arrays_too_large(reading: Reading) -> MemoryError:

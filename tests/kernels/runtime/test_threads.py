@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 
 import fastdigsp as fd
 from fastdigsp import _kernels
-from fastdigsp._kernels.runtime import processors
 from tests.reference import assert_close, draw, horner, random_shift, run_python
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc, fork and affinity")
@@ -99,34 +98,6 @@ assert helpers or fd.get_num_threads() == 1
 print(all(os.sched_getaffinity(int(helper)) == free for helper in helpers))
 """
     assert run_python(script, OMP_PROC_BIND="true") == "True"
-
-
-@pytest.mark.parametrize(
-    ("groups", "files", "expected"),
-    [
-        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
-        ("0::/", {"cpu.max": "max 100000"}, np.inf),
-        ("0::/a/b", {"a/cpu.max": "200000 100000", "a/b/cpu.max": "400000 100000"}, 2),
-        ("0::/not/visible", {"cpu.max": "50000 100000"}, 0.5),
-        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
-        (
-            "5:memory:/m\n2:cpu,cpuacct:/docker/x",
-            {"cpu,cpuacct/cpu.cfs_quota_us": "300", "cpu,cpuacct/cpu.cfs_period_us": "100"},
-            3,
-        ),
-        ("nonsense", {"cpu.max": ""}, np.inf),
-    ],
-)
-def test_the_quota_of_a_container(groups, files, expected, tmp_path, monkeypatch):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/cgroup": groups}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{text}\n")
-    assert processors.quota(tmp_path) == expected
-
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
-    monkeypatch.setattr(processors, "quota", lambda: expected)
-    assert processors.count_processors() == min(8, np.ceil(expected))
 
 
 @pytest.mark.parametrize(("n", "error"), [(0, ValueError), (10**6, ValueError), (1.5, TypeError)])

@@ -4,48 +4,17 @@ import ctypes
 import math
 import os
 from collections.abc import Iterator
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
 
+from ..._container import quota
 from ._runtime import place_helpers
 
 _MAY_BE_BOUND = any(
     os.environ.get(name, "false").lower() != "false"
     for name in ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY")
 )
-
-
-def _quota_of(group: Path) -> float:
-    """In processors, from the files of either version of control groups."""
-    for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:
-        try:
-            quota, period = " ".join((group / name).read_text() for name in names).split()
-            return int(quota) / int(period) if quota.isdecimal() else math.inf
-        except (OSError, ValueError, ZeroDivisionError):
-            continue
-    return math.inf
-
-
-def _control_groups(root: Path) -> Iterator[Path]:
-    """This process's groups and all above them. In a container only the topmost may be visible."""
-    try:
-        lines = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
-    except OSError:
-        return
-    for line in lines:
-        controllers, _, path = line.partition(":")[2].partition(":")
-        if not controllers or "cpu" in controllers.split(","):
-            group = Path(path.lstrip("/"))
-            for each in group, *group.parents:
-                yield root / "sys/fs/cgroup" / controllers / each
-
-
-@cache
-def quota(root: Path = Path("/")) -> float:
-    """How many processors' worth of time the process may take."""
-    return min(map(_quota_of, _control_groups(root)), default=math.inf)
 
 
 def _openmp_places() -> Iterator[list[frozenset[int]]]:
