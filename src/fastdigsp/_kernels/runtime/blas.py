@@ -1,17 +1,37 @@
 """Keeps BLAS to one thread while our own are at work."""
 
 import os
+import sys
 import threading
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 
 @cache
+def _pools_when(has_scipy: bool) -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
+    """A controller knows only what was loaded before it, and SciPy brings a BLAS of its own."""
+    return _pools_when("scipy.linalg" in sys.modules)
+
+
+def _threaded() -> list[str]:
+    return [pool.filepath for pool in _pools().lib_controllers if pool.num_threads != 1]
+
+
+def _limit() -> ExitStack:
+    """Holds no count that it did not change: that may be another thread's limit, soon lifted."""
+    held = ExitStack()
+    if threaded := _threaded():
+        # Only as a context does the limit give control of OpenBLAS back to the other threads.
+        held.enter_context(_pools().select(filepath=threaded).limit(limits=1))
+        if _threaded() == threaded:
+            held.close()
+    return held
 
 
 class _SerialBlas:
@@ -25,12 +45,12 @@ class _SerialBlas:
         self._lock = threading.Lock()
         self._owner: int | None = None
         self._depth = 0
-        self._limit: Any = None
+        self._limit = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if self._owner is None:
-                self._limit = _pools().limit(limits=1, user_api="blas")
+                self._limit = _limit()
                 self._owner = threading.get_ident()
             if self._owner == threading.get_ident():
                 self._depth += 1
@@ -45,7 +65,7 @@ class _SerialBlas:
     def _lift(self) -> None:
         self._owner = None
         self._depth = 0
-        self._limit.restore_original_limits()
+        self._limit.close()
 
     def forget_other_threads(self) -> None:
         """They do not exist in a forked child, and so would never leave."""
