@@ -11,7 +11,6 @@ find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(Threads REQUIRED)
 
 set(kernels ${CMAKE_CURRENT_SOURCE_DIR}/src/kernels)
-file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/*/*.pxd ${kernels}/*/*.pxi)
 
 # A compiled module is declared by its stub: `_NAME.pyi` is built from src/kernels/*/NAME.pyx, and
 # installed beside the stub. `_NAME_baseline.pyi` is built once for each instruction set.
@@ -26,6 +25,7 @@ function(add_kernel path suffix)
   string(SUBSTRING ${stem} 1 -1 source)
   file(GLOB source ${kernels}/*/${source}.pyx)
   cmake_path(GET source PARENT_PATH folder)
+  file(GLOB declarations CONFIGURE_DEPENDS ${kernels}/common/*.px[di] ${folder}/*.px[di])
   string(REPLACE "/" "." name ${path}${suffix})
   set(module ${stem}${suffix})
   set(generated ${CMAKE_CURRENT_BINARY_DIR}/${module}.cpp)
