@@ -12,10 +12,12 @@ N = 120
 X = simulate_var(0.7 * np.eye(3, k=-1) + 0.2 * np.eye(3), N)
 MODEL = VAR(2).fit(X)
 DAYS = pd.date_range("2021-01-01", periods=N)
+# Their names as text changed in pandas 2.2.
+ENDS = pd.offsets.MonthEnd(), pd.offsets.BusinessMonthEnd(), pd.offsets.QuarterEnd()
 CALENDARS = {
     **{
-        step: pd.date_range("2021-01-01", periods=N, freq=step)
-        for step in ("D", "B", "W", "ME", "MS", "BME", "SMS", "QE", "YS", "15min")
+        str(step): pd.date_range("2021-01-01", periods=N, freq=step)
+        for step in ("D", "B", "W", "MS", "SMS", "YS", "15min", *ENDS)
     },
     "days across a change of clocks": pd.date_range("2021-03-01", periods=N, tz="Europe/Paris"),
     "hours across one": pd.date_range("2021-10-29", periods=N, freq="h", tz="Europe/Paris"),
