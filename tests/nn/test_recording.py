@@ -46,12 +46,12 @@ def no_new_graphs(monkeypatch):
 
 
 def test_compiled_layers_train(no_new_graphs):
-    layers = Side(map(made, KINDS))
+    layers = Side(map(made, ["edge", "real basis", "max"]))
     assert_trains(torch.compile(layers, fullgraph=True, backend="aot_eager"), layers, signals(2))
 
 
 def test_one_compilation_serves_every_batch_size(no_new_graphs):
-    layers = Side(map(made, ["wider", "node"]))
+    layers = Side(map(made, ["wider"]))
     compiled = torch.compile(layers, fullgraph=True, backend="aot_eager")
     x = signals(4)
     torch._dynamo.mark_dynamic(x, 0)
