@@ -25,6 +25,7 @@ from .tables import heading, row
 
 N_NODES = 200_000
 N_SIGNALS = 512
+DENSE_DEGREE = 100  # of a graph that outweighs its signals
 N_WORKERS = 2
 
 
@@ -66,37 +67,43 @@ def _cluster(folder: Path) -> Iterator[tuple[Any, list[int]]]:
             process.wait()
 
 
-def _column_sums(path: Path, n_nodes: int, row_blocks: int | None) -> Any:
+def _column_sums(path: Path, shape: tuple[int, int], row_blocks: int | None) -> Any:
     import dask.array as da
 
-    x = da.random.default_rng(0).random((n_nodes, N_SIGNALS), chunks=(-1, 32))
+    x = da.random.default_rng(0).random(shape, chunks=(-1, min(shape[1] // 2, 32)))
     y = fd.batch.apply(path, x, taps=TAPS, row_blocks=row_blocks)
     return y.sum(axis=0).compute()
 
 
-def _run(folder: Path, row_blocks: int | None) -> Run:
+def _run(folder: Path, n_signals: int, row_blocks: int | None) -> Run:
     warnings.filterwarnings("ignore", "Sending large graph")
     with _cluster(folder) as (_, ids):
-        _column_sums(folder / "tiny.fdsp", 100, row_blocks)  # so that all is imported
+        _column_sums(folder / "tiny.fdsp", (100, 64), row_blocks)  # so that all is imported
         idle = list(map(_peak, ["self", *ids]))
         start = time.perf_counter()
-        sums = _column_sums(folder / "graph.fdsp", N_NODES, row_blocks)
+        sums = _column_sums(folder / "graph.fdsp", (N_NODES, n_signals), row_blocks)
         return Run(sums, time.perf_counter() - start, idle, list(map(_peak, ["self", *ids])))
 
 
-def _in_a_new_client(folder: Path, row_blocks: int | None) -> Run:
+def _in_a_new_client(folder: Path, n_signals: int, row_blocks: int | None) -> Run:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, folder, row_blocks).result()
+        return pool.submit(_run, folder, n_signals, row_blocks).result()
 
 
-def _graphs(kinds: list[str]) -> Iterator[tuple[str, fd.Digraph]]:
+def _graphs(kinds: list[str]) -> Iterator[tuple[str, int, fd.Digraph]]:
     for kind in kinds:
         name = "knn, numbered at random" if kind == "knn" else kind
-        yield name, fd.Digraph.from_shift(workloads.generated(kind, N_NODES))
+        yield name, N_SIGNALS, fd.Digraph.from_shift(workloads.generated(kind, N_NODES))
     if "knn" in kinds:
         points = np.random.default_rng(0).random((N_NODES, 3))
-        graph = fd.graphs.knn(points[points[:, 0].argsort()], DEGREE).normalized("in")
-        yield "knn, numbered along an axis", graph
+        points = points[points[:, 0].argsort()]
+        yield (
+            "knn, numbered along an axis",
+            N_SIGNALS,
+            fd.graphs.knn(points, DEGREE).normalized("in"),
+        )
+        dense = fd.graphs.knn(points[:, :2], DENSE_DEGREE).normalized("in")
+        yield f"knn, {DENSE_DEGREE} neighbours in the plane", 16, dense
 
 
 def _memory(runs: tuple[Run, ...]) -> list[str]:
@@ -109,10 +116,11 @@ def beside_signals(options: argparse.Namespace) -> None:
     if not importlib.util.find_spec("distributed"):
         return print("\nThe table of row blocks needs Dask.")
     heading(
-        f"{N_SIGNALS} signals on a saved graph of {N_NODES:,} nodes, made and summed on two "
+        f"Signals on a saved graph of {N_NODES:,} nodes, made and summed on two "
         "one-thread workers. The time includes loading the graph. Memory is each process's peak "
         "in MB, and in brackets what the job added to it.",
         "Graph",
+        "Signals",
         "Split by",
         "Seconds",
         "Over signals",
@@ -123,15 +131,17 @@ def beside_signals(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         fd.save(folder / "tiny.fdsp", fd.graphs.cycle(100))
-        for kind, graph in _graphs(options.kinds):
+        for kind, n_signals, graph in _graphs(options.kinds):
             fd.save(folder / "graph.fdsp", graph)
             rounds = [
-                [_in_a_new_client(folder, count) for count in (None, N_WORKERS)]
+                [_in_a_new_client(folder, n_signals, count) for count in (None, N_WORKERS)]
                 for _ in range(options.rounds)
             ]
             whole, split = zip(*rounds, strict=True)
             if not np.allclose(split[0].sums, whole[0].sums, rtol=1e-11, atol=0):
                 raise SystemExit("The results of the two ways differ.")
             times = np.median([[run.seconds for run in pair] for pair in rounds], axis=0)
-            row(kind, "signals", f"{times[0]:.1f}", "", *_memory(whole))
-            row("", "rows", f"{times[1]:.1f}", f"**{times[1] / times[0]:.2f}**", *_memory(split))
+            row(kind, n_signals, "signals", f"{times[0]:.1f}", "", *_memory(whole))
+            row(
+                "", "", "rows", f"{times[1]:.1f}", f"**{times[1] / times[0]:.2f}**", *_memory(split)
+            )

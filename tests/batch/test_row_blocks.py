@@ -8,7 +8,9 @@ import pytest
 import scipy.sparse as sp
 
 import fastdigsp as fd
-from fastdigsp.batch._row_blocks import partition
+from fastdigsp.batch._dask import Parcel
+from fastdigsp.batch._row_blocks import partition, tapering
+from fastdigsp.batch._row_blocks.block import Block
 from tests.conftest import import_optional
 from tests.reference import KINDS, assert_close, make_filter
 
@@ -37,6 +39,12 @@ def horner(shift, taps, x):
 
 def results_of(lazy, kind):
     return dask.get(dict(lazy.dask), [key for key in lazy.dask if kind in key[0]])
+
+
+def parcels_of(lazy):
+    """What the tasks carry from the client."""
+    tasks = (task for task in lazy.dask.values() if isinstance(task, tuple))
+    return [part.value for task in tasks for part in task if isinstance(part, Parcel)]
 
 
 def test_only_the_rows_that_a_block_reads_are_sent():
@@ -72,6 +80,31 @@ def test_a_saved_graph_with_sinks_and_sources(rng, monkeypatch, kind, most_halo)
     np.testing.assert_array_equal(x, kept)
 
 
+@pytest.mark.parametrize("n_taps", [1, 12])
+def test_a_saved_filter_and_its_adjoint_stay_in_their_file(rng, n_taps):
+    graph = neighbours(3000).normalized("in")
+    bank = fd.filters.Chebyshev(graph, 1j * rng.random((2, n_taps)), interval=(-1, 1))
+    for H in bank, bank.H, bank.H @ bank + fd.filters.Polynomial(graph, [1, 2]).T:
+        fd.save("h.fdsp", H)
+        x = rng.standard_normal((H.shape[1], 2))
+        lazy = fd.batch.apply("h.fdsp", da.from_array(x), row_blocks=3)
+        assert_close(lazy.compute(), H @ x)
+        assert_close(fd.load("h.fdsp", mmap=True) @ x, H @ x)
+        assert not any(isinstance(part, Block) for part in parcels_of(lazy))
+
+
+@pytest.mark.parametrize("most_halo", [0.04, 0.6])
+def test_steps_that_skip_the_spent_layers_of_a_large_mesh(rng, monkeypatch, most_halo):
+    monkeypatch.setattr(partition, "_MOST_HALO", most_halo)
+    monkeypatch.setattr(tapering, "_LEAST_SAVING", 0)
+    graph = neighbours(70_000, 8).normalized("in")
+    x = rng.standard_normal((70_000, 4))
+    H = fd.filters.Polynomial(graph, TAPS)
+    lazy = fd.batch.apply(H, da.from_array(x), row_blocks=2)
+    assert_close(lazy.compute(), horner(graph.shift, TAPS, x))
+    assert all(block._plans[0]._taper.layout(False) for block in parcels_of(lazy))
+
+
 def test_a_shuffled_graph_gets_compact_blocks():
     graph = neighbours(4000)
     owners = partition.divide(graph._stencil, 4).owners
@@ -94,10 +127,9 @@ def test_the_tasks_of_a_saved_graph_do_not_hold_it():
     path = fd.batch.apply("g.fdsp", x, "y.npy", taps=[0, 1], row_blocks=2)
     assert_close(np.load(path)[:, 1], graph.degrees("in"))
 
-    sent = pickle.dumps(lazy)
     fd.save("g.fdsp", graph.reverse())
     with pytest.raises(ValueError, match=r"g.fdsp has been changed"):
-        pickle.loads(sent).compute()
+        lazy.compute()
 
 
 @pytest.mark.parametrize("row_blocks", [None, 2])

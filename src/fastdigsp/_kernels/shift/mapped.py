@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import ref
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..._types import Array
 from ..runtime import maps
 from .stencil import Stencil
 
+_FEWEST_COUNTED = 1 << 18  # entries at a time
 _TAIL_BYTES = 1 << 16  # an archive ends with a list of the checksums of its arrays
 
 
@@ -79,8 +81,52 @@ class MappedStencil(Stencil):
         extents = [(each.dtype.str, each.offset, each.size) for each in self._maps]
         return Address(path, _stamp(path), extents)
 
+    @cached_property
+    def _transposed(self) -> Stencil:
+        transposed = MappedTranspose(MappedStencil(self.indptr, self.indices, self.values))
+        transposed._origin = ref(self)
+        return transposed
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self.address,)
+
+
+class _Deferred:
+    """An attribute of the real transpose, which is made when the first of these is read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, stencil: MappedTranspose, value: Any) -> None:
+        """The constructor's placeholder is dropped."""
+
+    def __get__(self, stencil: MappedTranspose, owner: type) -> Any:
+        return getattr(stencil._in_memory, self._name)
+
+
+class MappedTranspose(Stencil):
+    """It holds no edges until they are needed, since its rows can be read as `source`'s columns."""
+
+    indices: Any = _Deferred()
+    values: Any = _Deferred()
+
+    def __init__(self, source: MappedStencil) -> None:
+        self.source = source
+        indices = source.indices
+        indptr = np.zeros(source.n_nodes + 1, source.indptr.dtype)
+        step = max(source.n_nodes, _FEWEST_COUNTED)
+        for first in range(0, indices.size, step):
+            columns = maps.read(indices[first : first + step])
+            indptr[1:] += np.bincount(columns, minlength=source.n_nodes)
+        super().__init__(np.cumsum(indptr, out=indptr), indptr[:0], [])
+
+    @cached_property
+    def _in_memory(self) -> Stencil:
+        source = self.source
+        return Stencil(source.indptr, source.indices, source.values).transposed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MappedTranspose, (self.source,)
 
 
 def stencil_of(indptr: Array, indices: Array, weights: Array) -> Stencil:

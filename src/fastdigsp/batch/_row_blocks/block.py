@@ -17,6 +17,7 @@ from . import spares
 from .partition import Partition, layers
 from .rounds import Round, into_rounds, with_terms
 from .rows import excerpt
+from .tapering import Taper, TaperedPlan
 
 ALL_ROWS = -1
 #: The start of the name of each task that needs a block, whose number comes next in its key.
@@ -68,6 +69,9 @@ class Block:
         self._rounds: list[Round] = into_rounds(steps, recurrence.n_outputs, depth)
         self._stencil = excerpts[recurrence.stencil]
         self._conjugate = recurrence.conjugate
+        self._hops = np.zeros(nodes.size, np.min_scalar_type(depth))
+        for hop, shell in enumerate(shells, 1):
+            self._hops[own.size + np.searchsorted(halo, shell)] = hop
         self._own = own
         self._halo = halo
         self._bounds = partition.bounds
@@ -85,7 +89,8 @@ class Block:
 
     @cached_property
     def _plans(self) -> list[Plan]:
-        return [Plan(self._stencil, each.steps, conjugate=self._conjugate) for each in self._rounds]
+        taper = Taper(self._stencil, self._hops)
+        return [TaperedPlan(taper, each.steps, conjugate=self._conjugate) for each in self._rounds]
 
     def _within(self, nodes: Array, number: int) -> tuple[slice, Array]:
         """The sorted nodes that lie in a range, or in `ALL_ROWS`: where among them, and there."""
@@ -129,17 +134,21 @@ class Block:
                 panel[n_own:][self._within(self._halo, number)[0]] = piece[places.size :]
         return self._run(0, state, may_overwrite=True)
 
+    def _shared(self, number: int) -> Array:
+        """As a column, the panels whose halo a round reads."""
+        return np.array(self._rounds[number].shared, dtype=np.intp)[:, None]
+
     def send(self, state: Array, number: int, wanted: Array) -> Array:
         """The rows of a state that another block needs for round `number`."""
         rows = np.searchsorted(self._own, wanted)
-        return state[np.ix_(self._rounds[number].shared, rows)]
+        return state[self._shared(number), rows]
 
     def advance(self, state: Array, number: int, others: list[int], halos: list[Array]) -> Array:
         """A later round. The halo is filled in place: no other task reads those rows of a state."""
         state = np.require(state, requirements=["C", "A", "W"])
         for other, halo in zip(others, halos, strict=True):
             rows = self._own.size + np.flatnonzero(self._halo_owners == other)
-            state[np.ix_(self._rounds[number].shared, rows)] = halo
+            state[self._shared(number), rows] = halo
         return self._run(number, state, may_overwrite=False)
 
     def deliver(self, state: Array, output: int, number: int) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ class Partition(NamedTuple):
     owners: Array | None = None
 
     @property
-    def count(self) -> int:
+    def n_blocks(self) -> int:
         return len(self.bounds) - 1
 
     def nodes_of(self, block: int) -> Array:
@@ -135,7 +135,7 @@ def survey(
     indptr = stencils[0].indptr
     own = partition.nodes_of(block)
     found = [contacts(own)]
-    room = _MOST_HALO * (indptr[-1] + indptr.size) / partition.count
+    room = _MOST_HALO * (indptr[-1] + indptr.size) / partition.n_blocks
     for hop, layer in zip(range(n_hops), layers(stencils, own), strict=False):
         room -= _work(indptr, layer).sum()
         if hop and room < 0:

@@ -18,7 +18,7 @@ def _is_placed(key: Any) -> bool:
     return isinstance(key, tuple) and isinstance(key[0], str) and key[0].startswith(PLACED)
 
 
-class Placement(SchedulerPlugin):  # type: ignore[misc]
+class Placement(SchedulerPlugin):
     """Deals blocks to the workers in turn. It touches no other tasks."""
 
     name = "fastdigsp-row-blocks"

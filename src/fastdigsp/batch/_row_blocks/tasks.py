@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernels import Plan
-from ..._kernels.shift.mapped import MappedStencil
+from ..._kernels.shift.mapped import MappedStencil, MappedTranspose
 from ..._kernels.shift.steps import terms_of
 from ...filters import LinearFilter
 from ...filters._combined import Cascade, Power, Reordered, Sum
@@ -28,8 +28,10 @@ Key = tuple[Any, ...]
 
 def _stays_in_file(recurrence: Recurrence) -> bool:
     """Whether a pickle of it holds nothing for each node or edge."""
-    is_mapped = all(isinstance(each, MappedStencil) for each in recurrence.stencils)
-    return is_mapped and not any(np.ndim(each) for each, _ in terms_of(*recurrence.steps))  # type: ignore[arg-type]
+    kinds = MappedStencil, MappedTranspose
+    coefficients = (term.coefficient for term in terms_of(*recurrence.steps))
+    is_mapped = all(isinstance(each, kinds) for each in recurrence.stencils)
+    return is_mapped and all(map(np.isscalar, coefficients))
 
 
 def _state(name: str, block: int, number: int, chunk: int) -> Key:
@@ -37,24 +39,32 @@ def _state(name: str, block: int, number: int, chunk: int) -> Key:
     return f"{PLACED}state-{name}", block, number, chunk
 
 
-def _divide(recurrence: Parcel, count: int) -> Parcel:
-    return Parcel(divide(recurrence.value.stencil, count), 0)
+def _opened(recipe: Parcel) -> Recurrence:
+    """A saved one travels as a pickle of our own, so that the scheduler never opens its file."""
+    recurrence: Recurrence = recipe.value
+    return pickle.loads(recipe.value) if isinstance(recipe.value, bytes) else recurrence
 
 
-def _survey(recurrence: Parcel, partition: Parcel, block: int) -> list[Contacts]:
-    n_hops = len(recurrence.value.steps) - 1
-    return survey(recurrence.value.stencils, partition.value, block, n_hops)
+def _divide(recipe: Parcel, count: int) -> Parcel:
+    """A transpose has the same edges between blocks as its source."""
+    stencil = _opened(recipe).stencil
+    return Parcel(divide(getattr(stencil, "source", stencil), count), 0)
 
 
-def _load(recurrence: Parcel, partition: Parcel, block: int, depth: int) -> Block:
-    return Block(recurrence.value, partition.value, block, depth)
+def _survey(recipe: Parcel, partition: Parcel, block: int) -> list[Contacts]:
+    recurrence = _opened(recipe)
+    return survey(recurrence.stencils, partition.value, block, len(recurrence.steps) - 1)
+
+
+def _load(recipe: Parcel, partition: Parcel, block: int, depth: int) -> Block:
+    return Block(_opened(recipe), partition.value, block, depth)
 
 
 def _unpack(parcel: Parcel) -> Any:
     return parcel.value
 
 
-def _explore(recurrence: Parcel, count: int, is_remote: bool) -> tuple[Parcel, list[Any]]:
+def _explore(recipe: Parcel, count: int, is_remote: bool) -> tuple[Parcel, list[Any]]:
     """The partition, and a survey of each block, made here or by Dask's current scheduler."""
     from dask.base import compute
     from dask.delayed import delayed
@@ -64,10 +74,10 @@ def _explore(recurrence: Parcel, count: int, is_remote: bool) -> tuple[Parcel, l
             return [function(*arguments) for arguments in calls]
         return list(compute(*(delayed(function)(*arguments) for arguments in calls)))
 
-    (partition,) = run(_divide, [(recurrence, count)])
-    blocks = range(partition.value.count)
+    (partition,) = run(_divide, [(recipe, count)])
+    blocks = range(partition.value.n_blocks)
     shared = delayed(partition) if is_remote else partition
-    return partition, run(_survey, [(recurrence, shared, block) for block in blocks])
+    return partition, run(_survey, [(recipe, shared, block) for block in blocks])
 
 
 class _Split:
@@ -89,16 +99,16 @@ class _Split:
         self._width = width
         recurrence = Recurrence(plan.stencil, plan.steps, plan.conjugate, self._n_outputs)
         is_remote = is_saved and _stays_in_file(recurrence)
-        self._token = _token(pickle.dumps(recurrence) if is_remote else fingerprint(H), count)
+        recipe = Parcel(pickle.dumps(recurrence) if is_remote else recurrence, 0)
+        self._token = _token(recipe.value if is_remote else fingerprint(H), count)
 
         if "distributed" in sys.modules:  # or else there is no client
             from .placement import register
 
             register()
-        recipe = Parcel(recurrence, 0)
         partition, surveys = _explore(recipe, min(count, n_nodes), is_remote)
         self._partition: Partition = partition.value
-        self._blocks = range(self._partition.count)
+        self._blocks = range(self._partition.n_blocks)
         depth = self._choose_rounds(len(plan.steps) - 1, surveys)
         self._find_contacts([found[: depth + 1] for found in surveys])
         self._lasting = self._lasting_tasks(recipe, partition, depth, is_remote)
