@@ -219,3 +219,15 @@ def test_a_hub_does_not_blur_the_other_eigenvalues():
     assert d.cumulative[d.frequencies < n / 4].max() == pytest.approx(n / (n + 1))
     assert d.cumulative[-1] == pytest.approx(1)
     assert d.resolution.shape == d.frequencies.shape
+
+
+@pytest.mark.parametrize("kind", ["magnetic", "chung", "symmetrized"])
+def test_self_loops_that_dwarf_the_edges(kind, rng):
+    """As in a Gaussian kernel of too small a width."""
+    shift = 1e-18 * rng.random((30, 30)) * (rng.random((30, 30)) < 0.3)
+    graph = fd.Digraph.from_shift(shift + np.eye(30))
+    options = {"teleport": 0.05} if kind == "chung" else {}
+    frame = fd.gft.bands(graph, 3, kind=kind, **options)
+    x = rng.standard_normal(30)
+    assert np.abs(frame.inverse(frame.forward(x)) - x).max() < 1e-5
+    assert 0 < frame.frequencies[0] < frame.frequencies[-1] < 1e-16

@@ -55,13 +55,19 @@ def _diagonal(values: Array) -> Any:
     return sp.dia_array((values[None], [0]), shape=(values.size, values.size)).tocsr()
 
 
+def _without_loops(shift: Any) -> Any:
+    """Self-loops cancel in a Laplacian; removing them first makes that exact."""
+    loops = shift.diagonal()
+    return shift - _diagonal(loops) if loops.any() else shift
+
+
 def _combinatorial(shift: Any, direction: str) -> Any:
-    # Self-loops cancel in D - S; removing them first makes that exact.
-    shift = shift - _diagonal(shift.diagonal())
+    shift = _without_loops(shift)
     return _diagonal(degrees(shift, direction)) - shift
 
 
 def _magnetic(shift: Any, charge: float) -> Any:
+    shift = _without_loops(shift)
     both = (shift + 1j * shift.T).tocsr()  # holds each pair's two weights in one entry
     forward = both.data.real
     backward = both.data.imag
@@ -112,9 +118,11 @@ def _chung(shift: Any, nodes: Array, teleport: float | None) -> Any:
     else:
         flow = with_values(walk, walk.data * _visits(walk, teleport)[walk.indices])
     flow = (flow / 2 + flow.T / 2).tocsr()
-    root = np.sqrt(degrees(flow, "in"))
+    totals = degrees(flow, "in")
+    root = np.sqrt(totals)
+    flow = _without_loops(flow)
     scaled = with_values(flow, flow.data / (root[entry_rows(flow)] * root[flow.indices]))
-    return _diagonal((root > 0).astype(float)) - scaled
+    return _diagonal(degrees(flow, "in") / np.where(totals > 0, totals, 1)) - scaled
 
 
 def laplacian(
