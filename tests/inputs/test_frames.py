@@ -26,6 +26,26 @@ def test_a_column_of_ids_orders_the_rows_and_is_no_signal(frame):
         SHIFT @ frame({"node": [10, 20, 31], "x": [1, 2, 3]})
 
 
+def test_the_column_of_ids_is_that_which_names_the_nodes(frame):
+    table = frame({"zone": [1, 1, 2], "node": [10.0, 20, 30], "x": [1.0, 2, 3]})
+    assert_array_equal(SHIFT @ table, [[0], [6], [3]])
+
+
+def test_a_sorted_frame_is_matched_by_its_ids_and_a_labelled_one_by_its_index():
+    table = pd.DataFrame({"node": [2, 0, 1], "x": [7.0, 5, 6]}).sort_values("x", ascending=False)
+    assert_array_equal(fd.filters.Polynomial(fd.graphs.path(3), [1]) @ table, [[5], [6], [7]])
+    table = pd.DataFrame({"next_id": [20, 30, 10], "x": [1.0, 2, 3]}, index=[10, 20, 30])
+    assert_array_equal((SHIFT @ table)[:, 1], [0, 6, 3])
+
+
+def test_ids_that_a_graph_without_labels_lacks(frame):
+    identity = fd.filters.Polynomial(fd.graphs.path(3), [1])
+    with pytest.raises(ValueError, match="not nodes: 3"):
+        identity @ frame({"id": [3, 1, 2], "x": [7.0, 5, 6]})
+    with pytest.warns(UserWarning, match="in the order of its nodes"):
+        assert_array_equal(identity @ frame({"id": list("cab"), "x": [7, 5, 6]}), [[7], [5], [6]])
+
+
 def test_a_square_frame_headed_by_the_nodes_is_not_transposed(frame):
     with pytest.raises(ValueError, match="column for each node"):
         SHIFT @ frame({"10": [1.0, 2, 3], "20": [4.0, 5, 6], "30": [7.0, 8, 9]})
