@@ -206,3 +206,47 @@ def test_labels_stay_text_and_read_back(delimiter, form, labels):
     is_numeric = all(set(str(label)) <= set("-01.") for label in labels)
     found = fd.read_signals("x.csv", backwards, labels=(is_numeric and form == "bare") or None)
     assert_array_equal(found.ravel(), x[::-1])
+
+
+def filled(headings, times, values):
+    """What the command makes of the series of node a."""
+    rows = (f"{time},{value},1,1" for time, value in zip(times, values, strict=True))
+    Path("x.csv").write_text("\n".join([f"{headings},a,b,c", *rows]))
+    run("impute g.csv x.csv -o y.csv")
+    return pd.read_csv("y.csv")["a"]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "23:00 23:30 00:00 00:30 01:00",
+        "01:00 00:30 00:00 23:30 23:00",
+        "10 11 12 1 2",
+        "29.01 30.01 31.01 01.02 02.02",
+        "30/12/68 31/12/68 01/01/69 02/01/69 03/01/69",
+        "24-01-29 24-01-30 24-01-31 24-02-01 24-02-02",
+    ],
+)
+def test_times_that_start_again_keep_their_order(times):
+    assert filled("time", times.split(), [0, 10, "", 30, 40])[2] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("headings", "form"),
+    [
+        ("year,month,day", "2024,1,{}"),
+        ("date,hour", "2024-01-01,{}"),
+        ("time,date", "{}:00,1.1.2024"),
+        ("date,day", "2024-01-{0:02},{0}"),
+    ],
+)
+def test_times_in_several_columns_give_the_steps(headings, form):
+    found = filled(headings, map(form.format, [11, 1, 2]), [10, 0, ""])
+    assert found[2] == pytest.approx(1, abs=0.05)
+
+
+def test_a_latitude_beside_the_dates_is_no_reading():
+    rows = "a,46.5,,1.0,1.0\nb,,2.0,2.0,2.0\nc,47.0,3.0,3.0,3.0\n"
+    Path("x.csv").write_text(f"node,lat,2024-01-01,2024-01-02,2024-01-03\n{rows}")
+    run("impute g.csv x.csv -o y.csv")
+    assert Path("y.csv").read_text().endswith(rows.replace("46.5,,", "46.5,1.0,"))

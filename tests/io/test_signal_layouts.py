@@ -241,3 +241,31 @@ def test_an_array_in_hdf5_or_npy_may_be_wide(tmp_path, optional):
         fd.read_signals(tmp_path / "x.h5", NAMED, variable="by_time", layout="wide"), X
     )
     assert_array_equal(fd.read_signals(tmp_path / "x.npy", NAMED, layout="wide"), X)
+
+
+@pytest.mark.parametrize(
+    ("headings", "times"),
+    [
+        ("date,month", ["2023-11-07,11", "2023-12-08,12", "2024-01-14,1"]),
+        ("day,date", ["30,2023-11-30", "1,2023-12-01", "2,2023-12-02"]),
+        ("timestamp,hour", ["2023-11-07 23:00,23", "2023-11-08 00:00,0", "2023-11-08 01:00,1"]),
+        ("time,date", ["23:00,2023-11-07", "00:00,2023-11-08", "01:00,2023-11-08"]),
+        ("hour,date", ["23,2023-11-07", "2,2023-11-08", "10,2023-11-08"]),
+        ("year,month", ["2023,Nov", "2024,Jan", "2024,Nov"]),
+    ],
+)
+def test_times_in_several_columns_are_sorted_as_one(read, headings, times):
+    rows = (f"{node},{times[k]},{k}" for node in "abc" for k in (1, 0, 2))
+    assert_array_equal(read(" / ".join([f"node,{headings},x", *rows])), [[0, 1, 2]] * 3)
+
+
+@pytest.mark.parametrize("name", ["T", "hours", "time"])
+def test_a_measurement_that_is_named_as_a_time(read, name):
+    rows = [
+        f"{node},2024-01-0{k + 1},{X[i, k]}".replace("nan", "")
+        for i, node in enumerate("abc")
+        for k in range(2)
+    ]
+    assert_array_equal(read(" / ".join([f"node,date,{name}", *rows])), X)
+    with pytest.raises(ValueError, match=f"columns to one of '{name}', 'RH'"):
+        read(" / ".join([f"node,date,{name},RH", *(f"{row},50" for row in rows)]))

@@ -231,3 +231,30 @@ def test_traffic_beats_interpolation(data, length, ratio):
     assert rmse(impute(graph, table).x, truth, gaps) < ratio * rmse(
         interpolated(table), truth, gaps
     )
+
+
+def test_hours_of_the_day_are_a_series_unless_passed_as_numbers(filled):
+    hours = np.arange(T) % 24
+    assert_allclose(impute(GRAPH, pd.DataFrame(X.T, hours, NAMES)).x, filled)
+    order = np.roll(np.arange(T), 50)
+    assert_allclose(impute(GRAPH, X[:, order], times=order).x, filled[:, order])
+
+
+def test_a_sorted_frame_keeps_its_column_of_dates(filled):
+    frame = pd.DataFrame(X.T, columns=NAMES).assign(when=pd.date_range("2024", periods=T))
+    assert_allclose(impute(GRAPH, frame[::-1]).x, filled[:, ::-1])
+
+
+def test_a_latitude_among_the_dates_is_refused():
+    frame = pd.DataFrame(X, NAMES, pd.date_range("2024", periods=T)).assign(lat=47.0)
+    with pytest.raises(ValueError, match="not times.*'lat'"):
+        impute(GRAPH, frame)
+
+
+def test_a_mask_marks_gaps(filled):
+    assert_array_equal(impute(GRAPH, np.ma.array(np.where(GAPS, -999, X), mask=GAPS)).x, filled)
+
+
+def test_weights_too_small_to_invert(filled):
+    graph = fd.Digraph.from_shift(GRAPH.shift * 1e-310)
+    assert_allclose(impute(graph, X).x, filled, atol=1e-4)

@@ -10,12 +10,13 @@ import numpy as np
 from .. import batch
 from .._spelling import spelling
 from .._storage import saved_graph
+from .._types import Array
 from .._warnings import warn
 from ..batch._job import check_destination
 from ..filters import Polynomial
 from ..graph import Digraph
 from ..graph._labels import quote
-from ..graph._times import as_instants
+from ..graph._times import among_times, as_instants
 from ..io._archive.container import is_archive
 from ..io._graph import load_graph
 from ..io._reading import Reading
@@ -164,11 +165,17 @@ def impute(options: Namespace) -> None:
     _check_output(options, OUTPUT_SUFFIXES)
     graph = _read_graph(options)[0]
     signals = _read_signals(options, graph)
-    has_times = options.time and signals.names and as_instants(signals.names) is not None
-    times = signals.names if has_times else None
+    chosen: slice | Array = slice(None)
+    times = None
+    if options.time and signals.names and signals.values.ndim == 2:
+        chosen = among_times(signals.names)  # a latitude beside the dates stays as it is
+        names = np.array(signals.names)[chosen].tolist()
+        times = None if as_instants(names) is None else names
     start = time.perf_counter()
-    result = sampling.impute(graph, signals.values, time=options.time, times=times)
-    _write_signals(options, signals._replace(values=result.x), graph, as_read=True)
+    values = signals.values.copy()
+    result = sampling.impute(graph, values[..., chosen], time=options.time, times=times)
+    values[..., chosen] = result.x
+    _write_signals(options, signals._replace(values=values), graph, as_read=True)
     seconds = time.perf_counter() - start
     print(
         f"Filled {np.count_nonzero(result.gaps):,} of {result.x.size:,} values and wrote "

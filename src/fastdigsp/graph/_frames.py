@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import as_numbers, as_pandas
 from .._types import Array
 from ._digraph import Digraph
-from ._headings import is_counted, labelled_rows, names_nodes, positions_of
+from ._headings import is_counted, is_row_numbers, labelled_rows, names_nodes, positions_of
 from ._labels import quote
 from ._signals import as_signals
 from ._times import is_date
@@ -32,7 +32,7 @@ def _has_column_for_each_node(frame: Any, graph: Digraph) -> bool:
 def _indexed_by_time(frame: Any, graph: Digraph) -> Any:
     """The times may be in the one column that is no node."""
     others = frame.columns[positions_of(frame.columns, graph) < 0]
-    if not is_counted(frame.index) or not len(others):
+    if not is_row_numbers(frame.index) or not len(others):
         return frame
     is_spare = len(others) == 1 and frame.shape[1] == graph.n_nodes + 1
     return frame.set_index(others[0]) if is_spare or _has_dates(frame[others[0]]) else frame

@@ -20,7 +20,7 @@ from .._warnings import IdentifiabilityWarning, warn, warn_unconverged
 from ..graph._digraph import Digraph, GraphLike, as_digraph
 from ..graph._frames import as_series
 from ..graph._labels import quote
-from ..graph._times import as_instants
+from ..graph._times import among_times, as_instants, unwrapped
 from ._gaps.columns import fill_columns
 from ._gaps.outcome import Effort, Filled
 from ._gaps.series import fill_series
@@ -54,6 +54,15 @@ class Imputation(BaseResult):
     objective: float
 
 
+def _check_all_are_times(labels: Any) -> None:
+    """A latitude or a total among the dates would be taken for a reading."""
+    if labels is not None and not (is_time := among_times(labels)).all():
+        raise ValueError(
+            f"These labels of X are not times, as the others are: {quote(list(labels[~is_time]))}. "
+            "Leave them out, or pass time=False."
+        )
+
+
 def _instants(times: Any, labels: Any, n_times: int) -> Array:
     """From the argument, or else from the table's labels, or else evenly spaced."""
     even = np.arange(n_times, dtype=float)
@@ -67,7 +76,12 @@ def _instants(times: Any, labels: Any, n_times: int) -> Array:
     elif (instants := as_instants(times)) is None:
         raise ValueError(f"times must hold dates or finite numbers, not {quote(list(times))}.")
     if instants is None:
+        _check_all_are_times(labels)
         return even
+    if times is None:
+        instants = unwrapped(instants, labels)
+    elif np.asarray(times).dtype.kind in "OU":  # numbers that are passed mean what they say
+        instants = unwrapped(instants, times)
 
     is_first = np.zeros(n_times, dtype=bool)
     is_first[np.unique(instants, return_index=True)[1]] = True
@@ -159,8 +173,9 @@ def impute(
         Only the sizes of the weights count; the readings tell whether neighbours move together or
         in opposition.
     X : (N, n_times) or (N,) array, or DataFrame
-        The readings, with NaN in the gaps. A pandas or Polars frame may have a row or a column for
-        each node, matched by label. Its dates, or numbers, along the other side serve as `times`.
+        The readings, with NaN or a mask in the gaps. A pandas or Polars frame may have a row or a
+        column for each node, matched by label. Its dates, or numbers, along the other side serve
+        as `times`.
     time : bool, default True
         Whether the columns follow one another in time. If not, their order does not matter and each
         may have its own unit. Each is then interpolated over the graph, as by `inpaint`, about the
@@ -211,6 +226,8 @@ def impute(
     if times is not None and not time:
         raise ValueError("times has no meaning with time=False; leave one of them out.")
     graph = as_digraph(graph)
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.where(np.ma.getmaskarray(X), np.nan, X.data)
     readings, labels = as_series(X, graph, "X")
     table = readings[:, None] if readings.ndim == 1 else readings
     gaps = np.isnan(table)

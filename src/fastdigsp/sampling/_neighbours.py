@@ -22,8 +22,9 @@ def balanced_links(shift: Any) -> sp.csr_array:
     With raw weights the few hubs would decide what is smooth.
     """
     links = sp.csr_array(shift, dtype=double_dtype(shift.dtype))
-    links = sp.triu(links, 1) + sp.tril(links, -1)
-    links = sp.csr_array(links / (np.abs(links.data).max(initial=0) or 1))
+    links = sp.csr_array(sp.triu(links, 1) + sp.tril(links, -1))
+    parts = links.data.view(float)  # SciPy would multiply by the inverse, which may overflow
+    parts /= np.abs(links.data).max(initial=0) or 1
     links = sp.csr_array(links + links.conj().T)
     links.eliminate_zeros()
 

@@ -11,16 +11,17 @@ from ..._spelling import spelled
 from ..._types import Array
 from ..._warnings import warn
 from ...graph._labels import find, quote
-from ...graph._times import as_instants, is_date
+from ...graph._times import is_date
 from .._reading import listed
 from .._table.cells import as_number, normalized_name
 from .._table.columns import Columns, read_columns
 from .._table.table import Table
 from .by_node import labels_of, value_columns
 from .form import Choices, Form, Signals
-from .kinds import has_index, heading, rises, signal_columns, time_rank, title
+from .kinds import has_index, heading, rises, signal_columns, title
 from .names import Names, doubt_order
 from .rules import time_columns
+from .time_columns import in_order, time_labels, without_measurements
 from .values import keep_empty_rows, read_values
 
 _SUMMARY = re.compile(r"(grand)?totals?|sum|mean|average|avg|min(imum)?|max(imum)?|median|all")
@@ -105,15 +106,15 @@ def read_wide(table: Table, names: Names, choices: Choices) -> Signals:
     if not times:
         keep_empty_rows(table, to_the_end=False)
     found = read_values(table, times, columns, True)
-    parts = []
-    for k in range(len(times)):
-        texts, codes = _texts(found, k)
+    cells = {}
+    for row, column in enumerate(times):
+        texts, codes = _texts(found, row)
         _check_times(table, texts, codes)
-        parts.append([texts[code] for code in codes.tolist()])
+        cells[column] = [texts[code] for code in codes.tolist()]
 
     values = found.numbers[np.argsort(nodes)]
     form = Form(table, "wide", columns, nodes, np.arange(values.shape[1]), None, times, is_matched)
-    return Signals(values, form, list(map(" ".join, zip(*parts, strict=True))) or None)
+    return Signals(values, form, time_labels(table, cells) or None)
 
 
 def long_times(table: Table, names: Names, choices: Choices, key: int) -> list[int]:
@@ -132,40 +133,28 @@ def long_times(table: Table, names: Names, choices: Choices, key: int) -> list[i
         if choices.layout == "long" and not times:
             chosen = value_columns(table, choices, [key])[-1:]
             times = [k for k in others if k not in chosen]
-    if choices.layout == "long":
-        if not times:
+    if not times:
+        if choices.layout == "long":
             raise table.error(None, f"set {spelled('time_column')} to the column of the times.")
-        return times
-    if not times or len(times) == len(others):
         return []
     ids = read_columns(table, [key], [], as_text=not names.are_whole).ids[0]
-    return times if np.unique(ids).size < ids.size else []
+    if choices.layout != "long" and np.unique(ids).size == ids.size:
+        return []
+    times = without_measurements(table, times, ids)
+    return times if choices.layout == "long" or len(times) < len(others) else []
 
 
 def _sorted_times(table: Table, found: Columns, times: list[int]) -> tuple[list[str], Array]:
-    """The different times in order, and which of them each row has.
-
-    Names that are neither dates nor numbers keep the order in which they first come.
-    """
-    texts, codes = zip(*(_texts(found, k + 1) for k in range(len(times))), strict=True)
-    keys = []
-    for each, code in zip(texts, codes, strict=True):
-        _check_times(table, each, code)
-        instants = as_instants(each)
-        keys.append(code if instants is None else np.unique(instants, return_inverse=True)[1][code])
-
-    def coarseness(k: int) -> int:
-        rank = time_rank(heading(table, times[k]))
-        return 2 if rank is None else rank
-
-    signals = np.zeros(len(codes[0]), np.intp)
-    for k in sorted(range(len(times)), key=coarseness):
-        merged = signals * (keys[k].max() + 1) + keys[k]
-        _, firsts, signals = np.unique(merged, return_index=True, return_inverse=True)
-    parts = [
-        [each[k] for k in code[firsts].tolist()] for each, code in zip(texts, codes, strict=True)
-    ]
-    return list(map(" ".join, zip(*parts, strict=True))), signals
+    """The different times in order, and which of them each row has."""
+    columns = {column: _texts(found, row) for row, column in enumerate(times, 1)}
+    for texts, codes in columns.values():
+        _check_times(table, texts, codes)
+    firsts, signals = in_order(table, columns)
+    cells = {
+        column: [texts[code] for code in codes[firsts].tolist()]
+        for column, (texts, codes) in columns.items()
+    }
+    return time_labels(table, cells), signals
 
 
 def _long_nodes(table: Table, found: Columns, names: Names) -> Array:
