@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import as_count, check_memory, frozen
-from .._results import BaseResult
+from .._checks import as_count, check_memory
 from .._solvers.eigen.canonical import runs
 from .._types import Array
 from ..graph import Digraph
 from ..graph._signals import as_signals
 from . import _pitfalls
-from ._transform import as_coefficients, as_gains, in_precision_of
+from ._transform import Frozen, as_coefficients, as_gains, in_precision_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Basis(BaseResult):
+class Basis(Frozen):
     """K frequency components on N nodes, low frequency first. The transforms of `fd.gft` make one.
 
     It is held in double precision, and returns results in the precision of their input.
@@ -74,19 +72,6 @@ class Basis(BaseResult):
     objective: float | None = None
     # The (K, N) matrix of `forward`, unless that is the adjoint of the vectors.
     _dual: Array | None = field(default=None)
-
-    def __post_init__(self) -> None:
-        for item in fields(self):
-            value = getattr(self, item.name)
-            if isinstance(value, np.ndarray):
-                object.__setattr__(self, item.name, frozen(np.ascontiguousarray(value)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     def __repr__(self) -> str:
         n_nodes, size = self.vectors.shape

@@ -50,20 +50,9 @@ def as_gains(response: Response, frequencies: NDArray[np.float64]) -> Array:
     return np.broadcast_to(gains, size)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Transform(BaseResult):
-    """A linear transform with an inverse, which is applied without forming its matrix.
-
-    A subclass is a dataclass declared as this one is, whose fields are flat arrays and scalars.
-    They are all that a pickle holds, so whatever is derived from them is a `cached_property`. It
-    writes `_analyze` and `_synthesize`, and has a field `frequencies` if its coefficients do.
-    """
-
-    kind: str
-    graph: Digraph
-
-    #: Whether `forward` keeps the energy of every signal.
-    _keeps_energy: ClassVar[bool] = True
+@dataclass(frozen=True, eq=False, repr=False)
+class Frozen(BaseResult):
+    """Its arrays are read-only, and its pickle holds its fields and nothing derived from them."""
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -77,6 +66,22 @@ class Transform(BaseResult):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Transform(Frozen):
+    """A linear transform with an inverse, which is applied without forming its matrix.
+
+    A subclass is a dataclass declared as this one is, whose fields are flat arrays and scalars.
+    They are all that a pickle holds, so whatever is derived from them is a `cached_property`. It
+    writes `_analyze` and `_synthesize`, and has a field `frequencies` if its coefficients do.
+    """
+
+    kind: str
+    graph: Digraph
+
+    #: Whether `forward` keeps the energy of every signal.
+    _keeps_energy: ClassVar[bool] = True
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._summary()} on {self.graph.n_nodes:,} nodes>"
