@@ -226,3 +226,13 @@ def test_loading_a_filter_imports_nothing_heavy():
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "fastdigsp.filters" in modules
     assert not {"sklearn", "numba", "cvxpy", "pandas"} & set(modules)
+
+
+def test_a_filter_built_in_a_long_loop(tmp_path):
+    H = fd.filters.Polynomial(fd.graphs.path(4), [1, 0.5])
+    series = H
+    for _ in range(150):
+        series = 0.5 * (series @ H) + H
+    fd.save(tmp_path / "series.fdsp", series)
+    x = np.arange(4.0)
+    np.testing.assert_array_equal(fd.load(tmp_path / "series.fdsp") @ x, series @ x)

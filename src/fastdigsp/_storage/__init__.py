@@ -28,7 +28,7 @@ def _describe(obj: Any) -> tuple[dict[str, Any], Arrays]:
         values, more = describe_basis(obj)
         return {"version": 1, "type": kind} | header | values, arrays | more
     writer = Writer()
-    writer.encode(obj, "obj")
+    writer.write(obj)
     return {"version": 2, "type": kind, "objects": writer.records}, writer.arrays
 
 

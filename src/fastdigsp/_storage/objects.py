@@ -6,6 +6,7 @@ number, so a graph that several filters share is stored once. The last record is
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,21 @@ from .._types import Array
 from ..graph._marks import NodeLabels, NodePositions
 from ..io._archive import label_codec
 from .graphs import Arrays
-from .kinds import KINDS, is_verbatim, kind_of
+from .kinds import KINDS, Fields, is_verbatim, kind_of
 
 _MARKS: dict[str, Any] = {"labels": NodeLabels, "positions": NodePositions}
 _AS_INTEGERS = "bu"  # the container holds no such arrays, so their bits are stored as signed
+
+
+def _fields(obj: Any) -> Fields:
+    return KINDS[str(kind_of(obj))].describe(obj)
+
+
+def _parts(fields: Fields) -> Iterator[tuple[str, Any]]:
+    """The objects among the fields, and in their lists."""
+    for name, item in fields.items():
+        items = item if type(item) in (list, tuple) else [item]
+        yield from ((name, each) for each in items if kind_of(each))
 
 
 class Writer:
@@ -27,12 +39,26 @@ class Writer:
         self.arrays: Arrays = {}
         self._seen: dict[int, tuple[Any, Any]] = {}  # each is held, so that its id stays its own
 
+    def write(self, obj: Any) -> None:
+        """Parts before their whole. A filter built in a loop may nest too deeply for recursion."""
+        pending: list[tuple[Any, str, Fields | None]] = [(obj, "obj", None)]
+        while pending:
+            value, where, fields = pending.pop()
+            if id(value) in self._seen:
+                continue
+            if fields is None:
+                fields = _fields(value)
+                pending.append((value, where, fields))
+                pending += [(part, f"{where}.{name}", None) for name, part in _parts(fields)][::-1]
+            else:
+                self._seen[id(value)] = value, self._record(value, fields, where)
+
     def encode(self, value: Any, where: str) -> Any:
         """A JSON scalar, or ``{tag: content}``. `where` names the value in an error."""
         if id(value) in self._seen:
             return self._seen[id(value)][1]
-        if (kind := kind_of(value)) is not None:
-            encoded = self._record(kind, value, where)
+        if kind_of(value) is not None:
+            encoded = self._record(value, _fields(value), where)
         elif isinstance(value, np.ndarray):
             encoded = self._array(value, where)
         else:
@@ -40,10 +66,9 @@ class Writer:
         self._seen[id(value)] = value, encoded
         return encoded
 
-    def _record(self, kind: str, value: Any, where: str) -> Any:
-        fields = KINDS[kind].describe(value)
+    def _record(self, value: Any, fields: Fields, where: str) -> Any:
         encoded = {name: self.encode(item, f"{where}.{name}") for name, item in fields.items()}
-        self.records.append({"kind": kind, "fields": encoded})
+        self.records.append({"kind": kind_of(value), "fields": encoded})
         return {"object": len(self.records) - 1}
 
     def _array(self, array: Array, where: str) -> Any:
