@@ -247,7 +247,7 @@ def test_a_sorted_frame_keeps_its_column_of_dates(filled):
 
 def test_a_latitude_among_the_dates_is_refused():
     frame = pd.DataFrame(X, NAMES, pd.date_range("2024", periods=T)).assign(lat=47.0)
-    with pytest.raises(ValueError, match="not times.*'lat'"):
+    with pytest.raises(ValueError, match=r"not times.*'lat'"):
         impute(GRAPH, frame)
 
 
