@@ -6,43 +6,27 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._kernels.runtime import _checksums
+from ..._kernels.runtime.pool import spread
 from ..._types import Array
 
-_STRIP = 1 << 15  # rows
-
-
-def _multipliers(first: int, count: int) -> Array:
-    """Scrambled numbers for a range of positions, by the output function of SplitMix64."""
-    values = np.arange(first + 1, first + count + 1, dtype=np.uint64)
-    for factor, shift in (
-        (0x9E3779B97F4A7C15, 30),
-        (0xBF58476D1CE4E5B9, 27),
-        (0x94D049BB133111EB, 31),
-    ):
-        values *= np.uint64(factor)
-        values ^= values >> np.uint64(shift)
-    return values
+_VALUES_PER_CALL = 1 << 21
 
 
 def checksums(values: Array, first_row: int = 0) -> Array:
-    """For each column, the sum of its 32-bit words times their multipliers, modulo 2^64.
+    """For each column, the sum of its 32-bit words times scrambled multipliers, modulo 2^64.
 
     The checksums of a column's parts add up to its own, if each part is given its `first_row`.
     """
-    n_words = values.itemsize // 4
-    is_by_row = abs(values.strides[1]) < abs(values.strides[0])
-    total = np.zeros(values.shape[1], np.uint64)
-    for top in range(0, len(values), _STRIP):
-        strip = values[top : top + _STRIP]
-        factors = _multipliers((first_row + top) * n_words, len(strip) * n_words)
-        if is_by_row:
-            words = strip[..., None].view(np.uint32)
-            for k in range(n_words):
-                total += np.einsum("ij,i->j", words[..., k], factors[k::n_words])
-        else:
-            words = strip.T[..., None].view(np.uint32).reshape(strip.shape[1], -1)
-            total += np.einsum("ji,i->j", words, factors)
-    return total
+    words = values[..., None].view(np.uint32)
+    height = max(_VALUES_PER_CALL // max(values.shape[1], 1), 64)
+    tops = range(0, len(values), height)
+    totals = np.zeros((len(tops), values.shape[1]), np.uint64)
+    spread(
+        lambda k: _checksums.add(words[tops[k] : tops[k] + height], first_row + tops[k], totals[k]),
+        range(len(tops)),
+    )
+    return np.asarray(totals.sum(axis=0))
 
 
 class Ledger:

@@ -1,0 +1,3 @@
+from ..._types import Array
+
+def add(words: Array, first_row: int, totals: Array) -> None: ...
