@@ -99,3 +99,9 @@ def test_simplex_errors(options):
     G = make_graph()
     y = np.arange(G.N) % 3
     assert_same(lambda: pygsp.learning.classification_tikhonov_simplex(G, y, y > 0, **options))
+
+
+def test_values_whose_squares_vanish_are_left_to_pygsp(rng):
+    G = make_graph()
+    y = 1e-200 * rng.standard_normal(G.N)
+    assert learning.regression_tikhonov(G, y, y > 0, 1) is NotImplemented

@@ -15,6 +15,7 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
+import fastdigsp as fd
 from fastdigsp.io._reading import Reading
 from fastdigsp.io._table.columns import read_columns
 from fastdigsp.io._table.opening import open_table
@@ -258,3 +259,12 @@ def test_a_missing_package_is_named(read, monkeypatch, package, content):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=rf'needs {package}: pip install "fastdigsp\[io\]"'):
         read(content)
+
+
+@pytest.mark.parametrize(("name", "axes"), [("edge_index", (1, 0)), ("edges", (0, 1))])
+def test_hdf5_pairs_take_the_weights_beside_them(tmp_path, name, axes):
+    with pytest.importorskip("h5py").File(tmp_path / "g.h5", "w") as file:
+        file[name] = np.transpose([[0, 1], [1, 2], [0, 2]], axes)
+        file["edge_weight"] = [2.5, 3, 4]
+    found = fd.read_graph(tmp_path / "g.h5").adjacency.toarray()
+    assert found.tolist() == [[0, 2.5, 4], [0, 0, 3], [0, 0, 0]]

@@ -171,3 +171,19 @@ def test_bad_files_are_explained(read, case):
     content, message = BAD[case]
     with pytest.raises(ValueError, match=f"graph.txt.*{message}"):
         read(content)
+
+
+def test_json_ends_may_be_numbers_where_the_ids_are_text(read):
+    nodes = '"nodes": [{"id": "2"}, {"id": "1"}, {"id": "3"}]'
+    links = '"links": [{"source": 1, "target": 2, "metadata": {"weight": 4}}]'
+    assert read(f"{{{nodes}, {links}}}") == {("1", "2"): 4}
+
+
+def test_graphml_ids_in_words_are_not_replaced_by_numbered_classes(read):
+    g = nx.DiGraph([("a", "b")])
+    nx.set_node_attributes(g, {"a": 1, "b": 0}, "label")
+    assert read("\n".join(nx.generate_graphml(g))) == {("a", "b"): 1}
+
+
+def test_pajek_may_have_comments_as_infomap_writes_them(read):
+    assert read("# note\n*Vertices 2\n*Arcs\n# source target weight\n1 2 3\n") == {(1, 2): 3}

@@ -47,6 +47,9 @@ def test_the_manual_repeats_the_rules():
         "Grand Total,17",
         "Sum,Sum,17.0",
         "All,All,17",
+        "Total of all flows,everywhere,17",
+        "All origins,All destinations,17",
+        "Total (4 edges),,17",
         "(4 rows)",
         "a,Total,9\nb,Total,3\nc,Total,5\nTotal,Total,17",
     ],
@@ -110,6 +113,96 @@ def test_counts_declare_lone_nodes_and_can_be_overruled(read, tmp_path):
 def test_a_short_list_is_neither_counted_nor_a_matrix_by_chance(read):
     assert len(read("1 2 3\n5 1 3\n4 5 2\n4 2 3\n")) == 4
     assert len(read("5 3 1\n0 1 2\n1 2 2\n2 4 7\n")) == 4
+
+
+@pytest.mark.parametrize("n", [3, 5, 10, 200])
+@pytest.mark.parametrize("weight", [(), (1,)])
+def test_a_chain_or_tree_listed_from_its_end_keeps_its_first_edge(read, n, weight):
+    for link in lambda k: (k, k - 1), lambda k: (k - 1, k), lambda k: (k, (k - 1) // 2):
+        pairs = [link(k) for k in range(n + 1, 0, -1)]
+        assert read(lines(pair + weight for pair in pairs)) == ones(pairs)
+
+
+@pytest.mark.filterwarnings("ignore:.*read as an edge, but may count")
+def test_no_short_list_loses_an_edge_that_joins_it_to_the_rest(read, rng):
+    for n_rows in range(3, 12):
+        pairs = [(k, int(rng.integers(k))) for k in range(1, n_rows + 1)]
+        for first in (n_rows + 1, n_rows), (n_rows, n_rows + 1):
+            assert read(lines([first, *pairs])) == ones([first, *pairs])
+
+
+def test_counts_close_to_the_ids_are_doubted(read):
+    tree = [(k // 2, k) for k in range(2, 201)]
+    with pytest.warns(UserWarning, match="read as the counts"):
+        assert read(lines([(200, 199), *tree])) == ones(tree)
+    with pytest.warns(UserWarning, match="an edge, but may count"):
+        assert len(read(lines([(10, 9), *tree[:9]]))) == 10
+    with pytest.warns(UserWarning, match="an edge, but may count"):
+        assert len(read("4 3\n0 1\n1 2\n2 3\n")) == 4
+    spread = [(100 + 10 * i, 100 + 10 * j) for i, j in RING]
+    with pytest.warns(UserWarning, match="read as the counts"):
+        assert read(lines([(9, 18), *spread])) == ones(spread)
+
+
+def test_the_source_and_sink_of_a_flow_are_nodes(read):
+    rows = [("source", "a", 3), ("source", "sink", 5), ("a", "sink", 2)]
+    assert read(lines(rows)) == {row[:2]: row[2] for row in rows}
+    pairs = [row[:2] for row in rows]
+    assert read(lines(pairs)) == ones(pairs)
+    with pytest.warns(UserWarning, match="an edge, but may be a header"):
+        assert read(lines([pairs[1], *pairs[::2]])) == ones(pairs)
+
+
+def test_one_weight_may_be_the_sum_of_others_by_chance(read):
+    assert len(read("we are 2\nwe go 1\nwe all 3\nare go 1\n")) == 4
+
+
+def test_a_total_among_other_summaries_is_doubted(read):
+    with pytest.warns(UserWarning, match="line 5: 'Total'"):
+        read(lines([*ROWS, ("Total", "All", 17), ("Count", "All", 4)]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a\tb,c\nb\tc\nc\ta,b\n",
+        "a\tb c\nb\tc\nc\ta b\n",
+        'node,neighbours\na,"b,c"\nb,c\nc,"a,b"\n',
+        "source,target\na,b|c\nb,c\nc,a|b\n",
+        pd.Series({"a": ["b", "c"], "b": ["c"], "c": ["a", "b"]}, name="friends").to_csv(),
+    ],
+)
+def test_neighbours_in_one_cell(read, text):
+    assert read(text) == ones(map(tuple, ["ab", "ac", "bc", "ca", "cb"]))
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        [("fe80::", "fe81::1"), ("fe81::", "fe80::")],
+        [("Dept: Sales", "Ann"), ("Dept: Law", "Ann")],
+        [("York", "New York"), ("New York", "Hampshire"), ("Hampshire", "New Hampshire")],
+    ],
+)
+def test_ids_with_colons_or_spaces_are_no_lists(read, pairs):
+    assert read(lines(pairs, "\t")) == ones(pairs)
+
+
+def test_lookalikes_are_named(read):
+    for name, text, cause in [
+        ("g.lgl", "# a\nb 2\n# b\nc 3\n", "LGL"),
+        ("g.tgf", "1 a\n2 b\n#\n1 2\n", "TGF"),
+        ("g.dot", "/* Created by igraph */\ndigraph {\n  0 -> 1;\n}\n", "Graphviz"),
+        ("g.txt", "0 1 2\n1 2\n2 0 3\n3 1\n", "adjacency list"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            read(text, name)
+
+
+def test_a_multiline_list_with_spaces_in_its_ids(read):
+    g = nx.DiGraph([("New York", "Los Angeles", {"weight": 2}), ("Los Angeles", "Reno", {})])
+    text = "\n".join(nx.generate_multiline_adjlist(g, ","))
+    assert read(text) == {("New York", "Los Angeles"): 2, ("Los Angeles", "Reno"): 1}
 
 
 def test_dimacs(read):
@@ -186,6 +279,8 @@ def test_times_are_neither_ids_nor_weights(read, rng, start, place):
         ("pre\tpost\ttype\tsynapses\n", "{i}\t{j}\tchemical\t{w}"),
         ("post_root_id,pre_root_id,syn_count\n", "{j},{i},{w}"),
         ("cited,citing,Weight\n", "{j},{i},{w}"),
+        ("successor,predecessor,weight\n", "{j},{i},{w}"),
+        ("dest,orig,weight\n", "{j},{i},{w}"),
         ("end,start,value\n", "{j},{i},{w}"),
         ("", "{i} {j} {{'Weight': {w}}}"),
         ("", "{i} {j} {{'note': \"'weight': 9\", 'in': {{'weight': 8}}, 'weight': '{w}'}}"),
@@ -208,6 +303,31 @@ def test_ordinary_weights_are_not_times(read, rng):
     assert sum(read(lines((*pair, k) for k, pair in enumerate(pairs))).values()) == 153
     ratings = [(1000 + k // 5, rng.integers(1, 40), rng.integers(1, 6)) for k in range(200)]
     assert sum(read(lines(ratings)).values()) == sum(row[2] for row in ratings)
+
+
+def test_large_weights_are_not_times(read):
+    pairs = [(i, j) for i in range(15) for j in range(15) if i != j]
+    trade = {pair: int(2e9 * 0.99**k) for k, pair in enumerate(pairs)}
+    assert read(lines((*pair, value) for pair, value in trade.items())) == trade
+    ring = {(k, k % 6 + 1): k for k in range(1, 7)}
+    assert read(lines((*pair, value) for pair, value in ring.items())) == ring
+
+
+@pytest.mark.parametrize(
+    ("above", "place", "time"),
+    [
+        ("", 0, lambda k: 1990 + 7 * k % 30),
+        ("", 2, lambda k: 1990 + 7 * k % 30),
+        ("", 1, lambda k: 1_300_000_000 + k),
+        ("", 2, lambda k: 0 if k == 70 else 1_300_000_000 - k),
+        ("# i j time\n", 2, lambda k: 7 * k % 31),
+    ],
+)
+def test_times_in_no_order(read, rng, above, place, time):
+    pairs = [tuple(rng.choice(12, 2, replace=False).tolist()) for _ in range(100)]
+    rows = [(*pair[:place], time(k), *pair[place:]) for k, pair in enumerate(pairs)]
+    with pytest.warns(UserWarning, match=f"column {place} was read as times"):
+        assert read(above + lines(rows)) == Counter(pairs)
 
 
 def test_the_marks_of_konect(read):

@@ -41,7 +41,11 @@ Flag: TypeAlias = bool | None
 Text: TypeAlias = str | None
 Key: TypeAlias = str | int | None
 
-_GRAPHVIZ = re.compile(rb"\s*+(strict\s++)?(di)?graph\b[^\n{]*+\s*+\{\s", re.IGNORECASE)
+_GRAPHVIZ = re.compile(
+    rb"(?:\s*+/[*/][^\n]*+)*+\s*+(strict\s++)?(di)?graph\b[^\n{]*+\s*+\{\s", re.IGNORECASE
+)
+#: Formats with a line of one mark, whose other lines would pass for edges.
+_LOOKALIKES = {".lgl": rb"# \S++\n", ".tgf": rb"(?s).*?\n#[ \t]*+\n"}
 
 
 class _TooLarge(MemoryError, ValueError):
@@ -69,7 +73,8 @@ def _from_rows(reading: Reading, text: bytes, delimiter: str | None) -> Digraph:
         return neighbours.read_lists(reading, text, between, kind)
     rows, footer = take_footer(reading, unpack_attributes(reading, text))
     rows, counts = take_counts(reading, rows)
-    table = Table(reading, rows, names_both_ends, found if rows is text else delimiter)
+    advice = f" For an adjacency list, set {spelled('format')} to 'adjlist'."
+    table = Table(reading, rows, names_both_ends, found if rows is text else delimiter, advice)
     return _from_table(table, Strays(counts, footer))
 
 
@@ -108,6 +113,10 @@ def _from_text(reading: Reading, text: bytes) -> Digraph:
             f"{path} looks like Graphviz, which cannot be read. Open it with NetworkX, and "
             f"{spelled('use Digraph.from_networkx')}."
         )
+    for suffix, mark in _LOOKALIKES.items():
+        if name.endswith(suffix) and re.match(mark, text):
+            kind = suffix[1:].upper()
+            raise ValueError(f"{path} is {kind}, which cannot be read. Save it as GraphML.")
     return _from_rows(reading, text, reading.delimiter)
 
 

@@ -103,7 +103,8 @@ def regression_tikhonov(G: Any, y: Any, M: Any, tau: float = 0) -> Any:
     if np.ndim(tau) or y.ndim > 2 or mask.size != G.L.shape[0]:
         return NotImplemented
     known = np.where(mask[:, None], y.reshape(mask.size, -1), 0).astype(float, order="C")
-    if not np.abs(known).max() < 1e150:
+    sizes = np.abs(known).max(axis=0)
+    if not ((sizes == 0) | ((sizes > 1e-150) & (sizes < 1e150))).all():  # they will be squared
         return NotImplemented
 
     if tau > 0:

@@ -18,7 +18,7 @@ from .._table.rules.decimal import check_commas
 from .._table.rules.header import doubt_first_row, has_header
 from .._table.rules.ids import check_text_ids, check_text_rows
 from .._table.rules.layout import doubt_neighbours
-from .._table.rules.roles import doubt_times, find_roles, is_by_place, note_roles
+from .._table.rules.roles import doubt_times, find_roles, is_by_place, is_named_time, note_roles
 from .._table.table import Table
 
 #: The arguments that every table takes.
@@ -88,7 +88,9 @@ def _without_times(table: Table, found: Columns, used: list[int]) -> tuple[Colum
         return found, used
     if found.names is None and times.leads_with_times(found.ids, found.numbers[0]):
         time, *ends = used
-    elif times.ends_with_times(found.ids, found.numbers[0]):
+    elif found.names is None and times.has_times_between(found.ids, found.numbers[0]):
+        time, ends = used[1], used[::2]
+    elif is_named_time(table, used[2]) or times.ends_with_times(found.ids, found.numbers[0]):
         *ends, time = used
     else:
         return found, used

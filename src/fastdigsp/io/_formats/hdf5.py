@@ -13,7 +13,7 @@ from .._containers.frame import Frame, cells_of
 from .._containers.hdf5 import Item
 from .._containers.hdf5_tables import find_tables, read_hdf5_table
 from .._reading import Reading, listed
-from .._table.vocabulary import names_both_ends
+from .._table.vocabulary import WEIGHTS, named, names_both_ends
 from .arrays import Variable, is_matrix
 
 _MATLAB_NUMBERS = {"double", "single", "logical"} | {
@@ -136,6 +136,16 @@ def _is_named_for_edges(name: str, items: dict[str, Item]) -> bool:
     return is_listed or names_both_ends([*fields, *item.children])
 
 
+def _weights_beside(name: str, n_edges: int, variables: dict[str, Variable]) -> Variable | None:
+    """An array of weights in the same group as an array of pairs."""
+    for other, found in variables.items():
+        group, _, leaf = other.rpartition("/")
+        is_beside = group == name.rpartition("/")[0] and found.shape in ((n_edges,), (n_edges, 1))
+        if is_beside and found.kind in "biufc" and (leaf == "edge_attr" or named([leaf], WEIGHTS)):
+            return found
+    return None
+
+
 def find_table(
     reading: Reading, items: dict[str, Item], variables: dict[str, Variable]
 ) -> Frame | None:
@@ -158,6 +168,13 @@ def find_table(
             raise reading.error(None, f"set {spelled('variable')} to one of: {listed(offers)}.")
         reading.variable = offers[0] if offers else None
     frame = read_hdf5_table(reading, items)
-    if reading.notes["variable"].endswith("edge_index"):  # PyTorch Geometric's two long rows
-        return Frame(None, list(np.column_stack(frame.columns)))
-    return frame
+    if frame.titles is not None:
+        return frame
+    name = reading.notes["variable"]
+    columns = frame.columns
+    if name.endswith("edge_index") and len(columns[0]) == 2:  # PyTorch Geometric's two long rows
+        columns = list(np.column_stack(columns))
+    weights = _weights_beside(name, len(columns[0]), variables)
+    if weights is None or len(columns) != 2 or reading.columns is not None or reading.header:
+        return Frame(None, columns)
+    return Frame(["source", "target", "weight"], [*columns, weights.load().ravel()])

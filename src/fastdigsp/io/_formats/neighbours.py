@@ -14,7 +14,7 @@ from .._reading import Reading
 from .._table.cells import as_number, is_fraction, typed_labels
 from .._table.rows import filled_lines, split
 from .._table.rules.direction import both_ways
-from .._table.rules.layout import Lists, split_at_colon
+from .._table.rules.layout import Lists, packed_rows, split_at_colon
 from .attributes import find_weights
 from .edge_list import build_shift
 
@@ -113,6 +113,9 @@ def read_lists(reading: Reading, text: bytes, delimiter: str, kind: Lists) -> Di
         weights = weights if weights.imag.any() else weights.real
     elif kind == "colons":
         entries = list(_colons(reading, text))
+    elif kind == "packed":
+        rows = packed_rows(reading, text, delimiter)
+        entries = [_Entry(line, cells[0], cells[1:]) for line, cells in rows]
     else:
         entries = list((_sif if kind == "sif" else _plain)(reading, text, delimiter))
     if not entries:

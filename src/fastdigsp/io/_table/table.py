@@ -23,7 +23,8 @@ def _without_closing_semicolons(text: bytes) -> bytes:
 class Table:
     """The rows of a text, without blank lines, comments and titles.
 
-    `is_header` knows the usual names of the columns, which mark where a title ends.
+    `is_header` knows the usual names of the columns, which mark where a title ends. `advice` is
+    added to the error for a row of another length.
     """
 
     def __init__(
@@ -32,7 +33,9 @@ class Table:
         text: bytes,
         is_header: Callable[[list[str]], bool],
         delimiter: str | None = None,
+        advice: str = "",
     ) -> None:
+        self.advice = advice
         self.reading = reading
         self.error = reading.error
         self.text = _without_closing_semicolons(text)
@@ -141,6 +144,7 @@ class Table:
             raise self.error(
                 row.line,
                 f"found {len(row.cells)} fields, but {first} has {self.n_columns}. Start a note "
-                f"with '#'; set {spelled('delimiter')} if it is not {self.delimiter!r}.",
+                f"with '#'; set {spelled('delimiter')} if it is not {self.delimiter!r}."
+                f"{self.advice}",
             )
         return row

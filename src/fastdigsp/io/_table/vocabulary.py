@@ -37,6 +37,7 @@ WEIGHTS = {"weight", "edgeweight", "w", "value"}
 #: Names for the two ends that count only as a pair, and only where those above are missing.
 _PAIRS = (
     ({"pre", "presynaptic", "presyn"}, {"post", "postsynaptic", "postsyn"}),
+    ({"orig"}, {"dest"}),
     ({"citing"}, {"cited"}),
     ({"follower"}, {"followee", "followed"}),
     ({"upstream"}, {"downstream"}),
@@ -47,7 +48,12 @@ _PAIRS = (
     ({"row"}, {"col", "column"}),
 )
 #: The same, for names that may also stand beside the ends, as the start and end of a contact do.
-LAST_PAIR = ({"start"}, {"end"})
+LAST_PAIRS = (
+    ({"start"}, {"end"}),
+    ({"departure"}, {"arrival"}),
+    ({"pickup"}, {"dropoff"}),
+    ({"predecessor"}, {"successor"}),
+)
 SYNAPSES = re.compile(r"(n|num|nb)?(synapses|syn(apse)?count)")
 TIMES = {"t", "ts", "time", "timestamp", "date", "datetime", "year", "unixts"}
 _LETTER = re.compile("[A-Za-z]")

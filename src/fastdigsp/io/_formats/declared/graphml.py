@@ -8,6 +8,7 @@ from typing import Any
 
 from ....graph import Digraph
 from ..._reading import Reading
+from ..._table.cells import as_number
 from .building import build_graph, node_labels
 from .markup import Collector, Element
 
@@ -65,12 +66,14 @@ class _GraphML(Collector):
                     defaults[self.names[key_attributes["id"]]] = text
 
     def labels(self) -> list[Any] | None:
-        """The first attribute that tells all the nodes apart. An id in words beats a name."""
+        """The first attribute to tell all the nodes apart. Ids in words beat names and numbers."""
         is_serial = all(_SERIAL.fullmatch(str(node)) for node in self.nodes)
         wanted = ["name", "Name", "label", "Label", _DRAWN] if is_serial else ["label", "Label"]
         found = None
         for name in wanted:
             values = [data.get(name, self.node_defaults.get(name)) for data in self.nodes.values()]
+            if not is_serial and all(as_number(value or "0") is not None for value in values):
+                continue
             if all(values) and len(set(values)) == len(values):
                 return values
             found = found or (values if any(values) else None)

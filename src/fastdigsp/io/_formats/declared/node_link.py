@@ -34,8 +34,8 @@ def _parse(reading: Reading, text: bytes) -> Any:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """Cytoscape and graphology keep the attributes in an object of their own."""
-    inner = record.get("data", record.get("attributes"))
+    """Cytoscape, graphology and JSON Graph keep the attributes in an object of their own."""
+    inner = record.get("data", record.get("attributes", record.get("metadata")))
     if not isinstance(inner, dict):
         return record
     return inner | {key: value for key, value in record.items() if not isinstance(value, dict)}
@@ -80,11 +80,18 @@ def _node_ids(reading: Reading, records: Any, edges: list[Edge]) -> list[Hashabl
     return list(range(len(records)))
 
 
-def _is_by_position(records: Any, ids: list[Hashable], edges: list[Edge]) -> bool:
-    """Older D3 files, and NetworkX 1, refer to a node by its place in the list."""
+def _as_referred_to(top: dict[str, Any], ids: list[Hashable], edges: list[Edge]) -> list[Hashable]:
+    """Older D3 files, and NetworkX 1, refer to a node by its place in the list.
+
+    To JavaScript, the number 1 also names the id "1".
+    """
     ends = {end for edge in edges for end in edge[:2]}
-    is_numbered = all(type(end) is int for end in ends)
-    return isinstance(records, list) and is_numbered and all(isinstance(k, str) for k in ids)
+    if not (all(type(end) is int for end in ends) and all(isinstance(k, str) for k in ids)):
+        return ids
+    numbers: dict[Hashable, Hashable] = {str(end): end for end in ends}
+    if numbers.keys() <= set(ids) and "multigraph" not in top:
+        return [numbers.get(k, k) for k in ids]
+    return list(range(len(ids))) if isinstance(top.get("nodes"), list) else ids
 
 
 def read_node_link(reading: Reading, text: bytes) -> Digraph:
@@ -107,6 +114,4 @@ def read_node_link(reading: Reading, text: bytes) -> Digraph:
         raise reading.error(None, f"the node {repeated!r} is declared twice.")
     labels = list(map(str, ids)) if reading.text_labels else ids
     nodes = as_labels(labels if len(set(labels)) == len(ids) else ids, "The node labels")
-    if _is_by_position(top.get("nodes"), ids, edges):
-        ids = list(range(len(ids)))
-    return build_graph(reading, ids, nodes, edges)
+    return build_graph(reading, _as_referred_to(top, ids, edges), nodes, edges)

@@ -14,7 +14,7 @@ from ..._table.cells import as_number, is_like_number
 from ..._table.rows import lines
 from .building import link, node_labels
 
-START = re.compile(rb"(?:\s*+%[^\n]*+)*+\s*+\*(vertices|network)\s", re.IGNORECASE)
+START = re.compile(rb"(?:\s*+[%#][^\n]*+)*+\s*+\*(vertices|network)\s", re.IGNORECASE)
 _LABEL = re.compile(r'\S++\s++(?:"([^"]*+)"|(\S++))')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 #: What a project holds beside its network. Each has a line *Vertices of its own.
@@ -100,7 +100,7 @@ class _Network:
 
     def take(self, line: str) -> None:
         cells = line.split()
-        if not cells or cells[0].startswith("%"):
+        if not cells or cells[0].startswith(("%", "#")):
             return
         if cells[0].startswith("*"):
             self.begin_section(cells)

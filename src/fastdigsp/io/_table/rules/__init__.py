@@ -14,9 +14,10 @@ The manual repeats this list word for word. The first four rules serve for signa
 6. Header. The first row names the columns if it has words above numbers, or names both ends.
 7. Roles. The source, the target and the weight go by their names, in any order and letter case.
    Without names they come in that order.
-8. Times. A column without a name is neither an end nor a weight if it holds dates or Unix times,
-   or rises steadily beside two columns that share their ids.
-9. Counts. A first line that gives the numbers of the nodes and edges below it is not an edge.
+8. Times. A column without a name is neither an end nor a weight if it holds dates, years or Unix
+   times, or rises steadily beside two columns that share their ids.
+9. Counts. A first line that gives the numbers of the nodes and edges below it is not an edge,
+   unless it would also make an ordinary edge of a list with fewer than 100 rows.
 10. Totals. A row or column that is named Total or the like, and holds the sums of the others, is
     left out. So is a last line that sums the weights or counts the rows.
 11. Ids. They are integers if all are whole numbers without leading zeros, and otherwise text, in

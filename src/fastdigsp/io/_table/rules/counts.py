@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _COUNTS = re.compile(r"([0-9]{1,18})(?:[ \t,;]++([0-9]{1,18}))?(?:[ \t,;]++([0-9]{1,18}))?[\t,;]*+")
 _LEAST_EDGES = 8  # among fewer, an edge may well count the rest by chance
+_MANY_EDGES = 100  # among these, it hardly will
 
 
 def _find_counts(reading: Reading, text: bytes) -> Row | None:
@@ -88,31 +89,62 @@ def _first_row(table: Table) -> list[int]:
     return counts[:2]
 
 
+def _is_listed_both_ways(ids: Array) -> bool:
+    return np.array_equal(np.unique(ids, axis=1), np.unique(ids[::-1], axis=1))
+
+
+def _begins_a_pattern(ids: Array) -> bool:
+    """A chain that is listed from its end begins with what look like its counts."""
+    return not np.diff(ids[:, :4], 2).any()
+
+
+def _ascends(ids: Array) -> bool:
+    """Whether the edges are in the order in which a textbook lists those of a tree."""
+    return bool((np.diff(ids[0]) >= 0).all() and (ids[0] < ids[1]).all())
+
+
 def counts_in_first_row(table: Table, ids: Array, are_numbers: bool) -> int | None:
-    """The number of nodes, if the first row has the shape of an edge but counts the others."""
+    """The number of nodes, if the first row has the shape of an edge but counts the others.
+
+    A row that would also make an ordinary edge of a short list stays one.
+    """
     counts = _first_row(table)
-    n_rows = ids.shape[1] - 1
-    if not counts or n_rows < 2:
+    rest = ids[:, 1:]
+    n_rows = rest.shape[1]
+    if not counts or n_rows < 2 or (are_numbers and _begins_a_pattern(ids)):
         return None
+    is_short = n_rows < _LEAST_EDGES
     is_usual = table.n_columns == 2 or table.sample[0].cells[0] == table.sample[0].cells[1]
-    if n_rows < _LEAST_EDGES and not (is_usual and n_rows == counts[1]):
+    if is_short and not (is_usual and n_rows == counts[1]):
         return None
-    if n_rows not in (*counts, 2 * counts[1]):
+    if n_rows not in counts and not (n_rows == 2 * counts[1] and _is_listed_both_ways(rest)):
         could_be_cut = are_numbers and _LEAST_EDGES < counts[0] < counts[1] - 1
-        if could_be_cut and counts[0] - 1 <= ids[:, 1:].max() <= counts[0]:
+        if could_be_cut and counts[0] - 1 <= rest.max() <= counts[0]:
             _doubt(table, f"an edge, but may count {counts[1]:,} edges, of which {n_rows:,} follow")
         return None
 
-    later = np.unique(ids[:, 1:])
+    later = np.unique(rest)
     n_nodes = _declared_nodes(counts, later.size, n_rows)
-    if n_nodes is None or n_nodes > 2 * later.size or (are_numbers and later[-1] > n_nodes):
+    if n_nodes is None or (is_short and n_nodes != counts[0]):
         return None
-    recurs = bool(np.isin(ids[:, 0], later).all())
-    if recurs and n_rows < _LEAST_EDGES:
-        if n_rows > 3:
+    is_exact = n_nodes == later.size
+    is_apart = not np.isin(ids[:, 0], later).any()
+    is_beyond = not are_numbers or max(counts) > later[-1] + 2
+    if are_numbers and later[-1] > n_nodes and (is_short or not (is_exact and is_apart)):
+        return None
+
+    if is_short:
+        is_counts = is_exact and (is_apart or is_beyond)
+        is_in_doubt = (is_exact or is_apart) if n_rows > 3 else (is_exact and _ascends(rest))
+    else:
+        is_unlike_an_edge = is_apart or is_beyond or n_rows >= _MANY_EDGES
+        is_counts = is_unlike_an_edge and n_nodes <= 2 * later.size
+        is_in_doubt = True
+    if not is_counts:
+        if is_in_doubt:
             _doubt(table, "an edge, but may count the nodes and edges")
         return None
-    if recurs or n_rows < _LEAST_EDGES:
+    if is_short or not is_beyond:
         _doubt(table, "the counts of the nodes and edges, but may be an edge")
     table.reading.notes["counts"] = f"{table.reading.unit} {table.sample[0].line}"
     return n_nodes

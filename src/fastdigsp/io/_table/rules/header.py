@@ -31,10 +31,12 @@ def _looks_like_header(table: Table) -> bool | None:
         return not recurs or any(below[:2]) or names_a_role(cells)
     if not names_both_ends(cells):
         return None
+    is_edge = recurs == set(cells)  # as between the source and the sink of a flow
     if recurs:
-        doubt = f"{cells} was read as a header, but may be an edge. {spelled('Set header')}"
+        guess = "an edge, but may be a header" if is_edge else "a header, but may be an edge"
+        doubt = f"{cells} was read as {guess}. {spelled('Set header')}"
         table.reading.doubt(table.sample[0].line, doubt)
-    return True
+    return not is_edge
 
 
 def has_header(table: Table) -> bool | None:

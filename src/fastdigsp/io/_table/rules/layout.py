@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, takewhile
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -21,7 +22,7 @@ from .totals import is_total
 if TYPE_CHECKING:
     from ..table import Table
 
-Lists = Literal["plain", "colons", "multiline", "sif"]
+Lists = Literal["plain", "colons", "multiline", "packed", "sif"]
 
 #: A node, and after a colon or an arrow its neighbours.
 _COLON = re.compile(
@@ -35,6 +36,9 @@ _RELATIONS = re.compile(
 )
 _NETWORKX = re.compile(rb"#[^\n]*+\n# GMT [^\n]*+\n# ")  # above both its kinds of adjacency list
 _SPACED_COLON = re.compile(r":(\s|$)")
+_NEIGHBOURS = re.compile(
+    r"neighbo|adjacen|successors|targets|links|children|friends", re.IGNORECASE
+)
 _MOST_LABEL = 500
 
 
@@ -60,6 +64,10 @@ def _has_colons(sample: list[str]) -> bool:
         return any("," in rest or "[" in rest for rest in rests)
     if _SPACED_COLON.search(rests[0]) and "{" not in rests[0]:
         return False
+    if any(head.endswith(":") for head in heads):  # an address of IPv6
+        return False
+    if len(set(heads)) < len(heads) and any(re.search("[,;\t]", rest) for rest in rests):
+        return False
     if all(map(_SPACED_COLON.search, sample)) and not any(" " in head for head in heads):
         return True
     names = {name.strip(" []'\"") for rest in rests for name in (*rest.split(","), *rest.split())}
@@ -72,7 +80,10 @@ def _is_multiline(sample: list[str]) -> bool:
     degrees = [re.split(r"[\s,;|]", line)[-1] for line in sample[:first]]
     if not degrees or not degrees[-1].isdecimal() or set(degrees[:-1]) - {"0"}:
         return False
-    return len(sample[first].partition("{")[0].split()) <= max(len(sample[0].split()) - 1, 1)
+    neighbour = sample[first].partition("{")[0]
+    if neighbour.endswith(tuple("\t,;|")):
+        return neighbour.count(neighbour[-1]) == 1
+    return len(neighbour.split()) <= max(len(sample[0].split()) - 1, 1)
 
 
 def _is_sif(rows: list[Row]) -> bool:
@@ -108,6 +119,35 @@ def _is_ragged_list(reading: Reading, text: bytes, delimiter: str, sample: list[
     return neighbours - {""} <= heads
 
 
+def _unpacked(cell: str) -> list[str]:
+    cell = cell.removeprefix("[").removesuffix("]")
+    names = re.split("[,;|]", cell) if re.search("[,;|'\"]", cell) else cell.split()
+    return list(filter(None, (name.strip(" '\"") for name in names)))
+
+
+def packed_rows(reading: Reading, text: bytes, delimiter: str) -> Iterator[Row]:
+    """A node and the ids that its second cell lists, for each row below any header."""
+    for k, (line, cells) in enumerate(split(reading, text, delimiter)):
+        if k or not (names_both_ends(cells) or _NEIGHBOURS.search(cells[-1])):
+            yield Row(line, [cells[0], *_unpacked(",".join(cells[1:]))])
+
+
+def _is_packed(reading: Reading, text: bytes, delimiter: str, sample: list[Row]) -> bool:
+    """Two columns, of which the second lists several of the ids that the first has once each."""
+    if any(len(row.cells) > 2 for row in sample):
+        return False
+    if not any(len(_unpacked(row.cells[-1])) > 1 for row in sample):
+        return False
+    heads = set()
+    listed = set()
+    for _, (head, *cells) in packed_rows(reading, text, delimiter):
+        if head in heads or len(_unpacked(head)) != 1:
+            return False
+        heads.add(head)
+        listed.update(cells if len(cells) > 1 else [])
+    return 2 * len(listed & heads) > len(listed)
+
+
 def list_delimiter(reading: Reading, text: bytes, detected: str) -> str:
     """The rows of a list differ in length, so counting their cells may have found no delimiter."""
     start = "".join(line for _, line in islice(filled_lines(reading, text), SAMPLE))
@@ -130,15 +170,15 @@ def find_lists(reading: Reading, text: bytes, delimiter: str) -> Lists | None:
     if _has_colons(sample):
         return "colons"
     is_said = reading.format == "adjlist" or ".adjlist" in name or _NETWORKX.match(text)
-    if is_said and not sample[-1].endswith("}"):
-        return "plain"
+    is_said = is_said and not sample[-1].endswith("}")
     with suppress(ValueError):  # a table will meet it again
         rows = list(islice(split(reading, text, delimiter), SAMPLE))
-        if _is_sif(rows):
+        if _is_packed(reading, text, delimiter, rows):
+            return "packed"
+        if not is_said and _is_sif(rows):
             return "sif"
-        if _is_ragged_list(reading, text, delimiter, rows):
-            return "plain"
-    return None
+        is_said = is_said or _is_ragged_list(reading, text, delimiter, rows)
+    return "plain" if is_said else None
 
 
 def doubt_neighbours(table: Table, nodes: Array, ends: Array, weights: Array | None) -> None:
@@ -149,7 +189,7 @@ def doubt_neighbours(table: Table, nodes: Array, ends: Array, weights: Array | N
         return
     if not 4 <= nodes.size == weights.size == np.unique(ends[0]).size:
         return
-    is_like_targets = np.isin(weights, nodes).all() and (weights != nodes[ends[1]]).all()
+    is_like_targets = np.isin(weights, nodes).all() and (weights != nodes[ends]).all()
     if is_like_targets and 2 * np.unique(weights).size > np.unique(ends[1]).size:
         reading.doubt(
             table.sample[0].line,

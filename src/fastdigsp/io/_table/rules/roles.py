@@ -9,7 +9,7 @@ from ...._spelling import spelled
 from ..._reading import Reading, listed
 from ..cells import as_number, as_whole, is_like_number, normalized_name
 from ..vocabulary import (
-    LAST_PAIR,
+    LAST_PAIRS,
     SERIALS,
     SOURCES,
     SYNAPSES,
@@ -81,6 +81,12 @@ def doubt_times(table: Table, column: int) -> None:
     table.reading.doubt(table.sample[0].line, f"{guess}. Set {spelled('columns')}")
 
 
+def is_named_time(table: Table, column: int) -> bool:
+    """By a comment that names the columns, though not their ends."""
+    names = table.commented_header()
+    return bool(names) and normalized_name(names[column]) in TIMES
+
+
 def _n_leading_times(table: Table, columns: list[int]) -> int:
     """A date, or a date and a time of day, before two ends. Two dates are themselves the ends."""
     first, second, third = columns[:3]
@@ -102,11 +108,10 @@ def _without_times(table: Table, columns: list[int]) -> list[int]:
     source, target, *others = columns[n_leading:]
     counted = [k for k in others if is_counted_time(table, k)]
     others = [k for k in others if k not in counted]
-    has_weights = table.reading.weight is False or any(_has_numbers(table, k) for k in others)
     if n_leading and is_counted_time(table, columns[0]):
         doubt_times(table, columns[0])
-    elif counted and not has_weights:
-        doubt_times(table, counted[0])
+    elif counted and not any(_has_numbers(table, k) for k in others):
+        others.insert(0, counted[0])  # only the whole column tells large weights from times
     return [source, target, *others]
 
 
@@ -163,7 +168,7 @@ def _ends_by_place(names: list[str], others: list[int]) -> list[int]:
     if len(others) != 2:
         return []
     pair = [names[k] for k in others]
-    if [named(pair, known) for known in LAST_PAIR] == [[1], [0]]:
+    if any((named(pair, first), named(pair, last)) == ([1], [0]) for first, last in LAST_PAIRS):
         return others[::-1]
     return [] if 1 in named(pair, SOURCES) or 0 in named(pair, TARGETS) else others
 

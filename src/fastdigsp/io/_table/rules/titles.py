@@ -33,11 +33,19 @@ def _may_be_title(row: Row, below: list[Row]) -> bool:
     return len(cells) > 3 or not later.issuperset(words[:1])
 
 
+def _is_among_ids(row: Row, below: list[Row]) -> bool:
+    """Nodes may be called source and sink, and then their edge is no header."""
+    later = {cell for other in below if other.cells != row.cells for cell in other.cells[:2]}
+    return not later.isdisjoint(filter(None, row.cells[:2]))
+
+
 def _above_known_header(rows: list[Row], width: int, is_header: Test[list[str]]) -> int | None:
     for k, row in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
         if is_header(row.cells):
             like_data = [above for above in rows[:k] if filled_width(above) == width]
-            is_prose = all(_may_be_title(above, rows[k + 1 :]) for above in like_data)
+            is_prose = all(_may_be_title(above, rows[k:]) for above in like_data)
+            if like_data and _is_among_ids(row, rows[k + 1 :]):
+                return None
             if filled_width(row) - 1 <= width <= len(row.cells) + 1:
                 return k if is_prose and len(like_data) < 3 else None
     return None

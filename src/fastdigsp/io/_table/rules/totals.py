@@ -16,9 +16,9 @@ from ..rows import Row, rough_cells
 if TYPE_CHECKING:
     from ..table import Table
 
-_TOTAL = r"((grand|sub|row|col(umn)?)[ _-]?)?(totals?|totale|totaal|sums?)|summe|somme|suma|gesamt"
-_SURELY_TOTAL = re.compile(rf"({_TOTAL})( [a-z]+)?:?", re.IGNORECASE)
-_PERHAPS_TOTAL = re.compile(r"\(?all\)?|overall|margin|Σ|∑|合計|合计|总计", re.IGNORECASE)
+_TOTAL = r"((grand|sub|row|col(umn)?)[ _-]?)?(totals?|totale|totaal|sums?)|summe|somme|suma"
+_SURELY_TOTAL = re.compile(rf"({_TOTAL}|(ins)?gesamt)( .{{1,40}})?:?", re.IGNORECASE)
+_PERHAPS_TOTAL = re.compile(r"\(?all( [a-z]+)?\)?|overall|margin|Σ|∑|合計|合计|总计", re.IGNORECASE)
 #: One of these is in any such name, which rules out most files at a glance.
 _STEMS = "tota", "sum", "somme", "gesamt", "all", "margin", "Σ".lower(), "∑", "合", "总"
 _ROW_COUNT = re.compile(r"[(\[]?([0-9]{1,18}) (rows?|edges|records)\b[a-z ]*[)\].]?", re.IGNORECASE)
@@ -35,7 +35,7 @@ def _agree(totals: Any, sums: Any) -> Any:
 
 
 def _doubt_node(reading: Reading, line: int | None, label: str) -> None:
-    guess = f"{label!r} was read as a node, since it does not hold the totals of the others"
+    guess = f"{label!r} was read as a node, but may mark totals"
     reading.doubt(line, f"{guess}. Set {spelled('totals')}")
 
 
@@ -97,6 +97,7 @@ def total_rows(table: Table, ids: Array, names: list[str], weights: Array | None
     source, target = names[sources[0]], names[targets[0]]
     is_footer = rows.tolist() == [plain.shape[1]] and bool(_SURELY_TOTAL.fullmatch(source))
     is_node = np.bincount(plain.ravel(), minlength=len(names)) > 0
+    suspects = rows if is_footer else rows[:0]
     if weights is None:
         is_sum = is_footer and (is_total(target) or as_whole(target) == plain.shape[1])
     else:
@@ -104,12 +105,19 @@ def total_rows(table: Table, ids: Array, names: list[str], weights: Array | None
         outgoing, incoming = (np.bincount(end, values, len(names)) for end in plain)
         sums = np.where(is_node[sources], outgoing[sources], values.sum())
         sums = np.where(is_node[targets], incoming[targets], sums)
-        # A sum of one term proves nothing.
-        is_sum = _agree(weights[rows], sums).all() and not np.isin(sums, values).all()
+        agrees = _agree(weights[rows], sums)
+        # A sum of one term proves nothing, and one node's sum may be chance.
+        is_telling = ~np.isin(sums, values)
+        is_alone = rows.size == 1 and is_node[ids[:, rows]].any()
+        is_sum = agrees.all() and is_telling.any() and not is_alone
         is_sum |= is_footer and bool(_agree(weights[rows[0]], values.sum()))
-    if is_footer and not is_sum:
-        _doubt_node(table.reading, table.row(int(rows[0])).line, source)
-    return rows if is_sum else rows[:0]
+        suspects = rows if is_footer else rows[agrees & is_telling]
+    if is_sum:
+        return rows
+    for row in suspects[:1]:
+        for label in list(filter(_SURELY_TOTAL.fullmatch, (names[k] for k in ids[:, row])))[:1]:
+            _doubt_node(table.reading, table.row(int(row)).line, label)
+    return rows[:0]
 
 
 class _Margin(NamedTuple):
