@@ -113,16 +113,6 @@ def test_a_river_that_holds_water_back_has_its_loops_for_eigenvalues(rng):
     np.testing.assert_allclose(basis.eigenvalues, np.sort(loops)[:-13:-1], atol=1e-14)
 
 
-def test_eigenvalues_that_rounding_has_made_draw_a_warning():
-    """A large component drains into a long path with heavier edges."""
-    core = connected(1100, 6).normalized().shift
-    shift = sp.block_diag([0.8 * core, fd.graphs.path(2000).shift], "lil")
-    shift[1100, 0] = 1
-    with pytest.warns(fd.ConvergenceWarning):
-        basis = fd.gft.schur(shift.tocsr(), 1)
-    assert not basis.converged
-
-
 @pytest.mark.filterwarnings("ignore:The graph has .* connected components")
 def test_every_copy_of_a_repeated_eigenvalue_is_found():
     heavy = fd.Digraph.from_shift(3 * connected(5).shift)

@@ -89,10 +89,10 @@ class Decomposer:
         self.limit = limit
 
         self.norm = operator.norm or 1.0
-        self.noise = SOLVER_NOISE * self.norm
+        self.noise = SOLVER_NOISE * operator.scale
         self.closeness = 4 * rounding
         #: What counts as zero in the matrix of one group.
-        self.tolerance = 1e-9 * self.norm
+        self.tolerance = 1e-9 * operator.scale
 
     def _describe(self, subspace: Subspace, within: Restriction | None, is_real: bool) -> Group:
         vectors = canonical_basis(subspace.vectors, is_real)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from .._kernels.subspace import tall
 from .._progress import Progress
 from .._solvers.eigen.block_diagonal import invariant_subspaces
 from .._solvers.eigen.canonical import make_canonical
-from .._solvers.eigen.partial.nearest_eigenvalues import nearest_subspace
-from .._solvers.eigen.partial.operator import Restriction
+from .._solvers.eigen.partial.nearest_eigenvalues import Survey, nearest_subspace
+from .._solvers.eigen.partial.operator import Operator, Restriction
 from .._types import Array
 from ._decomposition import (
     Decomposer,
@@ -29,8 +30,45 @@ from ._decomposition import (
     stack,
 )
 from ._preparation import DENSE_AT_LAST, Size
+from ._schur_form import FormFinder, is_confirmed
 
 _ITERATION_NOISE = 1e-11  # by default, relative to the norm
+_MOST_TIES = 200  # further vectors that a sweep carries, so that left and right have the same ones
+
+
+class _Side(NamedTuple):
+    """A right or a left invariant subspace."""
+
+    within: Restriction
+    converged: bool
+    n_steps: int
+    survey: Survey | None = None
+
+
+def _side(
+    operator: Operator,
+    size: Size,
+    known: Array,
+    closeness: float,
+    progress: Progress,
+    survey: Survey | None = None,
+) -> _Side:
+    """From a search of the whole matrix, if the strong components confirm what it finds."""
+    can_sweep = not known.size and operator.is_reducible
+    try:
+        found = nearest_subspace(operator, size.k, known, size.tol, progress, survey)
+    except np.linalg.LinAlgError:
+        if not can_sweep:
+            raise
+    else:
+        within = operator.restricted(found.vectors)
+        if not can_sweep or (found.converged and is_confirmed(operator, *within[:2], size)):
+            return _Side(within, found.converged, found.n_steps, found.survey)
+
+    form = FormFinder(size, closeness, progress).swept(operator, _MOST_TIES)
+    outside = operator @ form.vectors - form.vectors @ form.triangle
+    within = Restriction(form.vectors, form.triangle, tall.inner(outside, outside))
+    return _Side(within, form.converged, form.n_iter)
 
 
 def _lift(span: Array, groups: list[Group]) -> tuple[Array, Array, list[Group]]:
@@ -52,7 +90,7 @@ def _match(
     matches: list[list[Array]] = [[] for _ in groups]
     for subspace in invariant_subspaces(left.matrix, noise, decomposer.limit, decomposer.closeness):
         distances = np.abs(values - subspace.mean)
-        if distances.min() <= max(1e-6 * decomposer.norm, 100 * noise):
+        if distances.min() <= max(1e-6 * decomposer.operator.scale, 100 * noise):
             matches[distances.argmin()].append(subspace.vectors)
     return matches
 
@@ -90,15 +128,17 @@ def _iterate(
     """It aims at `tol`, and is judged by that of `size`."""
     operator = decomposer.operator
     n_known = known[0].shape[1]
-    right = nearest_subspace(operator, max(size.k - n_known, 1), known[0], tol, progress)
+    closeness = 10 * decomposer.noise + decomposer.closeness
+    aim = size._replace(k=max(size.k - n_known, 1), tol=tol)
+    right = _side(operator, aim, known[0], closeness, progress)
     noise = decomposer.noise
     if not operator.is_hermitian:
-        noise = max(_ITERATION_NOISE * decomposer.norm, tol or 0)
-    groups = decomposer.groups(noise, operator.restricted(right.vectors))
+        noise = max(_ITERATION_NOISE * operator.scale, tol or 0)
+    groups = decomposer.groups(noise, right.within)
     defect = first_defect(groups)
 
     chosen = decomposer.first(groups, size.k)
-    vectors, coordinates, chosen = _lift(right.vectors, chosen)
+    vectors, coordinates, chosen = _lift(right.within.span, chosen)
     slack = 10 * decomposer.closeness  # for eigenvalues that only rounded weights have parted
     worst = max(group.residual - slack * (group.vectors.shape[1] > 1) for group in chosen)
     converged = right.converged and bool(worst <= size.most_residual)
@@ -108,17 +148,16 @@ def _iterate(
         )
 
     # The coefficients come from the left eigenvectors of the same eigenvalues.
-    transposed = operator.transposed()
-    n_left = max(vectors.shape[1] - n_known, 1)
-    left = nearest_subspace(transposed, n_left, known[1], tol, progress, right.survey)
-    matches = _match(decomposer, groups, transposed.restricted(left.vectors), noise)
-    overlaps = tall.inner(left.vectors.conj(), right.vectors) @ coordinates
+    aim = aim._replace(k=max(vectors.shape[1] - n_known, 1))
+    left = _side(operator.transposed(), aim, known[1], closeness, progress, right.survey)
+    matches = _match(decomposer, groups, left.within, noise)
+    overlaps = tall.inner(left.within.span.conj(), right.within.span) @ coordinates
     rows = _dual(chosen, matches, overlaps)
 
     dual = None
     if rows is not None:
         dual = np.empty(vectors.shape[::-1], vectors.dtype)
-        tall.combine(left.vectors, rows.T, out=dual.T)
+        tall.combine(left.within.span, rows.T, out=dual.T)
     condition = condition_number(coordinates, rows)
     n_steps = right.n_steps + left.n_steps
     converged = converged and left.converged

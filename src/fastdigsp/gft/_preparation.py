@@ -33,6 +33,11 @@ class Size(NamedTuple):
         return MOST_RESIDUAL if self.tol is None else self.tol
 
     @property
+    def most_doubt(self) -> float:
+        """The residual, relative to the radius, that an eigenvalue may have in its component."""
+        return float(np.clip(100 * (self.tol or 0), MOST_RESIDUAL, 1e-4))
+
+    @property
     def second_tol(self) -> float:
         """For a second try, at which the solver also keeps to gentler polynomials."""
         return float(np.clip(1e-3 * (self.tol or 0), 1e-13, 1e-11))

@@ -18,11 +18,17 @@ _LEAST_GAIN = 1e-7
 
 
 def balanced(matrix: Any) -> Any:
-    """``inv(D) M D`` of least Frobenius norm, by Newton's method on log D. M is irreducible CSR."""
+    """``inv(D) M D`` of least Frobenius norm. M is irreducible CSR."""
+    return balancing(matrix)[0]
+
+
+def balancing(matrix: Any) -> tuple[Any, Array]:
+    """That matrix and log D, by Newton's method. M may also be block diagonal."""
     n = matrix.shape[0]
     rows = np.repeat(np.arange(n), np.diff(matrix.indptr))
     columns = matrix.indices
     matrix = matrix.copy()
+    logs = np.zeros(n)
 
     def squares(growth: Array | float) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -45,4 +51,5 @@ def balanced(matrix: Any) -> Any:
         if after >= before * (1 - _LEAST_GAIN):
             break
         matrix.data *= np.exp(length * growth)
-    return matrix
+        logs += length * step
+    return matrix, logs

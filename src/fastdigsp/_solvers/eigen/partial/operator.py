@@ -12,6 +12,9 @@ from ...._kernels import Emit, Load, Plan, Product, Stencil, Term
 from ...._kernels.subspace import tall
 from ...._types import Array
 from ...linear.elimination import Elimination
+from .components import Components
+
+_HEAVY = 1e3  # times the norm of the strong components
 
 
 class Restriction(NamedTuple):
@@ -53,6 +56,22 @@ class Operator:
         sums = [(each @ np.ones(self.n)).max() for each in (sizes, sizes.T)]
         extra = math.prod(map(np.linalg.norm, self.outer)) if self.outer else 0
         return float(np.sqrt(sums).prod() + extra)
+
+    @cached_property
+    def components(self) -> Components:
+        return Components(self.matrix)
+
+    @property
+    def is_reducible(self) -> bool:
+        """Whether it has several strong components, and any edge may lie between them."""
+        return self.outer is None and not self.is_hermitian and self.components.sizes.size > 1
+
+    @cached_property
+    def scale(self) -> float:
+        """What errors in eigenvalues are relative to. Heavy edges on no cycle do not move them."""
+        if self.norm <= _HEAVY or not self.is_reducible:
+            return self.norm or 1.0
+        return min(self.norm, _HEAVY * max(Operator(self.components.inner()).norm, 1))
 
     @cached_property
     def elimination(self) -> Elimination:
