@@ -217,13 +217,17 @@ class FilteredSubspace:
     def _filter(self, design: _Filter, most: float) -> None:
         """What remains to do is spread over equal rounds, and finished panels are left alone."""
         k = self._k
+        is_on_course = len(self._history) > 1 and self._kept_promise()
         rates = design.rates()[:k]
         is_open = self._norms[:k] > self._goal
         needs = is_open * np.arccosh(np.maximum(8 * self._norms[:k] / self._goal, 1)) / rates
         self._degree = max(math.ceil(needs.max() / math.ceil(needs.max() / most)), 2)
         self._promised = math.log(math.cosh(min(self._degree * rates[-1], _MOST_DAMPING)))
 
-        needs = np.r_[np.minimum(needs, self._degree), np.full(self._width - k, self._degree)]
+        # The spare vectors serve only later rounds, which scaled rows may need unforeseen.
+        is_last = needs.max() <= most and is_on_course
+        spare = 0 if is_last and design.scaling.top == self._bound else self._degree
+        needs = np.r_[np.minimum(needs, self._degree), np.full(self._width - k, spare)]
         self._apply(design, [math.ceil(needs[panel].max()) for panel in self._panels()])
 
     def _is_finished(self) -> bool:
