@@ -88,6 +88,26 @@ def test_eigen_refuses_vectors_that_a_tail_makes_parallel():
         fd.gft.eigen(chain(("web", 1), (500, 3))[0], 6)
 
 
+@pytest.mark.parametrize("transform", [fd.gft.schur, fd.gft.eigen])
+def test_a_heavy_edge_within_a_component_does_not_blur_the_frequencies(transform):
+    web, values = component("web")
+    shift = sp.block_diag([web, 1e8 * fd.graphs.path(2).shift], "lil")
+    shift[620, 0] = shift[9, 621] = 1e-11
+    check_has(transform(shift.tocsr(), 6), values, atol=1e-6)
+
+
+def test_schur_sees_through_the_units_of_the_nodes(rng):
+    web, values = component("web")
+    units = 10 ** rng.uniform(-8, 8, 620)
+    check_has(fd.gft.schur(sp.diags(units) @ web @ sp.diags(1 / units), 6), values, atol=1e-8)
+
+
+def test_weights_of_many_sizes_draw_no_warning():
+    shift = fd.graphs.erdos_renyi(300, 0.005, seed=3).shift.copy()
+    shift.data = np.random.default_rng(0).lognormal(0, 3, shift.nnz)
+    assert fd.gft.schur(shift).converged
+
+
 def uneven_cycle(n, light):
     """Half of its edges are light. Its eigenvalues are those of a cycle of even weights."""
     weights = np.repeat([1, light], n // 2)

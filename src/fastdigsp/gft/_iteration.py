@@ -141,7 +141,9 @@ def _iterate(
     vectors, coordinates, chosen = _lift(right.within.span, chosen)
     slack = 10 * decomposer.closeness  # for eigenvalues that only rounded weights have parted
     worst = max(group.residual - slack * (group.vectors.shape[1] > 1) for group in chosen)
-    converged = right.converged and bool(worst <= size.most_residual)
+    converged = right.converged and bool(
+        worst * decomposer.norm <= size.most_residual * operator.scale
+    )
     if operator.is_hermitian:
         return Decomposition(
             chosen, vectors, vectors.conj().T, 1.0, defect, converged, right.n_steps

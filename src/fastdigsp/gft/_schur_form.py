@@ -26,6 +26,7 @@ from ._preparation import DENSE_AT_LAST, Size
 
 _MOST_MODULUS = 1.001  # of an eigenvalue of the shift itself, relative to the spectral radius
 _MOST_DRIFT = 1e-4  # rounding moves a defective eigenvalue nearly as far
+_SCATTER = 0.02  # and the eigenvalue 0, which is often highly defective, much farther
 _SKEWED = 1e3  # a condition number of eigenvectors, or a ratio of scales, that calls for a check
 
 
@@ -68,9 +69,10 @@ def _is_skewed(triangle: Array) -> bool:
 
 
 def _drift(form: Form, other: Form, k: int) -> float:
-    """The greatest difference between their first k frequencies."""
+    """The greatest difference between their first k frequencies, but for those of about 1."""
     first, second = (np.sort(np.abs(1 - eigenvalues_of(f.triangle)))[:k] for f in (form, other))
-    return float(np.abs(first - second).max())
+    is_clear = np.maximum(np.abs(first - 1), np.abs(second - 1)) > _SCATTER
+    return float(np.abs(first - second)[is_clear].max(initial=0))
 
 
 def _unbalanced(operator: Operator, form: Form, logs: Array) -> Form:
@@ -156,15 +158,19 @@ class FormFinder:
 
     def _irreducible(self, operator: Operator) -> Form:
         """If signals grow along a part of it, only its balanced form shows its eigenvalues."""
+        if operator.is_hermitian:
+            return self._as_given(operator)
         form = None
         with suppress(np.linalg.LinAlgError):
             form = self._as_given(operator)
-            if operator.is_hermitian or (form.converged and self._is_repeatable(operator, form)):
+            if form.converged and not self._is_repeatable(operator, form):
+                form = form._replace(converged=False, is_genuine=False)
+            if form.converged and (operator.norm <= _SKEWED or form.error <= self._size.most_doubt):
                 return form
 
         matrix, logs = balancing(operator.matrix)
         if form is not None and np.ptp(logs) <= np.log(_SKEWED):
-            return form if not form.converged else form._replace(converged=False, is_genuine=False)
+            return form
         other = self._as_given(Operator(matrix))
         if form is not None and _drift(form, other, self._size.k) <= self._size.most_doubt:
             return form

@@ -14,7 +14,7 @@ from ...._types import Array
 from ...linear.elimination import Elimination
 from .components import Components
 
-_HEAVY = 1e3  # times the norm of the strong components
+_MOST_SCALE = 1e3
 
 
 class Restriction(NamedTuple):
@@ -66,12 +66,10 @@ class Operator:
         """Whether it has several strong components, and any edge may lie between them."""
         return self.outer is None and not self.is_hermitian and self.components.sizes.size > 1
 
-    @cached_property
+    @property
     def scale(self) -> float:
-        """What errors in eigenvalues are relative to. Heavy edges on no cycle do not move them."""
-        if self.norm <= _HEAVY or not self.is_reducible:
-            return self.norm or 1.0
-        return min(self.norm, _HEAVY * max(Operator(self.components.inner()).norm, 1))
+        """What eigenvalues in the unit disc are told apart by. A heavy edge must not blur them."""
+        return min(self.norm, _MOST_SCALE) or 1.0
 
     @cached_property
     def elimination(self) -> Elimination:
