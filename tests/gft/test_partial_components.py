@@ -20,7 +20,7 @@ def component(name):
     if name == "mesh":
         graph = fd.graphs.knn(np.random.default_rng(0).random((620, 2)), 9)
     else:
-        graph = connected(620, 6)
+        graph = connected(1010 if name == "large" else 620, 6)
     shift = graph.normalized().shift
     return shift, np.linalg.eigvals(shift.toarray())
 
@@ -50,9 +50,7 @@ def check_has(basis, values, atol=1e-9):
 
 
 CHAINS = {
-    "false values within the radius": [("web", 1), (1500, 0.8)],
-    "false values beyond it": [("web", 1), (1500, 3)],
-    "a short tail": [("web", 1), ("web", 0.9), (40, 0.9)],
+    "growth that overflows": [("web", 1), (1500, 3)],
     "into a second component": [("web", 1), (500, 0.9), ("web", 0.95)],
     "into one that has none of them": [("web", 1), (500, 0.9), ("web", 0.05)],
     "equal components in a row": [("web", 1), ("web", 1), ("web", 1)],
@@ -69,8 +67,17 @@ def test_schur_has_the_components_eigenvalues(name):
     check_is_a_schur_basis(basis)
 
 
+@pytest.mark.parametrize("tail", [(40, 0.9), (150, 0.8), (2000, 0.7), (2000, 1.25)])
+def test_a_search_of_the_whole_graph_is_not_taken_on_its_word(tail):
+    """The component is so large that the search comes first."""
+    shift, values = chain(("large", 1), tail)
+    basis = fd.gft.schur(shift, 6)
+    check_has(basis, values)
+    check_is_a_schur_basis(basis)
+
+
 def test_single_precision_and_a_loose_tolerance_make_no_false_ones():
-    shift, values = chain(("web", 1), ("web", 0.9), (500, 0.8))
+    shift, values = chain(("large", 1), (150, 0.8))
     check_has(fd.gft.schur(shift.astype(np.float32), 6, tol=1e-4), values, atol=1e-4)
 
 

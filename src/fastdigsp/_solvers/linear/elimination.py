@@ -35,7 +35,7 @@ class Elimination:
         """The matrix in the order that `factorize` expects."""
         return matrix[self.order][:, self.order]
 
-    def factorize(self, matrix: Any, sigma: float, pivoting: float = 0) -> Any:
+    def factorize(self, matrix: Any, sigma: complex, pivoting: float = 0) -> Any:
         """The LU factors of ``sigma I - matrix``, or None if it is singular.
 
         A diagonal pivot is passed over only if it is below `pivoting` times the largest on offer.

@@ -53,7 +53,7 @@ def _is_large(sizes: Array, k: int) -> Array:
 def _spectrum(components: Components, k: int, solve: Solver, progress: Progress) -> _Spectrum:
     blocks = separate(components.shift.copy(), components.part, components.sizes)
     numbers = np.argsort(components.sizes, kind="stable")
-    values = [np.empty(0)]
+    values: list[Array] = [np.empty(0)]
     owners = [numbers[:0]]
     for size in np.unique(blocks.sizes[blocks.sizes <= _TINY]).tolist():
         first, last = np.searchsorted(blocks.sizes, [size, size + 1])
