@@ -1,6 +1,7 @@
 """A table goes through a command, and comes back as it came."""
 
 import csv
+import io
 from pathlib import Path
 
 import numpy as np
@@ -117,7 +118,7 @@ def test_a_workbook_holds_labels_as_text(optional):
     graph = fd.Digraph.from_edges(["=A1"], ["007"], nodes=["=A1", "007"])
     Path("x.csv").write_text("t,=A1,007\n0,1,2\n")
     save_signals(Path("y.xlsx"), load_signals(Reading(Path("x.csv")), graph, Choices()), graph)
-    cells = openpyxl.load_workbook("y.xlsx").active[1]
+    cells = openpyxl.load_workbook(io.BytesIO(Path("y.xlsx").read_bytes())).active[1]
     assert [(cell.value, cell.data_type) for cell in cells[1:]] == [("=A1", "s"), ("007", "s")]
     assert_array_equal(fd.read_signals("y.xlsx", graph), [[1], [2]])
 

@@ -111,7 +111,9 @@ def test_repeats_add_up_and_odd_shapes_are_kept():
     H = filters.Polynomial(fd.graphs.path(3), [1, 2])
     repeats = sp.coo_array((np.int8([100, 100]), ([0, 0], [0, 0])), shape=(3, 1))
     assert H.apply_sparse(repeats).toarray().tolist() == [[200], [400], [0]]
-    assert H.apply_sparse(sp.coo_array(np.array([0, 1, 0]))).toarray().tolist() == [0, 1, 2]
+    vector = sp.coo_array(np.array([0, 1, 0]))
+    if vector.ndim == 1:  # SciPy 1.12 has no sparse vectors
+        assert H.apply_sparse(vector).toarray().tolist() == [0, 1, 2]
     assert H.apply_sparse(sp.csc_array((3, 0))).shape == (3, 0)
 
 

@@ -191,7 +191,8 @@ def apply(
         If `H` is a graph or the path of one: the filter is ``fd.filters.Polynomial(graph, taps)``.
     memory_limit : number of bytes, or text such as "512MB", optional
         For the chunks and the kernels' work, in this process or in each Dask task. The filter and
-        its prepared copy of the graph are extra. By default 1 GiB, or what eight signals need.
+        its prepared copy of the graph are extra. By default 1 GiB (at most a quarter of the
+        machine's or container's memory), or what eight signals need.
     scheduler : address or distributed.Client, optional
         Send the chunks to this Dask cluster. Its workers need no access to the files.
     row_blocks : int, optional
