@@ -131,6 +131,11 @@ def test_no_short_list_loses_an_edge_that_joins_it_to_the_rest(read, rng):
             assert read(lines([first, *pairs])) == ones([first, *pairs])
 
 
+def test_ids_kept_as_text_are_counted_as_numbers_are(read):
+    chain = [(k + 1, k) for k in range(10, -1, -1)]
+    assert len(read(lines(chain), text_labels=True)) == len(chain)
+
+
 def test_counts_close_to_the_ids_are_doubted(read):
     tree = [(k // 2, k) for k in range(2, 201)]
     with pytest.warns(UserWarning, match="read as the counts"):

@@ -227,7 +227,7 @@ def read_edge_list(table: Table, strays: Strays) -> Digraph:
 
     n_nodes = None
     if reading.header is None and not header and not strays.counts and used[:2] == [0, 1]:
-        n_nodes = counts.counts_in_first_row(table, found.ids, found.names is None)
+        n_nodes = counts.counts_in_first_row(table, found.ids, found.names)
     kept = _edge_rows(table, found, n_nodes is not None, bool(strays.footer))
     edges = _as_edges(table, found if kept is None else _only(found, kept), used, kept)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...._spelling import spelled
 from ...._types import Array
 from ..._reading import Reading
-from ..cells import as_whole
+from ..cells import as_whole, typed_labels
 from ..rows import Row, filled_lines, rough_cells
 
 if TYPE_CHECKING:
@@ -89,6 +89,14 @@ def _first_row(table: Table) -> list[int]:
     return counts[:2]
 
 
+def _as_numbers(ids: Array, names: list[str] | None) -> tuple[Array, bool]:
+    """The ids as integers, and whether they are such. Numbers may have been read as text."""
+    if names is None:
+        return ids, True
+    labels = typed_labels(names, as_text=False)
+    return (labels[ids], True) if labels.dtype.kind == "i" else (ids, False)
+
+
 def _is_listed_both_ways(ids: Array) -> bool:
     return np.array_equal(np.unique(ids, axis=1), np.unique(ids[::-1], axis=1))
 
@@ -103,15 +111,18 @@ def _ascends(ids: Array) -> bool:
     return bool((np.diff(ids[0]) >= 0).all() and (ids[0] < ids[1]).all())
 
 
-def counts_in_first_row(table: Table, ids: Array, are_numbers: bool) -> int | None:
+def counts_in_first_row(table: Table, ids: Array, names: list[str] | None) -> int | None:
     """The number of nodes, if the first row has the shape of an edge but counts the others.
 
     A row that would also make an ordinary edge of a short list stays one.
     """
     counts = _first_row(table)
+    if not counts:
+        return None
+    ids, are_numbers = _as_numbers(ids, names)
     rest = ids[:, 1:]
     n_rows = rest.shape[1]
-    if not counts or n_rows < 2 or (are_numbers and _begins_a_pattern(ids)):
+    if n_rows < 2 or (are_numbers and _begins_a_pattern(ids)):
         return None
     is_short = n_rows < _LEAST_EDGES
     is_usual = table.n_columns == 2 or table.sample[0].cells[0] == table.sample[0].cells[1]

@@ -169,7 +169,7 @@ def find_lists(reading: Reading, text: bytes, delimiter: str) -> Lists | None:
         return "multiline"
     if _has_colons(sample):
         return "colons"
-    is_said = reading.format == "adjlist" or ".adjlist" in name or _NETWORKX.match(text)
+    is_said = reading.format == "adjlist" or ".adjlist" in name or bool(_NETWORKX.match(text))
     is_said = is_said and not sample[-1].endswith("}")
     with suppress(ValueError):  # a table will meet it again
         rows = list(islice(split(reading, text, delimiter), SAMPLE))
