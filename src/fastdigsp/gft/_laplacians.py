@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from .._checks import as_real, check_flag
 from .._progress import Progress
 from .._solvers.eigen.canonical import make_canonical, runs, tie_numbers
 from .._solvers.eigen.partial.nearest_eigenvalues import Eigenpairs, lowest_eigenpairs
+from .._solvers.linear.hermitian import eigh
 from .._types import Array
 from ..graph import _shifts
 from ..graph._digraph import Digraph, GraphLike, as_digraph
@@ -40,7 +40,7 @@ def _eigenpairs(matrix: Any, bound: float, size: Size, progress: Progress) -> Ei
             return pairs
         n_iter = pairs.n_iter
 
-    values, vectors = scipy.linalg.eigh(matrix.toarray(), overwrite_a=True, driver="evd")
+    values, vectors = eigh(matrix.toarray(), overwrite=True)
     return Eigenpairs(values, vectors, _residuals(matrix, values, vectors), True, n_iter)
 
 

@@ -70,7 +70,10 @@ def _readings_of(texts: list[str], formats: Iterable[str | None]) -> Iterator[Ar
 
 def _from_dates(texts: list[str]) -> Array | None:
     """Of day first and month first, the right one is in order, or has the more regular steps."""
-    from pandas.tseries.api import guess_datetime_format
+    try:
+        from pandas.tseries.api import guess_datetime_format
+    except ImportError:  # it was private before pandas 2.2
+        from pandas._libs.tslibs.parsing import guess_datetime_format
 
     for instants in _readings_of(texts, ["ISO8601"]):
         return instants

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from ..._kernels.subspace import tall
 from ..._types import Array
+from ..linear.hermitian import eigh
 
 # Not a ratio that symmetric graphs produce, as they do 1, 1/2 and the golden ratio.
 _LARGE_ENTRY = 0.5372
@@ -48,7 +49,7 @@ def rotation(vectors: Array) -> Array:
     if size == 1:
         return phases(vectors)[None]
     positions = np.arange(n) + np.random.default_rng(0).uniform(0, 0.9, n)
-    turn = scipy.linalg.eigh((vectors.conj().T * positions) @ vectors, driver="evd")[1]
+    turn = eigh((vectors.conj().T * positions) @ vectors)[1]
     return turn * phases(vectors @ turn)
 
 

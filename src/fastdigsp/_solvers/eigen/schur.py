@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from ..._types import Array
+from ..linear.hermitian import eigh
 from .canonical import runs
 
 _UNBLOCKED = 48  # LAPACK swaps eigenvalues, and solves Sylvester equations, an entry at a time
@@ -43,7 +44,7 @@ def _irreducible(block: Array, stays_real: bool) -> tuple[Array, Array, NDArray[
     """The triangle, the unitary factor, and the first position of each conjugate pair."""
     pairs = np.empty(0, dtype=np.intp)
     if np.array_equal(block, block.conj().T):
-        values, vectors = scipy.linalg.eigh(block, driver="evd")
+        values, vectors = eigh(block)
         return np.diag(values), vectors, pairs
     triangle, unitary = scipy.linalg.schur(block)
     pairs = np.flatnonzero(triangle.diagonal(-1))

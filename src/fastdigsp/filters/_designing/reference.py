@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from ..._solvers.eigen import functions
 from ..._solvers.eigen.functions import Map, Value
+from ..._solvers.linear.hermitian import eigh
 from ..._types import Array
 from ...graph import Digraph
 from ...graph._shifts import degrees, in_double
@@ -60,7 +60,7 @@ def _attempts(
     if is_dense:
         matrix = in_double(graph.shift).toarray()
         if np.array_equal(matrix, matrix.conj().T):
-            values, vectors = scipy.linalg.eigh(matrix, driver="evd")
+            values, vectors = eigh(matrix)
             columns = vectors @ (function(values)[:, None] * (vectors.conj().T @ x))
             yield Value(columns, 0.0 if np.isfinite(columns).all() else np.inf)
             return
