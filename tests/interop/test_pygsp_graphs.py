@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -291,6 +292,8 @@ def test_partial_bases(kind, monkeypatch):
 @needs_0_6
 @pytest.mark.parametrize("k", [0, -1, 2.5, 31])
 def test_a_bad_number_of_eigenvectors(k, monkeypatch):
+    if k % 1 and np.lib.NumpyVersion(scipy.__version__) >= "1.18.0":
+        pytest.skip("PyGSP hands it to SciPy's eigsh, which crashes")
     monkeypatch.setattr(spectra, "FEWEST_NODES", 0)
     assert_same(lambda: graphs.Path(30).compute_fourier_basis(k))
 

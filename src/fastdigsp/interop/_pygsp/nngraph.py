@@ -89,6 +89,14 @@ def _weights(G: Any, coords: Any, p: float) -> Any:
     return W.T if G.symmetrize_type == "average" else W  # the same, in the format that is kept
 
 
+def _has_double_distances() -> bool:
+    """From SciPy 1.18 on, the distances that PyGSP takes between single points are single too."""
+    from scipy.spatial.distance import minkowski
+
+    point = np.ones(2, np.float32)
+    return isinstance(minkowski(point, point, 2), float)
+
+
 def _is_ordinary(options: dict[str, Any]) -> bool:
     points = options["Xin"]
     is_table = type(points).__name__ == "DataFrame" or isinstance(points, list)
@@ -101,6 +109,7 @@ def _is_ordinary(options: dict[str, Any]) -> bool:
         return not options["use_flann"]
     is_double = options["center"] or array.dtype == np.float64
     is_single = array.dtype == np.float32 and options["dist_type"] == "euclidean"
+    is_single = is_single and _has_double_distances()
     is_radius = options["NNtype"] == "radius" and float(options["epsilon"]) > 0
     # PyGSP 0.5.1 searches by radius in a way that SciPy refuses.
     return is_radius and (is_double or is_single) and not is_table and not is_old()
