@@ -90,6 +90,11 @@ def test_a_heavy_path_elsewhere_changes_nothing(transform, path):
     np.testing.assert_allclose(basis.forward(basis.vectors), np.eye(len(basis.groups)), atol=1e-8)
 
 
+def test_a_loose_tolerance_does_not_merge_frequencies():
+    web, values = component("web")
+    check_has(fd.gft.eigen(web, 8, tol=3e-3), values, atol=1e-4)
+
+
 def test_eigen_refuses_vectors_that_a_tail_makes_parallel():
     with pytest.raises(np.linalg.LinAlgError, match="schur"):
         fd.gft.eigen(chain(("web", 1), (500, 3))[0], 6)

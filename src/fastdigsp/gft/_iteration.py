@@ -33,6 +33,7 @@ from ._preparation import DENSE_AT_LAST, Size
 from ._schur_form import FormFinder, is_confirmed
 
 _ITERATION_NOISE = 1e-11  # by default, relative to the norm
+_MOST_NOISE = 1e-5  # the solver is at least this accurate, whatever it is asked for
 _MOST_TIES = 200  # further vectors that a sweep carries, so that left and right have the same ones
 
 
@@ -133,7 +134,7 @@ def _iterate(
     right = _side(operator, aim, known[0], closeness, progress)
     noise = decomposer.noise
     if not operator.is_hermitian:
-        noise = max(_ITERATION_NOISE * operator.scale, tol or 0)
+        noise = max(_ITERATION_NOISE * operator.scale, min(tol or 0, _MOST_NOISE))
     groups = decomposer.groups(noise, right.within)
     defect = first_defect(groups)
 

@@ -17,6 +17,7 @@ from ...._types import Array
 from .operator import Operator
 
 _FIRST_POLE = 1 + 1e-7
+_MOST_POLES = 8  # to try; far from normality, every one can be singular to rounding
 
 
 class Ellipse(NamedTuple):
@@ -130,8 +131,15 @@ class Inverse:
         self._operator = operator
         self._order = elimination.order
         arranged = elimination.arrange(operator.matrix)
-        while (factors := elimination.factorize(arranged, pole, pivoting=0.01)) is None:
+        for _ in range(_MOST_POLES):
+            if (factors := elimination.factorize(arranged, pole, pivoting=0.01)) is not None:
+                break
             pole += 1e-9  # it met an eigenvalue exactly
+        else:
+            raise np.linalg.LinAlgError(
+                "The matrix is too far from normal for its eigenvectors to be found. With "
+                "non-negative weights, magnetic and chung work on any graph."
+            )
         self._factors = factors
         self.pole = pole
 
