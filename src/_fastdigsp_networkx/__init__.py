@@ -16,6 +16,8 @@ PARAMETERS = {
     "pagerank": "alpha personalization max_iter tol nstart weight dangling",
     "trophic_levels": "weight",
 }
+#: What later versions of NetworkX have added to those.
+LATER_PARAMETERS = {"hits": "method"}
 
 
 def describe() -> dict[str, object]:

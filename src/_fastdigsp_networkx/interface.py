@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from . import PARAMETERS
+from . import LATER_PARAMETERS, PARAMETERS
 
 # For NetworkX 3.2 any text means yes. Later versions take it as the reason for a no, and log it.
 _TAKES_REASONS = nx.__version__.split(".")[:2] != ["3", "2"]
@@ -58,7 +58,8 @@ def _covers(values: Any, G: Any) -> bool:
 
 def _obstacle(name: str, args: Any, kwargs: Any) -> str | None:
     signature = _signature(name)
-    if list(signature.parameters) != ["G", *PARAMETERS[name].split()]:
+    known = ["G", *PARAMETERS[name].split()]
+    if list(signature.parameters) not in (known, known + LATER_PARAMETERS.get(name, "").split()):
         return "this version of NetworkX gives the function other parameters"
     try:
         given = signature.bind(*args, **kwargs).arguments

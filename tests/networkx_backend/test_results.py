@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from networkx.algorithms.node_classification import harmonic_function, local_and_global_consistency
 
 import fastdigsp as fd
+from fastdigsp import _networkx
+from fastdigsp._networkx.converted import NETWORKX_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*cached graph")
 
@@ -109,9 +111,20 @@ def test_centralities(kind, weight, nodes):
     assert_same(nx.eigenvector_centrality_numpy, G, weight, atol=1e-9)
 
 
+def test_hits_by_powers_is_the_singular_pair_with_a_largest_score_of_one():
+    G = random_graph()
+    found = _networkx.hits(
+        _networkx.Converted(G), 500, 1e-12, None, False, method="power_iteration"
+    )
+    left, _, right = np.linalg.svd(nx.to_numpy_array(G))
+    for scores, vector in zip(found, np.abs([left[:, 0], right[0]]), strict=True):
+        np.testing.assert_allclose(list(scores.values()), vector / vector.max(), atol=1e-9)
+
+
 def test_hits_without_normalising_is_a_singular_pair():
     G = random_graph()
-    hubs, authorities = nx.hits(G, normalized=False, backend="fastdigsp")
+    by_svd = {"method": "svd"} if NETWORKX_VERSION >= (3, 7) else {}
+    hubs, authorities = nx.hits(G, normalized=False, backend="fastdigsp", **by_svd)
     left, sizes, right = np.linalg.svd(nx.to_numpy_array(G))
     np.testing.assert_allclose(list(authorities.values()), np.abs(right[0]), atol=1e-9)
     np.testing.assert_allclose(list(hubs.values()), sizes[0] * np.abs(left[:, 0]), atol=1e-9)

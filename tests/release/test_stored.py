@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import LinearOperator
 
 import fastdigsp as fd
 from fastdigsp.batch._job import Job
@@ -32,6 +33,9 @@ def unpickled(content, optional):
     for module, package in {b"fastdigsp.nn": "torch", b"fastdigsp.plot": "matplotlib"}.items():
         if module in content:
             optional(package)
+    has_new_state = "__setstate__" in vars(LinearOperator)
+    if has_new_state and b"scipy.sparse.linalg._interface" in content:
+        pytest.skip("SciPy 1.18 does not load the operators that its earlier versions pickled")
     return pickle.loads(content)
 
 

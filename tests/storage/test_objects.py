@@ -57,7 +57,8 @@ def mixture():
     return (H.H @ G) ** 2 - 3 * H, dense @ dense - 3 * (eye + 0.5j * S)
 
 
-def test_an_object_of_every_public_class_comes_back(path):
+def test_an_object_of_every_public_class_comes_back(path, optional):
+    optional("torch")  # some of the samples are layers
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         objects = samples.make_samples()

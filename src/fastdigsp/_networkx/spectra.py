@@ -31,13 +31,33 @@ def _operator(shift: Shift) -> Any:
     )
 
 
-def hits(
-    G: Converted,
-    max_iter: int = 100,
-    tol: float = 1e-8,
-    nstart: Mapping[Any, float] | None = None,
-    normalized: bool = True,
-) -> tuple[dict[Any, float], dict[Any, float]]:
+def _hits_by_powers(
+    G: Converted, max_iter: int, tol: float, nstart: Mapping[Any, float] | None
+) -> tuple[Array, Array]:
+    """Hubs and authorities, each with a largest score of 1."""
+    shift = G.shift("weight")
+    hubs = np.ones(len(G.nodes))
+    if nstart is not None:
+        if any(node not in nstart for node in G.nodes):
+            raise IllPosedError("nstart lacks a node.")
+        hubs = as_reals([nstart[node] for node in G.nodes], "nstart")
+    if hubs.sum() == 0 or not shift.matrix.nnz:
+        raise IllPosedError("The scores cannot be scaled.")
+
+    hubs = hubs / hubs.sum()
+    for _ in range(max_iter):
+        before = hubs
+        authorities = shift @ hubs
+        hubs = shift.transposed @ authorities
+        hubs = hubs / hubs.max()
+        if np.abs(hubs - before).sum() < tol:
+            return hubs, authorities / authorities.max()
+    raise nx.PowerIterationFailedConvergence(max_iter)
+
+
+def _hits_by_svd(
+    G: Converted, max_iter: int, tol: float, nstart: Mapping[Any, float] | None
+) -> tuple[Array, Array]:
     from scipy.sparse.linalg import ArpackNoConvergence, svds
 
     adjacency = G.shift("weight").transposed
@@ -57,7 +77,22 @@ def hits(
     authorities = right.ravel()
     if nstart is None and authorities.sum() < 0:  # NetworkX's sign is then random
         authorities = -authorities
-    hubs = adjacency @ authorities
+    return adjacency @ authorities, authorities
+
+
+def hits(
+    G: Converted,
+    max_iter: int = 100,
+    tol: float = 1e-8,
+    nstart: Mapping[Any, float] | None = None,
+    normalized: bool = True,
+    *,
+    method: str = "svd" if NETWORKX_VERSION < (3, 7) else "power_iteration",
+) -> tuple[dict[Any, float], dict[Any, float]]:
+    if method not in ("svd", "power_iteration"):
+        raise IllPosedError("The method is unknown.")
+    find = _hits_by_svd if method == "svd" else _hits_by_powers
+    hubs, authorities = find(G, max_iter, tol, nstart)
     if normalized:
         hubs = hubs / hubs.sum()
         authorities = authorities / authorities.sum()
