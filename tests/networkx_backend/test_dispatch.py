@@ -10,7 +10,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from _fastdigsp_networkx import PARAMETERS, interface
+from _fastdigsp_networkx import LATER_PARAMETERS, PARAMETERS, interface
 from fastdigsp import _networkx
 
 OWN_TESTS = [
@@ -87,7 +87,9 @@ def test_parameters_and_defaults_are_networkxs(name):
     def defaults(function):
         return [(key, p.default) for key, p in inspect.signature(function).parameters.items()]
 
-    assert defaults(getattr(_networkx, name)) == defaults(interface._own_function(name))
+    theirs = defaults(interface._own_function(name))
+    to_come = set(LATER_PARAMETERS.get(name, "").split()) - dict(theirs).keys()
+    assert [pair for pair in defaults(getattr(_networkx, name)) if pair[0] not in to_come] == theirs
 
 
 def test_what_cannot_be_matched_is_declined():
