@@ -80,7 +80,7 @@ def _open_days(days: Array) -> Array:
     if np.unique(days).size < 20:  # too few to show any calendar but that of business days
         is_open[:5] = True
         is_open[5:] = is_open[5:].any()
-    numbers = np.busday_count(days.min(), days, weekmask=is_open)
+    numbers = np.busday_count(days.min(), days, weekmask=is_open.astype(int).tolist())
     return (numbers if is_open.all() else _less_holidays(numbers)).astype(float)
 
 
